@@ -1,0 +1,209 @@
+import { checkDate, checkDelay, checkLimit, checkTimeout } from './argument-checks.js';
+import {
+  type CallOptions,
+  type CloseOptions,
+  type EventHandle,
+  type MethodKey,
+  type Target,
+  toPayload,
+} from './target.js';
+
+/** Carries the handler's type for the compiler. It does not exist at run time. */
+export declare const handlerType: unique symbol;
+
+type Machinery = keyof HandlerRef | 'onError' | 'bindLooper';
+
+/**
+ * A reference to a handler with the members `M`. Inferring them through a mapped type gives a
+ * definite type even inside the subclass, where that of `this` is still open.
+ */
+export type Having<M> = HandlerRef<{ [K in keyof M]: M[K] }>;
+
+/** The names in `M` that are not loopd's own members. */
+export type OwnName<M> = Exclude<keyof M & string, Machinery>;
+
+type ArgumentsOf<F> = F extends (...args: infer A) => unknown ? A : never;
+type ResultOf<F> = F extends (...args: never) => infer R ? Awaited<R> : never;
+type Fn<A extends unknown[], R = unknown> = (...args: A) => R;
+
+/** Returns the target behind a reference, whatever a subclass has overridden. @internal */
+export let targetOf: (ref: HandlerRef) => Target;
+
+/**
+ * The way to post to a handler of type `T`, on this thread or another. Every `EventHandler` is
+ * one, `spawn` returns one, and one can be passed to another thread as an argument.
+ *
+ * A method is given by name or as `Class.prototype.method`. On the handler's own thread it can be
+ * any function, which runs with the handler as `this`.
+ */
+export class HandlerRef<T = unknown> implements AsyncDisposable {
+  declare readonly [handlerType]: T;
+  readonly #target: Target;
+
+  static {
+    targetOf = (ref) => ref.#target;
+  }
+
+  /** @internal */
+  constructor(createTarget: (ref: HandlerRef) => Target) {
+    this.#target = createTarget(this);
+  }
+
+  /** Queues the call. It never runs inline, and what it throws goes to `onError`. */
+  postEvent<A extends unknown[]>(method: Fn<A>, ...args: NoInfer<A>): void;
+  postEvent<M, K extends OwnName<M>>(this: Having<M>, method: K, ...args: ArgumentsOf<M[K]>): void;
+  postEvent(method: MethodKey, ...args: unknown[]): void {
+    this.#target.post(method, toPayload(args));
+  }
+
+  /** Queues the call after `ms` on the monotonic clock, and never sooner. */
+  postDelayedEvent<A extends unknown[]>(
+    ms: number,
+    method: Fn<A>,
+    ...args: NoInfer<A>
+  ): EventHandle;
+  postDelayedEvent<M, K extends OwnName<M>>(
+    this: Having<M>,
+    ms: number,
+    method: K,
+    ...args: ArgumentsOf<M[K]>
+  ): EventHandle;
+  postDelayedEvent(ms: number, method: MethodKey, ...args: unknown[]) {
+    const timing = { first: checkDelay('the delay', ms), dated: false, times: 1, period: 0 };
+    return this.#target.schedule(timing, method, toPayload(args));
+  }
+
+  /** Queues the call when the wall clock reaches `date`, at once if it already has. */
+  postEventAt<A extends unknown[]>(
+    date: Date | number,
+    method: Fn<A>,
+    ...args: NoInfer<A>
+  ): EventHandle;
+  postEventAt<M, K extends OwnName<M>>(
+    this: Having<M>,
+    date: Date | number,
+    method: K,
+    ...args: ArgumentsOf<M[K]>
+  ): EventHandle;
+  postEventAt(date: Date | number, method: MethodKey, ...args: unknown[]) {
+    const timing = { first: checkDate('the date', date), dated: true, times: 1, period: 0 };
+    return this.#target.schedule(timing, method, toPayload(args));
+  }
+
+  /** Queues the call `times` times: the first at once, number k at k·`ms` from now. */
+  postRepeatedEvent<A extends unknown[]>(
+    times: number,
+    ms: number,
+    method: Fn<A>,
+    ...args: NoInfer<A>
+  ): EventHandle;
+  postRepeatedEvent<M, K extends OwnName<M>>(
+    this: Having<M>,
+    times: number,
+    ms: number,
+    method: K,
+    ...args: ArgumentsOf<M[K]>
+  ): EventHandle;
+  postRepeatedEvent(times: number, ms: number, method: MethodKey, ...args: unknown[]) {
+    checkLimit('the number of times', times);
+    const timing = { first: 0, dated: false, times, period: checkDelay('the period', ms) };
+    return this.#target.schedule(timing, method, toPayload(args));
+  }
+
+  /** The C++ spelling of `postEvent`. */
+  declare post_event: HandlerRef['postEvent'];
+  /** The C++ spelling of `postDelayedEvent`. */
+  declare post_delayed_event: HandlerRef['postDelayedEvent'];
+  /** The C++ spelling of `postRepeatedEvent`. */
+  declare post_repeated_event: HandlerRef['postRepeatedEvent'];
+
+  /** Queues the call, and resolves with what it returns or rejects with what it throws. */
+  call<A extends unknown[], R>(method: Fn<A, R>, ...args: NoInfer<A>): Promise<Awaited<R>>;
+  call<M, K extends OwnName<M>>(
+    this: Having<M>,
+    method: K,
+    ...args: ArgumentsOf<M[K]>
+  ): Promise<ResultOf<M[K]>>;
+  call(method: MethodKey, ...args: unknown[]): Promise<unknown> {
+    try {
+      return this.#target.call(method, toPayload(args));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** `call` with options. A call given up before it starts never runs; a running one is left to end. */
+  callWith<A extends unknown[], R>(
+    options: CallOptions,
+    method: Fn<A, R>,
+    ...args: NoInfer<A>
+  ): Promise<Awaited<R>>;
+  callWith<M, K extends OwnName<M>>(
+    this: Having<M>,
+    options: CallOptions,
+    method: K,
+    ...args: ArgumentsOf<M[K]>
+  ): Promise<ResultOf<M[K]>>;
+  callWith(options: CallOptions, method: MethodKey, ...args: unknown[]) {
+    try {
+      return this.#target.call(method, toPayload(args), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Drops the pending events of one method, or of all. Calls among them reject. */
+  removeEvents(method?: Fn<never>): void;
+  removeEvents<M>(this: Having<M>, method: OwnName<M>): void;
+  removeEvents(method?: MethodKey): void {
+    this.#target.remove(method);
+  }
+
+  /** Whether an event of one method, or of any, has yet to start. */
+  hasEvents(method?: Fn<never>): boolean;
+  hasEvents<M>(this: Having<M>, method: OwnName<M>): boolean;
+  hasEvents(method?: MethodKey): boolean {
+    return this.#target.has(method);
+  }
+
+  /** Pauses after the running event. Posts are still taken, and nothing is lost. */
+  stop(): void {
+    this.#target.stop();
+  }
+
+  resume(): void {
+    this.#target.resume();
+  }
+
+  /** Resolves when nothing is due or running. Future events do not count. */
+  idle(): Promise<void> {
+    return this.#target.idle();
+  }
+
+  /** Resolves when there is room for a post. */
+  ready(): Promise<void> {
+    return this.#target.ready();
+  }
+
+  /**
+   * Refuses new posts, drops future events, and runs those that are due, even when paused. Calls
+   * that will not run reject with `ClosedError`. Every call returns the same promise, and a later
+   * one can still cut the wait short with its own options.
+   */
+  close({ drain = true, timeout }: CloseOptions = {}): Promise<void> {
+    return this.#target.close(drain, checkTimeout('timeout', timeout));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#target.close(true, Infinity);
+  }
+}
+
+const { prototype } = HandlerRef;
+for (const [alias, value] of Object.entries({
+  post_event: prototype.postEvent,
+  post_delayed_event: prototype.postDelayedEvent,
+  post_repeated_event: prototype.postRepeatedEvent,
+})) {
+  Object.defineProperty(prototype, alias, { value, writable: true, configurable: true });
+}

@@ -1,0 +1,153 @@
+import type { Timing } from '../target.js';
+import { timeline } from '../time/timeline.js';
+import type { Board } from './board.js';
+import type { Dispatcher } from './dispatcher.js';
+import { EventQueue, type Ticket } from './event-queue.js';
+import type { Method } from './method.js';
+import type { TimedEvent } from './timed-event.js';
+
+const SWEEP_SLACK = 64;
+
+let nextOrder = 0;
+
+/** One handler's pending events, due and future, and the counts that others keep of them. */
+export class Backlog {
+  readonly queue = new EventQueue();
+  /** Events in the queue that have not been withdrawn. */
+  due = 0;
+  dispatcher: Dispatcher;
+  /** Present once another thread holds a reference to the handler. */
+  board: Board | undefined;
+  #timed: TimedEvent[] = [];
+  readonly #onChange: () => void;
+
+  /** @param onChange Called when the first event in the queue may be another one. */
+  constructor(dispatcher: Dispatcher, onChange: () => void) {
+    this.dispatcher = dispatcher;
+    this.#onChange = onChange;
+  }
+
+  add(method: Method, payload: unknown, ticket: Ticket | undefined, weight: number): void {
+    if (method.queued++ === 0) this.board?.add(method.row, false, 1);
+    this.dispatcher.pending++;
+    this.enqueue(method, payload, ticket, weight);
+  }
+
+  addTimed(timing: Timing, postedAt: number, event: TimedEvent): TimedEvent {
+    event.place = this.#timed.push(event) - 1;
+    this.#countTimed(event.method, 1);
+    event.arm(timing, postedAt);
+    return event;
+  }
+
+  enqueue(method: Method, payload: unknown, ticket: Ticket | undefined, weight: number): void {
+    this.queue.push(method, nextOrder++, payload, ticket, weight);
+    if (this.due++ === 0) this.#onChange();
+  }
+
+  /** Takes the first event off the queue, to run it. */
+  start(): void {
+    const { method, ticket, weight } = this.queue;
+    this.queue.shift();
+    this.due--;
+    if (!ticket?.timed) this.#uncount(method);
+    ticket?.start(weight);
+  }
+
+  /** Accounts for a queued call whose ticket has just been marked as withdrawn. */
+  withdraw(method: Method): void {
+    this.#uncount(method);
+    this.dispatcher.roomMade();
+    this.#discount(1);
+  }
+
+  /** Accounts for a delayed or repeated event that has ended. */
+  forget(event: TimedEvent): void {
+    const last = this.#timed.pop() as TimedEvent;
+    if (last !== event) {
+      last.place = event.place;
+      this.#timed[last.place] = last;
+    } else if (last.place === 0) {
+      this.#timed = []; // Gives back the memory of a list that was once long.
+    }
+    event.place = -1;
+    this.#countTimed(event.method, -1);
+    this.dispatcher.roomMade();
+    if (event.queued > 0) this.#discount(event.queued);
+  }
+
+  /** Drops the events of the methods that match. */
+  remove(matches: (method: Method) => boolean, reason: Error): void {
+    for (const event of this.#timed.filter(({ method }) => matches(method))) event.cancel();
+    const dropped: [Ticket, number][] = [];
+    this.queue.retain((method, ticket, weight) => {
+      if (ticket?.withdrawn) return false;
+      if (!matches(method)) return true;
+      this.due--;
+      this.#uncount(method);
+      if (ticket) dropped.push([ticket, weight]);
+      return false;
+    });
+    for (const [ticket, weight] of dropped) ticket.drop(reason, weight);
+    this.dispatcher.roomMade();
+    this.#onChange();
+  }
+
+  dropFuture(): void {
+    timeline.catchUp();
+    for (const event of [...this.#timed]) event.endAfterQueued();
+  }
+
+  get isEmpty(): boolean {
+    return this.due === 0 && this.#timed.length === 0;
+  }
+
+  /** Every method that has an event pending. */
+  methods(): Method[] {
+    const methods = new Set(this.#timed.map(({ method }) => method));
+    this.queue.retain((method, ticket) => {
+      if (!ticket?.withdrawn) methods.add(method);
+      return true;
+    });
+    return [...methods];
+  }
+
+  moveTo(dispatcher: Dispatcher): void {
+    const pending = this.methods().reduce((sum, { queued, timed }) => sum + queued + timed, 0);
+    this.dispatcher.pending -= pending;
+    this.dispatcher.timed -= this.#timed.length;
+    this.dispatcher.roomMade();
+    this.dispatcher = dispatcher;
+    dispatcher.pending += pending;
+    dispatcher.timed += this.#timed.length;
+  }
+
+  /** Starts showing other threads which methods have events pending. */
+  publish(board: Board): void {
+    for (const { row, queued, timed } of this.methods()) {
+      if (queued > 0) board.add(row, false, 1);
+      if (timed > 0) board.add(row, true, 1);
+    }
+    this.board = board;
+  }
+
+  #uncount(method: Method): void {
+    if (--method.queued === 0) this.board?.add(method.row, false, -1);
+    this.dispatcher.pending--;
+  }
+
+  #countTimed(method: Method, change: 1 | -1): void {
+    method.timed += change;
+    if (method.timed === (change > 0 ? 1 : 0)) this.board?.add(method.row, true, change);
+    this.dispatcher.pending += change;
+    this.dispatcher.timed += change;
+  }
+
+  #discount(withdrawn: number): void {
+    this.due -= withdrawn;
+    if (this.due === 0 || this.queue.length > 2 * this.due + SWEEP_SLACK) {
+      this.queue.retain((_method, ticket) => !ticket?.withdrawn);
+    }
+    this.#onChange();
+  }
+}

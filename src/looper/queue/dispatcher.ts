@@ -1,0 +1,135 @@
+// The loop of a looper: runs the oldest event among the handlers that are free to run one.
+//
+// Each mailbox keeps its own events in order, numbered from one counter. `#ready` holds the
+// mailboxes that can run now, keyed by the number of their first event, so a paused or busy
+// handler costs the others nothing.
+
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+import { activity } from '../activity.js';
+import { type HeapItem, MinHeap } from '../min-heap.js';
+import { RoomGate } from './room-gate.js';
+import { outsideAnyTurn } from './turn.js';
+
+export const DEFAULT_CAPACITY = 2 ** 22;
+
+/** How long events may run before I/O and timers get a turn. */
+const SLICE_MS = 2;
+/** Reading the clock costs more than a quick event, so a run of them shares one reading. */
+const QUICK_MS = 0.02;
+const MOST_EVENTS_PER_READING = 32;
+
+export interface Runnable extends HeapItem {
+  /** Runs up to `most` consecutive events of `nextMethod`, and returns how many it got through. */
+  runSome(most: number): number;
+  readonly nextMethod: unknown;
+}
+
+export class Dispatcher {
+  readonly capacity: number;
+  /** Events that are queued or scheduled. */
+  pending = 0;
+  /** Those of them that are delayed or repeated. */
+  timed = 0;
+  paused = false;
+  readonly room = new RoomGate(() => this.capacity - this.pending);
+  readonly #ready = new MinHeap<Runnable>();
+  #busyMailboxes = 0;
+  #idleWaiters: (() => void)[] = [];
+  #awake = false;
+  #running = false;
+  #sliceEnd = 0;
+
+  constructor(capacity: number) {
+    this.capacity = capacity;
+  }
+
+  offer(mailbox: Runnable, order: number): void {
+    this.#ready.set(mailbox, order);
+    if (!this.#awake) this.#wake();
+  }
+
+  withdraw(mailbox: Runnable): void {
+    this.#ready.delete(mailbox);
+  }
+
+  /** Counts the mailboxes that have something due or running. */
+  countBusy(change: 1 | -1): void {
+    this.#busyMailboxes += change;
+    if (this.#busyMailboxes > 0 || this.#idleWaiters.length === 0) return;
+    for (const resolve of this.#idleWaiters.splice(0)) resolve();
+  }
+
+  roomMade(): void {
+    if (this.room.hasWaiters) this.room.recheck();
+  }
+
+  idle(): Promise<void> {
+    if (this.#busyMailboxes === 0) return Promise.resolve();
+    return new Promise((resolve) => this.#idleWaiters.push(resolve));
+  }
+
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    if (!this.#awake) this.#wake();
+  }
+
+  /** After an async event: carries on without a turn of the event loop if the slice has time left. */
+  carryOn(): void {
+    if (this.#hasWork && performance.now() < this.#sliceEnd) this.#runSlice();
+  }
+
+  get #hasWork(): boolean {
+    return this.#ready.size > 0 && !this.paused;
+  }
+
+  #wake(): void {
+    this.#awake = true;
+    activity.readyLoopers++;
+    setImmediate(this.#onImmediate);
+  }
+
+  readonly #onImmediate = (): void => {
+    this.#sliceEnd = performance.now() + SLICE_MS;
+    try {
+      this.#runSlice();
+    } finally {
+      this.#awake = false;
+      activity.readyLoopers--;
+      if (this.#hasWork) this.#wake();
+      activity.onChange();
+    }
+  };
+
+  #runSlice(): void {
+    if (this.#running) return;
+    this.#running = true;
+    try {
+      outsideAnyTurn(this.#runEvents);
+    } finally {
+      this.#running = false;
+      this.roomMade();
+    }
+  }
+
+  readonly #runEvents = (): void => {
+    let lastMethod: unknown;
+    let lastReading = 0;
+    let stride = 1;
+    let untilReading = 1;
+    while (this.#hasWork) {
+      const mailbox = this.#ready.top as Runnable;
+      const method = mailbox.nextMethod;
+      if (method !== lastMethod) untilReading = 1;
+      untilReading -= mailbox.runSome(untilReading);
+      if (untilReading > 0) continue;
+      if (!this.#hasWork) return;
+      const now = performance.now();
+      if (now >= this.#sliceEnd) return;
+      const quick = method === lastMethod && now - lastReading < QUICK_MS;
+      untilReading = stride = quick ? Math.min(2 * stride, MOST_EVENTS_PER_READING) : 1;
+      lastMethod = method;
+      lastReading = now;
+    }
+  };
+}

@@ -1,0 +1,41 @@
+import { isAbsolute, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { invalid } from '../argument-checks.js';
+import { InvalidArgumentError } from '../errors.js';
+import type { ClassLocation } from '../transport/protocol.js';
+
+/** A subclass of `EventHandler` that another thread can load. */
+export interface HandlerClass<T, A extends unknown[]> {
+  new (...args: A): T;
+  /** The URL of the module that exports the class: `import.meta.url`. */
+  readonly module: string | URL;
+}
+
+/** Names a handler's class without loading it on this thread. */
+export interface HandlerModule {
+  /** A file URL, or a path, which is relative to the working folder. */
+  readonly module: string | URL;
+  /** Default: the default export, or else the only handler that the module exports. */
+  readonly export?: string | undefined;
+}
+
+export type HandlerSource = HandlerClass<unknown, never> | HandlerModule;
+
+export function locate(source: HandlerSource): ClassLocation {
+  const isClass = typeof source === 'function';
+  const module = source?.module;
+  if (typeof module !== 'string' && !(module instanceof URL)) {
+    if (!isClass) throw invalid('the handler', 'a class or { module, export }', source);
+    throw new InvalidArgumentError(
+      `Another thread cannot find ${source.name}. Add "static readonly module = import.meta.url" ` +
+        'to it (in CommonJS, __filename), and export it',
+    );
+  }
+  const text = String(module);
+  const isUrl = !isAbsolute(text) && /^(file|data):/.test(text);
+  return {
+    url: isUrl ? text : pathToFileURL(resolve(text)).href,
+    name: isClass ? source.name : (source.export ?? ''),
+    isExportName: !isClass,
+  };
+}

@@ -1,0 +1,78 @@
+import { existsSync } from 'node:fs';
+import { Worker, workerData } from 'node:worker_threads';
+import { LoadError } from '../errors.js';
+import type { ChannelEnd } from '../transport/channel.js';
+import { type Capacity, PROTOCOL_VERSION } from '../transport/protocol.js';
+import { thisThread } from '../transport/this-thread.js';
+import { displayPath, loading } from './load-class.js';
+
+/** Heap and stack limits of a worker thread, as in Node's `Worker`. */
+export interface ResourceLimits {
+  readonly maxOldGenerationSizeMb?: number;
+  readonly maxYoungGenerationSizeMb?: number;
+  readonly codeRangeSizeMb?: number;
+  readonly stackSizeMb?: number;
+}
+
+export interface Launch {
+  readonly name: string;
+  readonly end: ChannelEnd;
+  readonly capacity: Capacity;
+  /** The first handler's module, which decides what copy of loopd serves the thread. */
+  readonly firstModule: string;
+  /** Whether the thread ends when its handler closes. */
+  readonly alone: boolean;
+  /** Set by the worker just before it exits of its own accord. */
+  readonly finished: Int32Array;
+}
+
+export interface WorkerSetup extends Launch {
+  readonly protocol: number;
+  readonly owner: string;
+  readonly root: string;
+  readonly loadingAbove: readonly string[];
+  /** Set by the copy of loopd that serves the thread. */
+  claimed?: boolean;
+}
+
+const DEEPEST_NESTING = 8;
+
+/** How this thread was set up, if loopd started it. */
+export const setup: WorkerSetup | undefined = workerData?.loopd;
+
+/** Throws if spawning from `url` here would make threads without end. */
+export function checkNotRecursive(url: string): void {
+  const tooDeep = thisThread.name.split('.').length > DEEPEST_NESTING;
+  if (!tooDeep && !loading.here.has(url) && !loading.above.includes(url)) return;
+  throw new LoadError(
+    `${displayPath(url)} spawns a handler from itself whenever it is loaded, and every worker ` +
+      'loads it. Move the class to a module of its own, or spawn only "if (isMainThread)"',
+  );
+}
+
+export function launchWorker(launch: Launch, resourceLimits: ResourceLimits = {}): Worker {
+  const loopd: WorkerSetup = {
+    ...launch,
+    protocol: PROTOCOL_VERSION,
+    owner: thisThread.name,
+    root: thisThread.root,
+    loadingAbove: [...loading.above, ...loading.here],
+  };
+  // A data: URL keeps the module from taking itself for the program's main one, and is not
+  // refused under an inherited --input-type.
+  const source = `import ${JSON.stringify(entryUrl() ?? launch.firstModule)}`;
+  const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
+    workerData: { loopd },
+    transferList: [launch.end.port],
+    resourceLimits,
+  });
+  worker.unref();
+  return worker;
+}
+
+/** A bundle has no entry file, but then the handler's own module contains loopd. */
+function entryUrl(): string | undefined {
+  if (!import.meta.url?.endsWith('/threads/launch.js')) return undefined;
+  const entry = new URL('worker-entry.js', `${import.meta.url}`);
+  return existsSync(entry) ? entry.href : undefined;
+}

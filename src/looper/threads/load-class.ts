@@ -1,0 +1,74 @@
+import { fileURLToPath } from 'node:url';
+import { LoadError, messageOf } from '../errors.js';
+import { HandlerRef } from '../handler-ref.js';
+import { machinery } from '../queue/method.js';
+import type { ClassLocation } from '../transport/protocol.js';
+import { importModule } from './import-module.js';
+
+type Constructor = new (...args: unknown[]) => HandlerRef;
+
+/** The modules that are being loaded on this thread, and by the threads that led to it. */
+export const loading = { here: new Set<string>(), above: [] as readonly string[] };
+
+export function displayPath(url: string): string {
+  return url.startsWith('file:') ? fileURLToPath(url) : url;
+}
+
+export async function loadClass(location: ClassLocation): Promise<Constructor> {
+  const { url } = location;
+  loading.here.add(url);
+  let exports: Record<string, unknown>;
+  try {
+    exports = await importModule(url);
+  } catch (cause) {
+    throw new LoadError(`Cannot load ${displayPath(url)}: ${messageOf(cause)}`, { cause });
+  } finally {
+    loading.here.delete(url);
+  }
+  const found = findExport(exports, location);
+  if (found?.prototype instanceof HandlerRef) return found as Constructor;
+  throw new LoadError(`${displayPath(url)} ${explain(found, location)}`);
+}
+
+function findExport(exports: Record<string, unknown>, { name, isExportName }: ClassLocation) {
+  // What CommonJS exports may show only under `default`.
+  const all = { ...(typeof exports.default === 'object' && exports.default), ...exports };
+  const classes = [...new Set(Object.values(all))].filter((value) => typeof value === 'function');
+  const exported = classes.find((value) => value === all[name || 'default']);
+  if (isExportName && (name || exported)) return exported;
+  const matches = classes.filter((value) =>
+    isExportName ? value.prototype instanceof HandlerRef : value.name === name,
+  );
+  if (exported && matches.includes(exported)) return exported;
+  return matches.length === 1 ? matches[0] : undefined;
+}
+
+function explain(
+  found: { name: string; prototype: unknown } | undefined,
+  at: ClassLocation,
+): string {
+  if (found && extendsAnotherCopy(found.prototype)) {
+    return (
+      `gets EventHandler from another copy of loopd than the handlers already on this thread. ` +
+      `Give ${found.name} a worker of its own, or install one copy`
+    );
+  }
+  if (found) return `exports ${found.name}, but it does not extend EventHandler`;
+  if (!at.isExportName) {
+    return (
+      `does not export exactly one class named ${at.name}. Export it, and check that its own ` +
+      '"static module" names that file. In a bundle, build the handler as an entry of its own'
+    );
+  }
+  return at.name
+    ? `has no exported class "${at.name}"`
+    : 'has no default export, and not exactly one EventHandler. Name the class with "export"';
+}
+
+function extendsAnotherCopy(prototype: unknown): boolean {
+  if (!prototype) return false;
+  const marks = Object.getOwnPropertySymbols(prototype).map(({ description }) => description);
+  return (
+    marks.includes(machinery.description) || extendsAnotherCopy(Object.getPrototypeOf(prototype))
+  );
+}

@@ -1,0 +1,102 @@
+import { activity } from '../activity.js';
+import { LoadError } from '../errors.js';
+import { targetOf } from '../handler-ref.js';
+import { Looper } from '../looper.js';
+import type { Mailbox } from '../queue/mailbox.js';
+import { Link } from '../transport/link.js';
+import { type Address, PROTOCOL_VERSION, type SpawnOrder } from '../transport/protocol.js';
+import { switchboard } from '../transport/switchboard.js';
+import { exportMailbox, thisThread } from '../transport/this-thread.js';
+import { setup, type WorkerSetup } from './launch.js';
+import { loadClass, loading } from './load-class.js';
+
+/** Starts serving this thread if loopd started it, and no other copy of loopd has. */
+export function serveIfWorker(): void {
+  if (!setup || setup.claimed) return;
+  if (setup.protocol !== PROTOCOL_VERSION) {
+    throw new LoadError(
+      'The handler and its spawner use versions of loopd that cannot talk. Install one',
+    );
+  }
+  setup.claimed = true;
+  new WorkerHost(setup);
+}
+
+/** The worker's side of a `WorkerLooper`. */
+class WorkerHost {
+  readonly #setup: WorkerSetup;
+  readonly #link: Link;
+  readonly #mailboxes = new Set<Mailbox>();
+  #flushing: Promise<void> | undefined;
+
+  constructor(setup: WorkerSetup) {
+    this.#setup = setup;
+    thisThread.name = setup.name;
+    thisThread.root = setup.root;
+    thisThread.capacityWords = setup.capacity.words;
+    loading.above = setup.loadingAbove;
+    loading.here.add(setup.firstModule);
+    Looper.setCurrent(new Looper({ capacity: setup.capacity.events }));
+
+    this.#link = new Link(setup.owner, setup.end);
+    this.#link.commands.spawn = (order) => this.#spawn(order);
+    this.#link.commands.shutDown = (drain) => this.#shutDown(drain);
+    setup.end.port.ref();
+    activity.onChange = switchboard.wake;
+    switchboard.alsoBusy = () => this.#flushOutput() !== undefined;
+  }
+
+  async #spawn({ id, location, args, board }: SpawnOrder): Promise<Address> {
+    // After a restart, events for the handler are already waiting behind this order.
+    const isRestart = board !== undefined;
+    if (isRestart) this.#link.suspended = true;
+    try {
+      const Class = await loadClass(location);
+      const mailbox = targetOf(new Class(...args)) as Mailbox;
+      this.#mailboxes.add(mailbox);
+      void mailbox.whenClosed.then(() => {
+        this.#mailboxes.delete(mailbox);
+        if (this.#setup.alone) void this.#exit();
+      });
+      if (isRestart) this.#link.suspended = false;
+      return exportMailbox(mailbox, id, board);
+    } catch (error) {
+      if (!isRestart) throw error;
+      // Another death: those events are then counted as not run.
+      return new Promise(() =>
+        process.nextTick(() => {
+          throw error;
+        }),
+      );
+    } finally {
+      switchboard.wake();
+    }
+  }
+
+  #shutDown(drain: boolean): void {
+    const closing = [...this.#mailboxes].map((mailbox) => mailbox.close(drain, Infinity));
+    void Promise.all(closing).then(() => this.#exit());
+  }
+
+  async #exit(): Promise<void> {
+    await this.#flushOutput();
+    await new Promise(setImmediate); // Lets the last answers be sent.
+    Atomics.store(this.#setup.finished, 0, 1);
+    process.exit(0);
+  }
+
+  /** A worker's output waits here until the main thread asks for it, and is lost at an exit. */
+  #flushOutput(): Promise<void> | undefined {
+    const unflushed = [process.stdout, process.stderr].filter(
+      (stream) => stream.writableLength > 0,
+    );
+    if (unflushed.length === 0) return undefined;
+    const flush = (stream: NodeJS.WriteStream) => new Promise((done) => stream.write('', done));
+    this.#flushing ??= Promise.all(unflushed.map(flush)).then(() => {
+      this.#flushing = undefined;
+      switchboard.wake();
+      return this.#flushOutput();
+    });
+    return this.#flushing;
+  }
+}

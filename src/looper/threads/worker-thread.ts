@@ -1,0 +1,57 @@
+import type { Worker } from 'node:worker_threads';
+import { timeline } from '../time/timeline.js';
+import { createChannel } from '../transport/channel.js';
+import { Link } from '../transport/link.js';
+import { switchboard } from '../transport/switchboard.js';
+import { newThreadName, thisThread } from '../transport/this-thread.js';
+import { type Launch, launchWorker, type ResourceLimits } from './launch.js';
+
+export type ThreadOptions = Pick<Launch, 'capacity' | 'firstModule' | 'alone'> & {
+  readonly resourceLimits: ResourceLimits | undefined;
+};
+
+/** One life of a worker. Its link takes events from the start, before the thread is running. */
+export class WorkerThread {
+  readonly link: Link;
+  startedAt = 0;
+  readonly #launch: Launch;
+  readonly #resourceLimits: ResourceLimits | undefined;
+  readonly #onExit: (cause: unknown) => void;
+  #worker: Worker | undefined;
+
+  /** @param onExit Gets no cause if the worker left of its own accord. */
+  constructor({ resourceLimits, ...options }: ThreadOptions, onExit: (cause: unknown) => void) {
+    const [near, end] = createChannel();
+    const finished = new Int32Array(new SharedArrayBuffer(4));
+    this.#launch = { ...options, name: newThreadName(), end, finished };
+    this.#resourceLimits = resourceLimits;
+    this.#onExit = onExit;
+    this.link = new Link(this.#launch.name, near);
+    switchboard.linkTo(thisThread.root)?.introduce(this.link);
+  }
+
+  start(): void {
+    this.startedAt = timeline.now();
+    let thrown: unknown;
+    try {
+      this.#worker = launchWorker(this.#launch, this.#resourceLimits);
+    } catch (error) {
+      queueMicrotask(() => this.#onExit(error));
+      return;
+    }
+    this.#worker.on('error', (error) => {
+      thrown ??= error;
+    });
+    this.#worker.once('exit', (code) => {
+      switchboard.collect();
+      const finished = Atomics.load(this.#launch.finished, 0) === 1;
+      this.#onExit(finished ? undefined : (thrown ?? new Error(`it exited with code ${code}`)));
+    });
+  }
+
+  /** Stops the thread wherever it is. One that is blocked in a system call ends when that returns. */
+  terminate(): void {
+    void this.#worker?.terminate();
+    this.#worker?.unref();
+  }
+}

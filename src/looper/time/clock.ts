@@ -1,0 +1,55 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+
+/** A source of time, with one wake-up call. */
+export interface Clock {
+  /** Monotonic milliseconds. */
+  now(): number;
+  /** Milliseconds since the epoch. May step. */
+  wallNow(): number;
+  /** Converts a reading of `systemNow`, taken on any thread, to this clock. */
+  fromSystem(stamp: number): number;
+  /** Calls `wake` at about `due`, perhaps early. Replaces the wake-up call before it. */
+  wakeAt(due: number, wake: () => void): void;
+}
+
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+// performance.now() is the cheaper call, but its zero can differ between threads; hrtime's cannot.
+// A late second reading can only make the difference too small, so the largest is the truest.
+const origin = Math.max(
+  ...Array.from({ length: 4 }, () => Number(process.hrtime.bigint()) / 1e6 - performance.now()),
+);
+
+/** Real monotonic milliseconds, the same on every thread. */
+export function systemNow(): number {
+  return performance.now() + origin;
+}
+
+export class SystemClock implements Clock {
+  readonly #skew: number;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** @param startAt Where to carry on from, so that time never runs back after a virtual clock. */
+  constructor(startAt?: number) {
+    this.#skew = startAt === undefined ? 0 : startAt - systemNow();
+  }
+
+  now(): number {
+    return systemNow() + this.#skew;
+  }
+
+  wallNow(): number {
+    return Date.now();
+  }
+
+  fromSystem(stamp: number): number {
+    return stamp + this.#skew;
+  }
+
+  wakeAt(due: number, wake: () => void): void {
+    clearTimeout(this.#timer);
+    const delay = Math.min(Math.max(Math.ceil(due - this.now()), 1), LONGEST_TIMER_MS);
+    this.#timer = setTimeout(wake, delay).unref();
+  }
+}

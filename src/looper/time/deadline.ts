@@ -1,0 +1,58 @@
+import { checkTimeout } from '../argument-checks.js';
+import { CancelledError, TimeoutError } from '../errors.js';
+import { Alarm, timeline } from './timeline.js';
+
+/** Calls loopd's own code once after `ms` on this thread's clock. `Infinity` is never. */
+export class Deadline extends Alarm {
+  readonly #expire: () => void;
+
+  constructor(ms: number, expire: () => void) {
+    super();
+    this.#expire = expire;
+    if (ms !== Infinity) timeline.set(this, timeline.now() + ms);
+  }
+
+  ring(): void {
+    this.#expire();
+  }
+
+  cancel(): void {
+    timeline.clear(this);
+  }
+}
+
+/** The two ways to give up on a wait. */
+export interface WaitOptions {
+  /** Aborting it rejects with `CancelledError`. */
+  readonly signal?: AbortSignal | undefined;
+  /** Milliseconds until it rejects with `TimeoutError`. */
+  readonly timeout?: number | undefined;
+}
+
+/**
+ * Calls `giveUp` when the timeout passes or the signal aborts, and returns a function that stops
+ * watching. Throws if the options are bad or the signal has already aborted.
+ */
+export function watchLimits(
+  what: string,
+  { signal, timeout }: WaitOptions,
+  giveUp: (error: Error) => void,
+): () => void {
+  const cancelled = () => new CancelledError(`${what} was aborted`, { cause: signal?.reason });
+  const ms = checkTimeout('timeout', timeout);
+  if (signal?.aborted) throw cancelled();
+  const end = (error: Error) => {
+    stop();
+    giveUp(error);
+  };
+  const onAbort = () => end(cancelled());
+  signal?.addEventListener('abort', onAbort);
+  const deadline = new Deadline(ms, () =>
+    end(new TimeoutError(`${what} timed out after ${ms} ms`)),
+  );
+  const stop = () => {
+    deadline.cancel();
+    signal?.removeEventListener('abort', onAbort);
+  };
+  return stop;
+}

@@ -1,0 +1,118 @@
+import { activity } from '../activity.js';
+import { incoming } from '../incoming.js';
+import { type HeapItem, MinHeap } from '../min-heap.js';
+import { type Clock, SystemClock } from './clock.js';
+
+/** Nothing announces a step of the wall clock or a wake from sleep, so dates are checked this often. */
+const WALL_CHECK_MS = 1000;
+
+let nextOrder = 0;
+
+/** Something due at a time. Alarms due together ring in the order they were made. */
+export abstract class Alarm implements HeapItem {
+  heapIndex = -1;
+  readonly order = nextOrder++;
+
+  /** Can be called in the middle of a post, so it must never run a user's code. */
+  abstract ring(): void;
+}
+
+/** Every delay and date of one thread, behind one Node timer. */
+class Timeline {
+  clock: Clock = new SystemClock();
+  readonly #delays = new MinHeap<Alarm>();
+  readonly #dates = new MinHeap<Alarm>();
+  #wakeDue = Infinity;
+
+  get size(): number {
+    return this.#delays.size + this.#dates.size;
+  }
+
+  now(): number {
+    return this.clock.now();
+  }
+
+  wallNow(): number {
+    return this.clock.wallNow();
+  }
+
+  /** When the first alarm is due on the monotonic clock, or Infinity. */
+  nextDue(): number {
+    return Math.min(this.#delays.topKey, this.#nextDateDue());
+  }
+
+  useClock(clock: Clock): void {
+    this.clock = clock;
+    this.#wakeDue = Infinity;
+    this.#arm();
+  }
+
+  /** Sets or moves an alarm on the monotonic clock. */
+  set(alarm: Alarm, due: number): void {
+    if (this.size === 0) activity.hold();
+    this.#delays.set(alarm, due);
+    if (due < this.#wakeDue) this.#arm();
+  }
+
+  /** Sets or moves an alarm on the wall clock. */
+  setDate(alarm: Alarm, date: number): void {
+    if (this.size === 0) activity.hold();
+    this.#dates.set(alarm, date);
+    this.#arm();
+  }
+
+  clear(alarm: Alarm): void {
+    if (alarm.heapIndex < 0) return;
+    (this.#dates.has(alarm) ? this.#dates : this.#delays).delete(alarm);
+    if (this.size === 0) activity.release();
+  }
+
+  /** Rings whatever is due by now. */
+  catchUp(): void {
+    if (this.size === 0) return;
+    const now = this.now();
+    if (this.#delays.topKey > now && !this.#dateHasCome()) return;
+    incoming.collect(); // Some of it may be due earlier.
+    this.ringUntil(now);
+  }
+
+  /** Rings whatever was due by `time`, which is not in the future. */
+  ringUntil(time: number): void {
+    for (;;) {
+      // Date.now() has whole milliseconds, so a converted date is only good to within one.
+      const dateDue = this.#dateHasCome() ? this.#nextDateDue() : Infinity;
+      const delayDue = this.#delays.topKey;
+      const date = dateDue < time + 1 ? this.#dates.top : undefined;
+      const delay = delayDue <= time ? this.#delays.top : undefined;
+      let alarm = date ?? delay;
+      if (date && delay && (delayDue - dateDue || delay.order - date.order) < 0) alarm = delay;
+      if (alarm === undefined) return;
+      this.clear(alarm);
+      alarm.ring();
+    }
+  }
+
+  #dateHasCome(): boolean {
+    return this.#dates.size > 0 && this.#dates.topKey <= this.wallNow();
+  }
+
+  #nextDateDue(): number {
+    return this.#dates.size > 0 ? this.now() + (this.#dates.topKey - this.wallNow()) : Infinity;
+  }
+
+  #arm(): void {
+    let due = this.nextDue();
+    if (this.#dates.size > 0) due = Math.min(due, this.now() + WALL_CHECK_MS);
+    if (due >= this.#wakeDue) return;
+    this.#wakeDue = due;
+    this.clock.wakeAt(due, this.#wake);
+  }
+
+  readonly #wake = (): void => {
+    this.catchUp();
+    this.#wakeDue = Infinity;
+    this.#arm();
+  };
+}
+
+export const timeline = new Timeline();

@@ -1,0 +1,183 @@
+// A single-writer, single-reader queue of frames in shared memory.
+//
+// Layout, in 32-bit words:
+//   0     WRITTEN   words published so far, modulo 2³⁰
+//   16    READ      words the reader is done with; on a cache line of its own
+//   32    SLEEPING  the reader is parked and must be notified; likewise
+//   48…   the frames; their space is a power of two
+//
+// A frame is contiguous, and its first word holds its length (see `frameHeader`). Two markers take
+// the place of a frame: WRAP says that the rest of the space is unused, and JUMP says that this
+// ring was full and the next frame is in a new one. That is how a writer never has to wait or yield.
+//
+// Invariant: one word is always left free, so a JUMP always fits.
+
+const WRITTEN = 0;
+const READ = 16;
+const SLEEPING = 32;
+const START = 48;
+const POSITION = 2 ** 30 - 1;
+const WRAP = -1;
+const JUMP = -2;
+
+// An atomic store stalls until the frame's cache line has come back from the reader's core, which
+// costs more than the rest of a post. x64 keeps stores in order by itself, so there a plain one
+// does. The one thing lost is that the writer may look at SLEEPING a moment before its frame shows,
+// just as the reader falls asleep; so the reader looks once more, after SECOND_LOOK_MS.
+const STORES_KEEP_ORDER = process.arch === 'x64';
+const SECOND_LOOK_MS = 1;
+
+export const FIRST_RING_WORDS = 2 ** 14;
+const LARGEST_RING_WORDS = 2 ** 20;
+
+export function createRing(words: number): SharedArrayBuffer {
+  return new SharedArrayBuffer(4 * (START + words));
+}
+
+export function frameHeader(kind: number, words: number): number {
+  return (words << 8) | kind;
+}
+
+export function frameKind(header: number): number {
+  return header & 0xff;
+}
+
+export function frameLength(header: number): number {
+  return header >> 8;
+}
+
+function wake(words: Int32Array): void {
+  Atomics.store(words, SLEEPING, 0);
+  Atomics.notify(words, SLEEPING);
+}
+
+export class RingWriter {
+  words: Int32Array;
+  #size = 0;
+  #written = 0;
+  /** The last READ seen. Looking again costs a cache miss, so it waits until space runs out. */
+  #read = 0;
+  readonly #announce: (ring: SharedArrayBuffer) => void;
+
+  /** @param announce Must get a new ring to the reader before it returns. */
+  constructor(ring: SharedArrayBuffer, announce: (ring: SharedArrayBuffer) => void) {
+    this.words = new Int32Array(ring);
+    this.#size = this.words.length - START;
+    this.#announce = announce;
+  }
+
+  /** Returns where in `words` to write a frame of up to this length. Follow it with `commit`. */
+  reserve(length: number): number {
+    const offset = this.#written & (this.#size - 1);
+    if (offset + length <= this.#size && this.#fits(length)) return START + offset;
+    return this.#makeSpace(offset, length);
+  }
+
+  #makeSpace(offset: number, length: number): number {
+    const skipped = offset + length > this.#size ? this.#size - offset : 0;
+    if (!this.#fits(skipped + length)) {
+      this.#read = Atomics.load(this.words, READ);
+      if (!this.#fits(skipped + length)) return this.#jump(offset, length);
+    }
+    if (skipped === 0) return START + offset;
+    this.words[START + offset] = WRAP;
+    this.#written = (this.#written + skipped) & POSITION;
+    return START;
+  }
+
+  commit(length: number): void {
+    this.#written = (this.#written + length) & POSITION;
+    const { words } = this;
+    if (STORES_KEEP_ORDER) {
+      words[WRITTEN] = this.#written;
+      if (words[SLEEPING] === 0) return;
+    }
+    this.#commitAtomically();
+  }
+
+  #commitAtomically(): void {
+    const { words } = this;
+    Atomics.store(words, WRITTEN, this.#written);
+    if (Atomics.load(words, SLEEPING) !== 0) wake(words);
+  }
+
+  #fits(length: number): boolean {
+    return ((this.#written - this.#read) & POSITION) + length < this.#size;
+  }
+
+  #jump(offset: number, length: number): number {
+    let size = Math.min(4 * this.#size, LARGEST_RING_WORDS);
+    while (size <= length) size *= 2;
+    const ring = createRing(size);
+    this.#announce(ring);
+    this.words[START + offset] = JUMP;
+    this.commit(1);
+    this.words = new Int32Array(ring);
+    this.#size = size;
+    this.#written = this.#read = 0;
+    return START;
+  }
+}
+
+export class RingReader {
+  words: Int32Array;
+  #size = 0;
+  #read = 0;
+  /** The last WRITTEN seen. */
+  #written = 0;
+  readonly #nextRing: () => SharedArrayBuffer;
+
+  constructor(ring: SharedArrayBuffer, nextRing: () => SharedArrayBuffer) {
+    this.words = new Int32Array(ring);
+    this.#size = this.words.length - START;
+    this.#nextRing = nextRing;
+  }
+
+  get hasMore(): boolean {
+    return this.#read !== Atomics.load(this.words, WRITTEN);
+  }
+
+  /** Takes in what has been published. `next` stops there, so a fast writer cannot hold it. */
+  refresh(): void {
+    this.#written = Atomics.load(this.words, WRITTEN);
+  }
+
+  /** Returns where in `words` the next frame is, or -1. It stays intact until `release`. */
+  next(): number {
+    while (this.#read !== this.#written) {
+      const offset = this.#read & (this.#size - 1);
+      const header = this.words[START + offset] as number;
+      if (header === JUMP) {
+        this.wake(); // A wait on the old ring would never end.
+        this.words = new Int32Array(this.#nextRing());
+        this.#size = this.words.length - START;
+        this.#read = 0;
+        this.refresh();
+      } else if (header === WRAP) {
+        this.#read = (this.#read + this.#size - offset) & POSITION;
+      } else {
+        this.#read = (this.#read + frameLength(header)) & POSITION;
+        return START + offset;
+      }
+    }
+    return -1;
+  }
+
+  /** Resolves when there is more to read, or after `wake`. */
+  async sleep(): Promise<void> {
+    const { words } = this;
+    Atomics.store(words, SLEEPING, 1);
+    for (const ms of [SECOND_LOOK_MS, Infinity]) {
+      if (words !== this.words || this.hasMore) return;
+      if ((await Atomics.waitAsync(words, SLEEPING, 1, ms).value) !== 'timed-out') return;
+    }
+  }
+
+  wake(): void {
+    wake(this.words);
+  }
+
+  release(): void {
+    Atomics.store(this.words, READ, this.#read);
+  }
+}

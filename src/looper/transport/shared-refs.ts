@@ -1,0 +1,72 @@
+// Lets a handler, or a reference to one, be an argument or a result.
+
+import { WorkerDiedError } from '../errors.js';
+import { HandlerRef, targetOf } from '../handler-ref.js';
+import { Mailbox } from '../queue/mailbox.js';
+import { createChannel } from './channel.js';
+import { Link } from './link.js';
+import { defineShareable } from './parcel.js';
+import type { Address } from './protocol.js';
+import { RemoteMailbox } from './remote-mailbox.js';
+import { switchboard } from './switchboard.js';
+import { exportMailbox, thisThread } from './this-thread.js';
+
+/** One reference per handler, so that references compare equal and share their routes. */
+const refsByLink = new WeakMap<Link, Map<number, HandlerRef>>();
+
+function refsOn(link: Link): Map<number, HandlerRef> {
+  const refs = refsByLink.get(link) ?? new Map<number, HandlerRef>();
+  refsByLink.set(link, refs);
+  return refs;
+}
+
+/** Points a reference at the thread that replaces its handler's dead one. */
+export function moveRef(mailbox: RemoteMailbox, link: Link): void {
+  const { id } = mailbox.address;
+  refsOn(link).set(id, refsOn(mailbox.link).get(id) as HandlerRef);
+  mailbox.attach(link, { ...mailbox.address, thread: link.thread });
+}
+
+export function refTo(link: Link, address: Address): HandlerRef {
+  const refs = refsOn(link);
+  const known = refs.get(address.id);
+  if (known) return known;
+  const isPowerOfTwo = (refs.size & (refs.size - 1)) === 0;
+  if (isPowerOfTwo) for (const [id, ref] of refs) if (targetOf(ref).closed) refs.delete(id);
+  const ref = new HandlerRef(() => new RemoteMailbox(link, address));
+  refs.set(address.id, ref);
+  return ref;
+}
+
+let nowhere: Link | undefined;
+
+/** The link of a reference whose handler or thread has gone. */
+function deadLink(): Link {
+  if (!nowhere) {
+    nowhere = new Link('', createChannel(0)[0]);
+    nowhere.close(new WorkerDiedError(new Error('its thread has ended'), 0));
+  }
+  return nowhere;
+}
+
+defineShareable<HandlerRef, Address>({
+  kind: 'HandlerRef',
+  matches(value): value is HandlerRef {
+    if (!(value instanceof HandlerRef)) return false;
+    return targetOf(value) instanceof Mailbox || targetOf(value) instanceof RemoteMailbox;
+  },
+  describe(ref, recipient) {
+    const target = targetOf(ref) as Mailbox | RemoteMailbox;
+    if (target instanceof Mailbox) return exportMailbox(target);
+    target.link.introduce(recipient as Link);
+    return target.address;
+  },
+  revive(address) {
+    const here = address.thread === thisThread.name && thisThread.exported.get(address.id);
+    if (here) return here.handler as unknown as HandlerRef;
+    const link = switchboard.linkTo(address.thread);
+    return link
+      ? refTo(link, address)
+      : new HandlerRef(() => new RemoteMailbox(deadLink(), address));
+  },
+});

@@ -1,0 +1,97 @@
+import { setImmediate } from 'node:timers/promises';
+import { activity } from '../looper/activity.js';
+import { checkDate, checkDelay } from '../looper/argument-checks.js';
+import { ClosedError, LoopdError } from '../looper/errors.js';
+import { type Clock, SystemClock } from '../looper/time/clock.js';
+import { timeline } from '../looper/time/timeline.js';
+
+export interface VirtualClockOptions {
+  /** What the wall clock reads at first. Default: the real date. */
+  readonly date?: Date | number | undefined;
+}
+
+/**
+ * Takes over time for everything of loopd's on this thread, from construction until `close`.
+ * Node's own timers, `Date` and other threads keep real time.
+ *
+ * @example
+ * using clock = new VirtualClock();
+ * handler.postDelayedEvent(60_000, 'expire');
+ * await clock.advance(60_000); // 'expire' has run
+ */
+export class VirtualClock implements Disposable {
+  // A whole number, so that sums of whole milliseconds stay exact.
+  readonly #start = Math.ceil(timeline.now());
+  #now = this.#start;
+  #wallOffset: number;
+  #advancing: Promise<void> = Promise.resolve();
+  readonly #clock: Clock = {
+    now: () => this.#now,
+    wallNow: () => this.#now + this.#wallOffset,
+    fromSystem: () => this.#now,
+    wakeAt: () => {},
+  };
+
+  constructor({ date = Date.now() }: VirtualClockOptions = {}) {
+    this.#wallOffset = checkDate('date', date) - this.#now;
+    if (!(timeline.clock instanceof SystemClock)) {
+      throw new LoopdError(
+        'CLOCK_IN_USE',
+        'This thread has a VirtualClock already. Close it first',
+      );
+    }
+    timeline.useClock(this.#clock);
+  }
+
+  /** Milliseconds that have passed on this clock. */
+  now(): number {
+    return this.#now - this.#start;
+  }
+
+  /** What the wall clock reads. */
+  date(): Date {
+    return new Date(this.#clock.wallNow());
+  }
+
+  /** Steps the wall clock alone, as an operator or a night's sleep would. `advance(0)` acts on it. */
+  setDate(date: Date | number): void {
+    this.#wallOffset = checkDate('the date', date) - this.#now;
+  }
+
+  /**
+   * Moves time on, stopping at each due time to let the events there run, with whatever they post.
+   * It does not wait for an async method that is waiting for real I/O.
+   */
+  async advance(ms: number): Promise<void> {
+    checkDelay('the time to advance by', ms);
+    const step = this.#advancing.then(() => this.#advanceTo(this.#now + ms));
+    this.#advancing = step.catch(() => {});
+    await step;
+  }
+
+  /** Moves time on and runs nothing, as if the thread had been blocked for that long. */
+  stall(ms: number): void {
+    this.#now += checkDelay('the time to stall for', ms);
+  }
+
+  /** Gives time back to the system. Pending delays keep the time that they have left. */
+  close(): void {
+    if (timeline.clock === this.#clock) timeline.useClock(new SystemClock(this.#now));
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  async #advanceTo(end: number): Promise<void> {
+    for (;;) {
+      if (timeline.clock !== this.#clock) throw new ClosedError('The VirtualClock is closed');
+      timeline.catchUp();
+      do await setImmediate();
+      while (activity.readyLoopers > 0);
+      const next = timeline.nextDue();
+      if (next > end && this.#now >= end) return;
+      this.#now = Math.max(this.#now, Math.min(next, end));
+    }
+  }
+}

@@ -1,0 +1,13 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.js'],
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 10 } },
+    execArgv: ['--expose-gc'],
+    // Tests import the built package, loaded by Node itself, as users and worker threads do.
+    server: { deps: { external: [/\/dist\//, /\/fixtures\//] } },
+  },
+});
