@@ -1,0 +1,45 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { liveProcesses, signalGroup } from '../process-table.js';
+
+const LONGEST_POLL_MS = 250;
+
+/** The processes of one command: its first, and whatever that started. */
+export class ProcessGroup {
+  readonly #id: number;
+  #gone = false;
+  #pollMs = 2;
+
+  constructor(id: number) {
+    this.#id = id;
+  }
+
+  /** Resolves when no process is left. Only a parent is told of an exit, so it has to look. */
+  async ended(): Promise<void> {
+    while (this.#isAlive()) {
+      await sleep(this.#pollMs);
+      this.#pollMs = Math.min(2 * this.#pollMs, LONGEST_POLL_MS);
+    }
+  }
+
+  /** Sends SIGTERM, then SIGKILL to whatever is left after `graceMs`. */
+  async end(graceMs: number): Promise<void> {
+    this.#signal('SIGTERM');
+    this.#signal('SIGCONT'); // A stopped process would never see it.
+    this.#pollMs = 2;
+    const timer = setTimeout(() => this.#signal('SIGKILL'), graceMs);
+    await this.ended();
+    clearTimeout(timer);
+  }
+
+  /** Once the group has been seen empty, its number may be a stranger's. */
+  #signal(signal: NodeJS.Signals): void {
+    if (!this.#gone) this.#gone = !signalGroup(this.#id, signal);
+  }
+
+  #isAlive(): boolean {
+    // Without an init process to reap them, orphans stay in the group as zombies.
+    this.#gone ||=
+      !signalGroup(this.#id, 0) || !liveProcesses().some(({ group }) => group === this.#id);
+    return !this.#gone;
+  }
+}

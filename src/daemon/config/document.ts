@@ -1,0 +1,207 @@
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isPair,
+  isScalar,
+  isSeq,
+  LineCounter,
+  type Node,
+  parseDocument,
+  Scalar,
+  visit,
+  type YAMLError,
+} from 'yaml';
+import { messageOf } from '../../looper/errors.js';
+import { ConfigError, type ConfigProblem, type KeyPath } from './problems.js';
+import { readText } from './read-text.js';
+
+const MOST_ALIAS_USES = 2000;
+
+/** Where `${VAR}` is left alone. */
+const VERBATIM = new Set(['run', 'stdin']);
+/** Where `007`, `1.10` and `true` are text, as they were typed. */
+const TEXTUAL = new Set([
+  ...VERBATIM,
+  'env',
+  'path',
+  'watch',
+  'cwd',
+  'include',
+  'exclude',
+  'onFailure',
+  'user',
+  'mode',
+]);
+
+/** A config file, parsed, that knows where each key stands and gathers what is wrong. */
+export class ConfigDocument {
+  readonly file: string;
+  readonly #text: string;
+  readonly #lines = new LineCounter();
+  readonly #document: Document;
+  readonly #problems: ConfigProblem[] = [];
+
+  /** Throws if the file cannot be read, or is so broken that its keys cannot be trusted. */
+  constructor(file: string) {
+    this.file = file;
+    this.#text = readText(file);
+    // The library's own check for duplicate keys takes quadratic time.
+    const options = {
+      lineCounter: this.#lines,
+      merge: true,
+      prettyErrors: false,
+      uniqueKeys: false,
+    };
+    this.#document = parseDocument(this.#text, options);
+    for (const error of this.#document.errors) this.#reportSyntax(error);
+    visit(this.#document, { Alias: (_key, alias) => this.#checkAlias(alias) });
+    this.throwIfProblems();
+    visit(this.#document, {
+      Map: (_key, map) => this.#checkKeys(map.items.map(({ key }) => key)),
+      Scalar: (role, scalar, parents) => {
+        if (role !== 'key')
+          this.#interpret(
+            scalar,
+            parents.filter(isPair).map(({ key }) => String(key)),
+          );
+      },
+    });
+  }
+
+  /** The plain value. Top-level keys that start with `x-` are only there to hold anchors. */
+  value(): unknown {
+    let value: unknown;
+    try {
+      value = this.#document.toJS({ maxAliasCount: MOST_ALIAS_USES });
+    } catch (error) {
+      const tooMany = messageOf(error).includes('alias count');
+      this.#add(
+        0,
+        tooMany ? `Aliases expand to more than ${MOST_ALIAS_USES} copies` : messageOf(error),
+      );
+      throw new ConfigError(this.#problems);
+    }
+    if (!isMap(this.#document.contents)) return value;
+    return Object.fromEntries(
+      Object.entries(value as object).filter(([key]) => !key.startsWith('x-')),
+    );
+  }
+
+  problemAt(path: KeyPath, message: string): ConfigProblem {
+    const { offset, found } = this.#locate(path);
+    const key = found.map((part) => (typeof part === 'number' ? `[${part}]` : `.${part}`)).join('');
+    return { ...this.#position(offset), key: key.slice(1) || undefined, message };
+  }
+
+  report(path: KeyPath, message: string): void {
+    this.#problems.push(this.problemAt(path, message));
+  }
+
+  throwIfProblems(): void {
+    if (this.#problems.length === 0) return;
+    throw new ConfigError(this.#problems.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0)));
+  }
+
+  /** Follows the path as far as the file spells it out, which a short form does not. */
+  #locate(path: KeyPath): { offset: number; found: KeyPath } {
+    let node: unknown = this.#document.contents;
+    let offset = 0;
+    const found: (string | number)[] = [];
+    for (const part of path) {
+      if (isAlias(node)) node = node.resolve(this.#document);
+      if (typeof part === 'number' && !isSeq(node)) continue;
+      const pair = isMap(node) ? node.items.find(({ key }) => String(key) === part) : undefined;
+      const item = isSeq(node) ? node.items[part as number] : undefined;
+      if (isMap(node) || item) found.push(part);
+      if (!pair && !item) break;
+      offset = ((pair?.key ?? item) as Node).range?.[0] ?? offset;
+      node = pair ? pair.value : item;
+    }
+    return { offset, found };
+  }
+
+  #position(offset: number) {
+    const { line, col } = this.#lines.linePos(offset);
+    return { file: this.file, line: Math.max(line, 1), column: col };
+  }
+
+  #add(offset: number, message: string, key?: string): void {
+    this.#problems.push({ ...this.#position(offset), key, message });
+  }
+
+  /** One slip often brings several errors, so each line gets only its first. */
+  #addOncePerLine(offset: number, message: string): void {
+    const { line } = this.#position(offset);
+    if (!this.#problems.some((problem) => problem.line === line)) this.#add(offset, message);
+  }
+
+  #reportSyntax({ code, message, pos: [offset] }: YAMLError): void {
+    const line =
+      this.#text.slice(this.#text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
+    if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) {
+      this.#addOncePerLine(offset, 'A tab is used for indentation, which YAML forbids. Use spaces');
+    } else if (/:\s+[*@]/.test(line)) {
+      this.#addOncePerLine(
+        offset,
+        'A value that starts with * or @ must be quoted. Put it in "quotes"',
+      );
+    } else if (code === 'MULTIPLE_DOCS') {
+      this.#addOncePerLine(offset, 'A second YAML document starts here. Remove the --- line');
+    } else {
+      this.#addOncePerLine(
+        offset,
+        `${message}. Check the indentation, and quote text that holds ": " or " #"`,
+      );
+    }
+  }
+
+  #checkAlias(alias: Node & { source: string }): void {
+    if (this.#text.includes(`&${alias.source}`)) return;
+    const message = `There is no anchor "${alias.source}". If this is text, put it in "quotes"`;
+    this.#addOncePerLine(alias.range?.[0] ?? 0, message);
+  }
+
+  #checkKeys(keys: unknown[]): void {
+    const lines = new Map<string, number>();
+    for (const key of keys.filter(isScalar)) {
+      const name = key.source ?? String(key.value);
+      if (name === '<<') continue;
+      key.value = name.normalize();
+      const offset = key.range?.[0] ?? 0;
+      const first = lines.get(name.normalize());
+      if (first)
+        this.#add(offset, `"${name}" is already defined on line ${first}. Rename or remove one`);
+      else if (name === '__proto__')
+        this.#add(offset, '"__proto__" cannot be a name. Choose another');
+      else lines.set(name.normalize(), this.#position(offset).line);
+    }
+  }
+
+  #interpret(scalar: Scalar, keys: string[]): void {
+    // A job's name, or a variable's, says nothing about its value.
+    const [, , setting = keys[0] ?? '', inner = ''] = keys[0] === 'jobs' ? keys : ['', ...keys];
+    const leaf = setting === 'env' || inner === '' ? setting : inner;
+    if (TEXTUAL.has(leaf) && scalar.value !== null) scalar.value = scalar.source ?? scalar.value;
+    if (typeof scalar.value !== 'string' || VERBATIM.has(leaf) || !scalar.value.includes('${'))
+      return;
+    const text = scalar.value.replace(
+      /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g,
+      (whole, name, fallback) => {
+        if (name === undefined) return '${';
+        const value = (
+          fallback !== undefined && !process.env[name] ? fallback : process.env[name]
+        ) as string | undefined;
+        if (value !== undefined) return value;
+        this.#add(
+          scalar.range?.[0] ?? 0,
+          `${whole} is not set. Set it, or write \${${name}:-default}`,
+          keys.join('.'),
+        );
+        return whole;
+      },
+    );
+    const isNumber = scalar.type === Scalar.PLAIN && !TEXTUAL.has(leaf) && /^\d+$/.test(text);
+    scalar.value = isNumber ? Number(text) : text;
+  }
+}

@@ -1,0 +1,63 @@
+import type { z } from 'zod';
+import { didYouMean, type KeyPath } from './problems.js';
+
+type Issue = z.core.$ZodIssue;
+
+const KINDS: Record<string, string> = {
+  string: 'text',
+  number: 'a number',
+  int: 'a whole number',
+  boolean: 'true or false',
+  array: 'a list',
+  object: 'keys and values',
+  record: 'keys and values',
+};
+
+/** Puts zod's findings in an operator's words. */
+export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [KeyPath, string][] {
+  return issues.flatMap((issue): [KeyPath, string][] => {
+    const path = [...above, ...(issue.path as KeyPath)];
+    if (issue.code === 'unrecognized_keys') {
+      return issue.message
+        .split('\n')
+        .map((message, i) => [[...path, issue.keys[i] as string], message]);
+    }
+    if (issue.code === 'invalid_key') return explainIssues(issue.issues, path);
+    // Of the forms that a value may take, the one that its type fits is the one that was meant.
+    const meant = issue.code === 'invalid_union' && issue.errors.find((form) => !wrongKinds(form));
+    return meant ? explainIssues(meant, path) : [[path, explain(issue)]];
+  });
+}
+
+/** The kinds that were expected, if the value is of none of them. */
+function wrongKinds([issue]: readonly Issue[]): string[] | undefined {
+  if (!issue || issue.path.length > 0) return undefined;
+  if (issue.code === 'invalid_type') return [KINDS[issue.expected] ?? issue.expected];
+  const forms = issue.code === 'invalid_union' ? issue.errors.map(wrongKinds) : [undefined];
+  return forms.includes(undefined) ? undefined : [...new Set(forms.flat() as string[])];
+}
+
+function explain(issue: Issue): string {
+  const { input } = issue;
+  const kinds = wrongKinds([{ ...issue, path: [] }]);
+  if (kinds && input === undefined) return `This is required. Give it ${kinds.join(', or ')}`;
+  if (kinds) return `Expected ${kinds.join(', or ')}, got ${show(input)}`;
+  if (issue.code === 'invalid_value') {
+    const values = issue.values.map(String);
+    return `Expected ${values.join(' or ')}, got ${show(input)}.${didYouMean(String(input), values)}`;
+  }
+  if (issue.code === 'too_big') return `Expected at most ${issue.maximum}, got ${show(input)}`;
+  if (issue.code !== 'too_small') return issue.message;
+  return typeof input === 'number'
+    ? `Expected at least ${issue.minimum}, got ${input}`
+    : 'This cannot be empty';
+}
+
+function show(value: unknown): string {
+  if (value === null) return 'nothing';
+  if (Array.isArray(value)) return 'a list';
+  if (typeof value !== 'object') return JSON.stringify(value) ?? 'nothing';
+  const [[key, inner] = [], ...more] = Object.entries(value);
+  const isBraces = inner === null && more.length === 0;
+  return isBraces ? `{${key}}. To mean that text, put it in quotes: "{${key}}"` : 'keys and values';
+}

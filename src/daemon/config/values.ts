@@ -1,0 +1,60 @@
+// The kinds of value that the schema is made of.
+
+import { z } from 'zod';
+import { messageOf } from '../../looper/errors.js';
+import { didYouMean } from './problems.js';
+import { parseDuration, parseSize } from './units.js';
+
+/** Turns a parser that throws into a transform that reports. */
+export function parsedBy<In, Out>(parse: (value: In) => Out) {
+  return (value: In, context: z.RefinementCtx): Out => {
+    try {
+      return parse(value);
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: messageOf(error) });
+      return z.NEVER;
+    }
+  };
+}
+
+export const text = z
+  .string()
+  .min(1)
+  .refine((value) => !value.includes('\0'), 'This holds a NUL character');
+export const textOrNumber = z.union([z.string(), z.number()]);
+export const count = z.int().min(1);
+export const port = z.int().min(1).max(65_535);
+export const size = textOrNumber.transform(parsedBy(parseSize));
+export const duration = textOrNumber.transform(parsedBy(parseDuration));
+export const period = duration.refine((ms) => ms >= 1, 'This must be at least 1ms');
+
+export const flag = z.union([
+  z.boolean(),
+  z.stringbool({ truthy: ['true', 'yes', 'on'], falsy: ['false', 'no', 'off'] }),
+]);
+
+export function oneOrList<T extends z.ZodType>(item: T) {
+  return z.union([item.transform((value): z.output<T>[] => [value]), z.array(item).min(1)]);
+}
+
+/** An object that names the nearest key when it meets one that it does not know. */
+export function section<Shape extends z.ZodRawShape>(shape: Shape) {
+  const known = Object.keys(shape);
+  const explain = (key: string) =>
+    `Unknown key.${didYouMean(key, known) || ` The keys here are: ${known.join(', ')}`}`;
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys' ? issue.keys.map(explain).join('\n') : undefined,
+  });
+}
+
+/** A section that can also be written as the value of its main key alone. */
+export function withShortForm<Short extends z.ZodType, Long extends z.ZodType>(
+  short: Short,
+  expand: (value: z.output<Short>) => unknown,
+  long: Long,
+) {
+  return z.union([short.transform(expand).pipe(long), long]) as unknown as z.ZodType<
+    z.output<Long>
+  >;
+}

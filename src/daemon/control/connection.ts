@@ -1,0 +1,75 @@
+import type { Socket } from 'node:net';
+import { codeOf, LoopdError } from '../../looper/errors.js';
+import { LineSplitter } from '../line-splitter.js';
+import { followSignpost, statePaths } from '../state/state-folder.js';
+import { connectTo } from '../state/unix-socket.js';
+
+interface Answer {
+  readonly id?: number;
+  readonly result?: unknown;
+  readonly error?: { code: string; message: string };
+}
+
+/** The client's end of the control socket. */
+export class Connection {
+  /** Resolves when the daemon, or `close`, has ended the connection. */
+  readonly closed: Promise<void>;
+  readonly #socket: Socket;
+  readonly #waiting = new Map<number, (answer: Answer) => void>();
+  #lastId = 0;
+  #ending: Answer = {
+    error: { code: 'NOT_RUNNING', message: 'The daemon went away before it answered' },
+  };
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    const lines = new LineSplitter(Infinity, (line) => {
+      const answer: Answer = JSON.parse(line.toString());
+      if (answer.id === undefined) this.#ending = answer;
+      else this.#waiting.get(answer.id)?.(answer);
+    });
+    socket.on('data', (chunk) => lines.push(chunk)).on('error', () => {});
+    this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
+    socket.once('close', () => {
+      for (const settle of this.#waiting.values()) settle(this.#ending);
+    });
+  }
+
+  /** Connects to the daemon that runs this config. */
+  static async open(configFile: string): Promise<Connection> {
+    const marked = followSignpost(configFile);
+    const socket =
+      (marked && (await reach(marked))) ||
+      (await reach((await import('../config/peek.js')).peekPaths(configFile).stateDir));
+    if (!socket) throw new LoopdError('NOT_RUNNING', `No daemon is running for ${configFile}`);
+    return new Connection(socket);
+  }
+
+  async request<T>(command: string, params: object = {}): Promise<T> {
+    const id = ++this.#lastId;
+    const { result, error } = this.#socket.destroyed
+      ? this.#ending
+      : await new Promise<Answer>((resolve) => {
+          this.#waiting.set(id, resolve);
+          this.#socket.write(`${JSON.stringify({ id, command, ...params })}\n`);
+        });
+    this.#waiting.delete(id);
+    if (error) throw new LoopdError(error.code, error.message);
+    return result as T;
+  }
+
+  close(): void {
+    this.#socket.destroy();
+  }
+}
+
+async function reach(stateDir: string): Promise<Socket | undefined> {
+  try {
+    return await connectTo(statePaths(stateDir).socket);
+  } catch (cause) {
+    if (codeOf(cause) !== 'EACCES') throw cause;
+    throw new LoopdError('FORBIDDEN', `Only the user who owns ${stateDir} can use its daemon`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,76 @@
+import {
+  appendFileSync,
+  closeSync,
+  existsSync,
+  fstatSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
+
+export interface Rotation {
+  readonly size: number;
+  /** How many full files to keep, as `.1` (the newest) and up. */
+  readonly keep: number;
+}
+
+/** The log's files, oldest first. */
+export function logFiles(path: string): string[] {
+  const files = [path];
+  while (existsSync(`${path}.${files.length}`)) files.push(`${path}.${files.length}`);
+  return files.reverse().filter(existsSync);
+}
+
+/**
+ * A private, rotating file. Writes are synchronous, so a crash loses no line, and one that fails is
+ * dropped, so a full disk neither stops the daemon nor fills its memory.
+ */
+export class LogFile {
+  readonly #path: string;
+  rotation: Rotation;
+  #fd: number | undefined;
+  #size = 0;
+
+  constructor(path: string, rotation: Rotation) {
+    this.#path = path;
+    this.rotation = rotation;
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    this.reopen();
+  }
+
+  write(line: string): void {
+    if (this.#fd === undefined) return;
+    try {
+      if (this.#size >= this.rotation.size) this.#rotate();
+      appendFileSync(this.#fd, line);
+      this.#size += Buffer.byteLength(line);
+    } catch {
+      // There is nowhere left to say so.
+    }
+  }
+
+  /** Follows the path, after something else has moved the file away. */
+  reopen(): void {
+    const fd = openSync(this.#path, 'a', 0o600);
+    this.close();
+    this.#fd = fd;
+    this.#size = fstatSync(fd).size;
+  }
+
+  close(): void {
+    if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#fd = undefined;
+  }
+
+  #rotate(): void {
+    const files = fstatSync(this.#fd as number).isFile() ? logFiles(this.#path) : [];
+    for (const [i, file] of files.entries()) {
+      const number = files.length - i;
+      if (number > this.rotation.keep) rmSync(file);
+      else renameSync(file, `${this.#path}.${number}`);
+    }
+    this.reopen();
+  }
+}

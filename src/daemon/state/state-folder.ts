@@ -1,0 +1,51 @@
+import { createHash } from 'node:crypto';
+import { readlinkSync, realpathSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { xdgFolder } from '../config/find-config.js';
+
+/** What a state folder holds. */
+export function statePaths(stateDir: string) {
+  return {
+    format: join(stateDir, 'format.json'),
+    store: join(stateDir, 'runs.mdb'),
+    seal: join(stateDir, 'runs.seal'),
+    lock: join(stateDir, 'lock'),
+    socket: join(stateDir, 'control.sock'),
+    log: join(stateDir, 'loopd.log'),
+    stderr: join(stateDir, 'stderr.log'),
+  };
+}
+
+/** The same for every path that leads to the config's folder, and the config need not exist. */
+function canonical(configFile: string): string {
+  try {
+    return join(realpathSync.native(dirname(configFile)), basename(configFile));
+  } catch {
+    return configFile;
+  }
+}
+
+export function defaultStateDir(configFile: string): string {
+  const file = canonical(configFile);
+  const hint = basename(dirname(file))
+    .replace(/[^\w-]+/g, '_')
+    .slice(0, 24);
+  const hash = createHash('sha256').update(file).digest('hex').slice(0, 12);
+  return join(xdgFolder('XDG_STATE_HOME', '.local/state'), `${hint}-${hash}`);
+}
+
+/**
+ * A link that a running daemon keeps to its state folder. The command follows it, and so finds the
+ * daemon without parsing a config that may since have been broken or changed.
+ */
+export function signpostOf(configFile: string): string {
+  return `${defaultStateDir(configFile)}.running`;
+}
+
+export function followSignpost(configFile: string): string | undefined {
+  try {
+    return readlinkSync(signpostOf(configFile));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,25 @@
+import { realpathSync } from 'node:fs';
+import { dirname, sep } from 'node:path';
+import { codeOf, LoopdError, messageOf } from '../../looper/errors.js';
+
+/** Says why a path cannot be watched. The kernel reports its limits as a full disk, or as too many files. */
+export function watchProblem(path: string, cause: unknown): LoopdError {
+  const limit = { ENOSPC: 'max_user_watches', EMFILE: 'max_user_instances' }[String(codeOf(cause))];
+  const why = limit
+    ? `the inotify limit is reached. Raise the sysctl fs.inotify.${limit}, or watch less`
+    : messageOf(cause);
+  return new LoopdError(limit ? 'WATCH_LIMIT' : 'WATCH_FAILED', `Cannot watch ${path}: ${why}`, {
+    cause,
+  });
+}
+
+/** Links inside a tree are never followed, but one that leads back up is most likely a mistake. */
+export function symlinkLoop(link: string): LoopdError | undefined {
+  try {
+    const target = realpathSync.native(link);
+    if (!`${realpathSync.native(dirname(link))}${sep}`.startsWith(target + sep)) return undefined;
+  } catch (error) {
+    if (codeOf(error) !== 'ELOOP') return undefined;
+  }
+  return new LoopdError('SYMLINK_LOOP', `${link} is a symlink loop, and is not followed`);
+}

@@ -1,0 +1,47 @@
+import { fingerprint, lookAt } from './file-facts.js';
+
+/**
+ * Tells when files have stopped changing. It runs on real time, as the writers do, and not on a
+ * looper's clock.
+ */
+export class SettlingFiles {
+  readonly #quietMs: number;
+  readonly #onSettled: (path: string) => void;
+  readonly #isBeingWritten: (path: string) => boolean;
+  readonly #timers = new Map<string, NodeJS.Timeout>();
+
+  constructor(
+    quietMs: number,
+    onSettled: (path: string) => void,
+    isBeingWritten = (_path: string) => false,
+  ) {
+    this.#quietMs = quietMs;
+    this.#onSettled = onSettled;
+    this.#isBeingWritten = isBeingWritten;
+  }
+
+  /** Starts the wait, or starts it again. A file that disappears is forgotten. */
+  track(path: string): void {
+    this.forget(path);
+    const before = lookAt(path);
+    if (!before) return;
+    const check = () => {
+      const now = lookAt(path);
+      this.#timers.delete(path);
+      if (!now) return;
+      if (fingerprint(now) !== fingerprint(before) || this.#isBeingWritten(path)) this.track(path);
+      else this.#onSettled(path);
+    };
+    this.#timers.set(path, setTimeout(check, this.#quietMs));
+  }
+
+  /** Returns whether the file was being waited for. */
+  forget(path: string): boolean {
+    clearTimeout(this.#timers.get(path));
+    return this.#timers.delete(path);
+  }
+
+  close(): void {
+    for (const path of this.#timers.keys()) this.forget(path);
+  }
+}
