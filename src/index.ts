@@ -1,5 +1,20 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export { Emitter } from './events/emitter.js';
+export { EventBuffer } from './events/event-buffer.js';
+export { Debounce, type DebounceOptions } from './events/guards/debounce.js';
+export { OnceAtLeast } from './events/guards/once-at-least.js';
+export { OncePerInterval } from './events/guards/once-per-interval.js';
+export { OncePerLife } from './events/guards/once-per-life.js';
+export { OncePerNTimes } from './events/guards/once-per-n-times.js';
+export { OncePerValue } from './events/guards/once-per-value.js';
+export { ToggleEvent } from './events/guards/toggle-event.js';
+export { derived, Observable, type ReadonlyObservable } from './events/observable.js';
+export type { Receiver } from './events/receiver.js';
+export { type ConnectOptions, Signal } from './events/signal.js';
+export { SlotOwner } from './events/slot-owner.js';
+export type { SubscribeOptions, Subscription } from './events/subscription.js';
+export { Timer } from './events/timer.js';
 export {
   CancelledError,
   CloneError,

@@ -1,22 +1,9 @@
 import { DeadlockError, EventHandler, Looper } from 'loopd';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { Probe } from '../fixtures/probe.js';
+import { gate } from '../support/callbacks.js';
 import { heapGrowth } from '../support/heap.js';
-import { closing } from '../support/scoped.js';
-
-function gate() {
-  let open;
-  const opened = new Promise((resolve) => {
-    open = resolve;
-  });
-  return { open, opened };
-}
-
-function captureErrors() {
-  const spy = vi.spyOn(console, 'error').mockImplementation(() => {});
-  onTestFinished(() => spy.mockRestore());
-  return spy;
-}
+import { closing, printedErrors } from '../support/scoped.js';
 
 test('a post never runs inline, and takes any function', async () => {
   const probe = new Probe();
@@ -162,7 +149,7 @@ test.each([
 });
 
 test('an error is printed with the name of the method, as is a failure of onError', async () => {
-  const printed = captureErrors();
+  const printed = printedErrors();
   class Plain extends EventHandler {
     async work() {
       throw new Error('boom');
@@ -177,11 +164,7 @@ test('an error is printed with the name of the method, as is a failure of onErro
     handler.postEvent('work');
     await handler.idle();
   }
-  expect(printed.mock.calls.map(([, where, error]) => `${where} ${error.message}`)).toEqual([
-    'Plain.work boom',
-    'Worse.work boom',
-    'Worse.onError worse',
-  ]);
+  expect(printed()).toEqual(['Plain.work: boom', 'Worse.work: boom', 'Worse.onError: worse']);
 });
 
 test('a call that fails after its caller gave up goes to onError', async () => {

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { VirtualClock } from 'loopd/testing';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 
 export function closing(thing) {
   onTestFinished(() => thing.close({ drain: false, timeout: 0 }));
@@ -26,4 +26,11 @@ export function tempFolder(files = {}) {
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   writeFiles(folder, files);
   return folder;
+}
+
+/** Returns a function that gives what loopd has printed so far, as "where: message". */
+export function printedErrors() {
+  const spy = vi.spyOn(console, 'error').mockImplementation(() => {});
+  onTestFinished(() => spy.mockRestore());
+  return () => spy.mock.calls.map(([, where, error]) => `${where}: ${error.message}`);
 }

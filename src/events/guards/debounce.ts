@@ -1,0 +1,63 @@
+import { checkFunction, checkPeriod, invalid } from '../../looper/argument-checks.js';
+import type { EventHandle } from '../../looper/target.js';
+import { timeline } from '../../looper/time/timeline.js';
+import { runAt, runDetached } from '../callbacks.js';
+
+export interface DebounceOptions {
+  /** Runs this long after the first call of a burst, quiet or not. Default: no limit. */
+  readonly maxWait?: number | undefined;
+}
+
+/**
+ * Runs the last function it was given, once the calls have stopped for `ms`.
+ *
+ * @example
+ * const debounce = new Debounce(200, { maxWait: 2000 });
+ * edited.connect(() => debounce.call(save));
+ */
+export class Debounce implements Disposable {
+  readonly #ms: number;
+  readonly #maxWait: number;
+  #pending: { fn: () => unknown; latest: number; event: EventHandle } | undefined;
+
+  constructor(ms: number, { maxWait = Infinity }: DebounceOptions = {}) {
+    this.#ms = checkPeriod('the quiet period', ms);
+    if (typeof maxWait !== 'number' || !(maxWait >= ms)) {
+      throw invalid('maxWait', `at least the quiet period of ${ms} ms`, maxWait);
+    }
+    this.#maxWait = maxWait;
+  }
+
+  isPending(): boolean {
+    return this.#pending !== undefined;
+  }
+
+  call(fn: () => unknown): void {
+    checkFunction('the debounced function', fn);
+    const now = timeline.now();
+    const latest = this.#pending?.latest ?? now + this.#maxWait;
+    this.cancel();
+    this.#pending = {
+      fn,
+      latest,
+      event: runAt(Math.min(now + this.#ms, latest), () => this.flush()),
+    };
+  }
+
+  /** Runs the waiting function now, and returns whether there was one. */
+  flush(): boolean {
+    const fn = this.#pending?.fn;
+    this.cancel();
+    if (fn) runDetached('a debounced function', fn);
+    return fn !== undefined;
+  }
+
+  cancel(): void {
+    this.#pending?.event.cancel();
+    this.#pending = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.cancel();
+  }
+}

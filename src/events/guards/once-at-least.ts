@@ -1,0 +1,56 @@
+import { checkFunction, checkPeriod } from '../../looper/argument-checks.js';
+import type { EventHandle } from '../../looper/target.js';
+import { timeline } from '../../looper/time/timeline.js';
+import { runAt, runDetached } from '../callbacks.js';
+
+/** Passes each value on, and repeats the latest after every `ms` of silence, as a heartbeat. */
+export class OnceAtLeast<T> implements Disposable {
+  readonly #ms: number;
+  readonly #deliver: (value: T) => unknown;
+  #latest: { value: T; delivered: boolean } | undefined;
+  #repeat: EventHandle | undefined;
+  #stopped = false;
+
+  constructor(ms: number, deliver: (value: T) => unknown) {
+    this.#ms = checkPeriod('the interval', ms);
+    this.#deliver = checkFunction('the callback', deliver);
+  }
+
+  /** Delivers the value before it returns, unless stopped, and returns whether it did. */
+  update(value: T): boolean {
+    this.#latest = { value, delivered: false };
+    if (this.#stopped) return false;
+    this.#send();
+    return true;
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#repeat?.cancel();
+  }
+
+  /** A value that came while stopped is delivered now. */
+  resume(): void {
+    if (!this.#stopped) return;
+    this.#stopped = false;
+    if (this.#latest?.delivered) this.#arm();
+    else this.#send();
+  }
+
+  [Symbol.dispose](): void {
+    this.stop();
+  }
+
+  #send(): void {
+    const latest = this.#latest;
+    if (!latest) return;
+    latest.delivered = true;
+    this.#arm();
+    runDetached('a OnceAtLeast callback', () => this.#deliver(latest.value));
+  }
+
+  #arm(): void {
+    this.#repeat?.cancel();
+    this.#repeat = runAt(timeline.now() + this.#ms, () => this.#send());
+  }
+}

@@ -1,0 +1,28 @@
+import { checkPeriod } from '../../looper/argument-checks.js';
+import { timeline } from '../../looper/time/timeline.js';
+import { runIf } from './run-guarded.js';
+
+/** Lets a call through, then none for `ms`. */
+export class OncePerInterval {
+  readonly #ms: number;
+  #openAt = -Infinity;
+
+  constructor(ms: number) {
+    this.#ms = checkPeriod('the interval', ms);
+  }
+
+  /** Returns whether it ran `fn`. */
+  call(fn: () => unknown): boolean {
+    const isOpen = () => {
+      const now = timeline.now();
+      if (now < this.#openAt) return false;
+      this.#openAt = now + this.#ms;
+      return true;
+    };
+    return runIf(isOpen, fn);
+  }
+
+  reset(): void {
+    this.#openAt = -Infinity;
+  }
+}

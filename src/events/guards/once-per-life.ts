@@ -1,0 +1,50 @@
+import { isThenable } from '../../looper/queue/runner.js';
+import { runIf } from './run-guarded.js';
+import { shareByBuffer, sharedCells } from './shared-cells.js';
+
+const OPEN = 0;
+const RUNNING = 1;
+const DONE = 2;
+
+/** Lets one call through, among all the threads that it has been passed to. */
+export class OncePerLife {
+  readonly #state: Int32Array<SharedArrayBuffer>;
+
+  /** @param buffer Another instance's, to share it through Node's own `postMessage`. */
+  constructor(buffer?: SharedArrayBuffer) {
+    this.#state = sharedCells(1, buffer);
+  }
+
+  get buffer(): SharedArrayBuffer {
+    return this.#state.buffer;
+  }
+
+  /** Whether a function has run to its end. */
+  hasRun(): boolean {
+    return Atomics.load(this.#state, 0) === DONE;
+  }
+
+  /**
+   * Returns whether it ran `fn`. The losers do not wait for the winner. If `fn` throws or rejects,
+   * the next call tries again.
+   */
+  callOnce(fn: () => unknown): boolean {
+    const claim = () => Atomics.compareExchange(this.#state, 0, OPEN, RUNNING) === OPEN;
+    const succeed = () => Atomics.store(this.#state, 0, DONE);
+    const fail = (error: unknown) => {
+      Atomics.store(this.#state, 0, OPEN);
+      throw error;
+    };
+    const attempt = () => {
+      try {
+        const result = fn();
+        return isThenable(result) ? result.then(succeed, fail) : succeed();
+      } catch (error) {
+        return fail(error);
+      }
+    };
+    return runIf(claim, typeof fn === 'function' ? attempt : fn);
+  }
+}
+
+shareByBuffer('OncePerLife', OncePerLife);

@@ -1,0 +1,27 @@
+import { checkFunction } from '../../looper/argument-checks.js';
+import type { Equality } from '../observable.js';
+import { runIf } from './run-guarded.js';
+
+/** Lets the first value through, and then each that differs from the last one let through. */
+export class OncePerValue<T> {
+  readonly #equals: Equality<T>;
+  #last: { value: T } | undefined;
+
+  constructor(equals: Equality<T> = Object.is) {
+    this.#equals = checkFunction('the equality', equals);
+  }
+
+  /** Returns whether it ran `fn`. */
+  onValueChange(value: T, fn: (value: T) => unknown): boolean {
+    const isNew = () => {
+      if (this.#last && this.#equals(this.#last.value, value)) return false;
+      this.#last = { value };
+      return true;
+    };
+    return runIf(isNew, fn, value);
+  }
+
+  reset(): void {
+    this.#last = undefined;
+  }
+}
