@@ -14,3 +14,4 @@ try {
   process.exit(1); // The compiler has printed why.
 }
 chmodSync('dist/cli/main.js', 0o755);
+await import('./build-addon.js');

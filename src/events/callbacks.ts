@@ -8,16 +8,19 @@ import { TimedEvent } from '../looper/queue/timed-event.js';
 import type { EventHandle } from '../looper/target.js';
 
 /** A rejection comes too late to reach the caller, so it is printed, as a posted method's is. */
-export function watchResult(result: unknown, where: string): void {
-  if (isThenable(result)) result.then(undefined, (error) => printError(where, error));
+export function watchResult(result: unknown, where: string): PromiseLike<unknown> | undefined {
+  return isThenable(result)
+    ? result.then(undefined, (error) => printError(where, error))
+    : undefined;
 }
 
-/** Runs a function that has no caller to throw to. */
-export function runDetached(where: string, run: () => unknown): void {
+/** Runs a function that has no caller to throw to. If it is async, the result tells when it ends. */
+export function runDetached(where: string, run: () => unknown): PromiseLike<unknown> | undefined {
   try {
-    watchResult(run(), where);
+    return watchResult(run(), where);
   } catch (error) {
     printError(where, error);
+    return undefined;
   }
 }
 

@@ -1,10 +1,12 @@
 import { type BigIntStats, lstatSync } from 'node:fs';
 import { sep } from 'node:path';
+import { findAddon } from '../linux/addon.js';
+import { fsPath, pathBytes } from './raw-names.js';
 
 /** What is at the path, or nothing if that cannot be known. */
 export function lookAt(path: string): BigIntStats | undefined {
   try {
-    return lstatSync(path, { bigint: true, throwIfNoEntry: false });
+    return lstatSync(fsPath(path), { bigint: true, throwIfNoEntry: false });
   } catch {
     return undefined;
   }
@@ -23,4 +25,12 @@ export function inFolder(dir: string, name: string): string {
 /** Whether `path` is `folder` or lies under it. */
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(inFolder(folder, ''));
+}
+
+const EAGAIN = -11;
+
+/** Whether some process has the file open for writing. Known only with the addon, for one's own files or to root. */
+export function isBeingWritten(path: string): boolean | undefined {
+  const result = findAddon()?.tryReadLease(pathBytes(`${path}\0`));
+  return result === 0 || result === EAGAIN ? result === EAGAIN : undefined;
 }

@@ -42,3 +42,19 @@ const SINGLE_BITS = Object.entries(FsEvent).filter(([, bits]) => (bits & (bits -
 export function maskNames(mask: number): string[] {
   return SINGLE_BITS.filter(([, bit]) => mask & bit).map(([name]) => name);
 }
+
+export interface WatchEvent {
+  readonly watchId: number;
+  /** One event, with ISDIR if it is about a folder. */
+  readonly mask: number;
+  /** The same in the two halves of a move, and otherwise 0. */
+  readonly cookie: number;
+  /** The folder that it happened in. */
+  readonly dir: string;
+  /** Empty if the event is about `dir` itself. */
+  readonly name: string;
+  readonly path: string;
+  readonly isDir: boolean;
+  /** It was found by listing a folder, not seen as it happened, and may repeat an earlier event. */
+  readonly scanned: boolean;
+}

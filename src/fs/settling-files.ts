@@ -7,13 +7,13 @@ import { fingerprint, lookAt } from './file-facts.js';
 export class SettlingFiles {
   readonly #quietMs: number;
   readonly #onSettled: (path: string) => void;
-  readonly #isBeingWritten: (path: string) => boolean;
+  readonly #isBeingWritten: (path: string) => boolean | undefined;
   readonly #timers = new Map<string, NodeJS.Timeout>();
 
   constructor(
     quietMs: number,
     onSettled: (path: string) => void,
-    isBeingWritten = (_path: string) => false,
+    isBeingWritten: (path: string) => boolean | undefined = () => false,
   ) {
     this.#quietMs = quietMs;
     this.#onSettled = onSettled;
@@ -27,9 +27,10 @@ export class SettlingFiles {
     if (!before) return;
     const check = () => {
       const now = lookAt(path);
-      this.#timers.delete(path);
-      if (!now) return;
-      if (fingerprint(now) !== fingerprint(before) || this.#isBeingWritten(path)) this.track(path);
+      const unsettled =
+        now && (fingerprint(now) !== fingerprint(before) || this.#isBeingWritten(path));
+      if (!this.forget(path) || !now) return; // Asking may have brought the real event.
+      if (unsettled) this.track(path);
       else this.#onSettled(path);
     };
     this.#timers.set(path, setTimeout(check, this.#quietMs));

@@ -39,6 +39,8 @@ export interface Target {
   post(method: MethodKey, payload: unknown): void;
   schedule(timing: Timing, method: MethodKey, payload: unknown): EventHandle;
   call(method: MethodKey, payload: unknown, options?: CallOptions): Promise<unknown>;
+  /** A post that tells when it is over, whichever way it went. */
+  deliver(method: MethodKey, payload: unknown): Promise<void>;
   remove(method?: MethodKey): void;
   has(method?: MethodKey): boolean;
   stop(): void;

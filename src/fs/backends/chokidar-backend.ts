@@ -1,14 +1,18 @@
-import { readFileSync, realpathSync, type Stats } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import type { LoopdError } from '../../looper/errors.js';
 import { isWithin } from '../file-facts.js';
 import { FsEvent } from '../fs-event.js';
 import type { BackendWatch, WatchBackend, WatchSink, WatchSpec } from './backend.js';
+import { throughLink } from './through-link.js';
 import { TreeMirror } from './tree-mirror.js';
-import { symlinkLoop, watchProblem } from './watch-problems.js';
+import { watchProblem } from './watch-problems.js';
 
 const POLLING_MS = 100;
+const SECOND_LOOK_MS = 250;
+const LONGEST_CATCH_UP_MS = 10_000;
+const MOST_REMEMBERED_WARNINGS = 1000;
 /** How long a vanished path waits for the other half of a move. */
 const PAIRING_MS = { chokidar: 50, polling: 3 * POLLING_MS };
 
@@ -24,7 +28,7 @@ export class ChokidarBackend implements WatchBackend {
   }
 
   async watch(spec: WatchSpec, sink: WatchSink): Promise<BackendWatch> {
-    const tree = new ChokidarWatch(this.name, spec, sink);
+    const tree = new ChokidarWatch(this.name, ...throughLink(spec, sink));
     await tree.start();
     return tree;
   }
@@ -55,59 +59,48 @@ function queueLength(): number {
   }
 }
 
-function resolveRoot({ path, mask }: WatchSpec): string {
-  try {
-    return mask & FsEvent.DONT_FOLLOW ? path : realpathSync.native(path);
-  } catch {
-    return path;
-  }
-}
-
+/**
+ * chokidar says where to look, and the mirror says what has happened there. chokidar's own account
+ * has no moves, and can lose track when a path changes from one folder, or kind of thing, to another.
+ */
 class ChokidarWatch implements BackendWatch {
   readonly #name: 'chokidar' | 'polling';
   readonly #spec: WatchSpec;
   readonly #sink: WatchSink;
-  readonly #root: string;
   readonly #mirror: TreeMirror;
   readonly #warned = new Set<string>();
+  /** Paths that the mirror found first, and when. chokidar would not notice them going. */
+  readonly #unconfirmed = new Map<string, number>();
+  #secondLook: NodeJS.Timeout | undefined;
   #watcher: FSWatcher | undefined;
-  #rescans: Promise<void> = Promise.resolve();
+  #restarts: Promise<void> = Promise.resolve();
+  #restartWaiting = false;
+  #limit: LoopdError | undefined;
   #closed = false;
 
   constructor(name: 'chokidar' | 'polling', spec: WatchSpec, sink: WatchSink) {
     this.#name = name;
     this.#spec = spec;
     this.#sink = sink;
-    this.#root = resolveRoot(spec);
-    const event: WatchSink['event'] = (mask, dir, name, cookie, scanned) => {
-      // A watched file goes by the name that it was given, not by that of a link's target.
-      const isRoot = !isWithin(dir, this.#root);
-      if (isRoot) sink.event(mask, dirname(spec.path), basename(spec.path), cookie, scanned);
-      else sink.event(mask, this.#asGiven(dir), name, cookie, scanned);
-    };
-    this.#mirror = new TreeMirror(this.#root, { ...sink, event }, spec.settleMs, PAIRING_MS[name]);
+    this.#mirror = new TreeMirror(spec, { ...sink, warning: this.#warn }, PAIRING_MS[name]);
+    this.#mirror.onReplaced = () => this.#restart();
+    this.#mirror.onFound = (path) => this.#awaitConfirmation(path);
   }
 
   async start(): Promise<void> {
-    const [limit] = (await this.#scan()).filter(({ code }) => code === 'WATCH_LIMIT');
-    if (limit) {
+    await this.#startWatcher();
+    if (this.#limit) {
       await this.close();
-      throw limit;
+      throw this.#limit;
     }
+    this.#mirror.look(this.#spec.path);
     this.#mirror.reporting = true;
     if (this.#name === 'chokidar') overflow.watches.add(this);
   }
 
   rescan(): void {
     this.#sink.event(FsEvent.Q_OVERFLOW, this.#spec.path, '', 0, false);
-    this.#rescans = this.#rescans.then(async () => {
-      await this.#watcher?.close();
-      if (this.#closed) return;
-      this.#mirror.scanning = true;
-      await this.#scan();
-      for (const path of [...this.#mirror.paths]) if (!this.#closed) this.#mirror.look(path);
-      this.#mirror.scanning = false;
-    });
+    this.#restart();
   }
 
   setMask(): void {}
@@ -115,53 +108,86 @@ class ChokidarWatch implements BackendWatch {
   async close(): Promise<void> {
     this.#closed = true;
     overflow.watches.delete(this);
-    await this.#rescans;
+    await this.#restarts;
     await this.#watcher?.close();
+    clearInterval(this.#secondLook);
     this.#mirror.close();
   }
 
-  /** Starts a watcher, and resolves with the problems that it met on the way to being ready. */
-  #scan(): Promise<LoopdError[]> {
-    const problems: LoopdError[] = [];
-    const watcher = watch(this.#root, {
+  #restart(): void {
+    if (this.#restartWaiting) return;
+    this.#restartWaiting = true;
+    this.#restarts = this.#restarts.then(async () => {
+      await this.#watcher?.close();
+      this.#restartWaiting = false;
+      if (!this.#closed) await this.#startWatcher();
+      if (this.#closed) return;
+      this.#mirror.scanning = true;
+      this.#mirror.look(this.#spec.path);
+      this.#mirror.list(this.#spec.path, true);
+      this.#mirror.scanning = false;
+    });
+  }
+
+  #startWatcher(): Promise<void> {
+    const { path: root, recursive, ignore } = this.#spec;
+    const watcher = watch(root, {
       backend: this.#name === 'polling' ? 'polling' : 'auto',
       pollingInterval: POLLING_MS,
       pollingBinaryInterval: POLLING_MS,
-      ...(this.#spec.recursive ? {} : { depth: 0 }),
-      ignored: (path, stats) => this.#ignores(path, stats),
+      ...(recursive ? {} : { depth: 0 }),
+      ignored: (path, stats) =>
+        Boolean(
+          stats && path !== root && isWithin(path, root) && ignore?.(path, stats.isDirectory()),
+        ),
+      ignoreInitial: true,
       followSymlinks: false,
-      alwaysStat: true,
       atomic: false,
     });
     this.#watcher = watcher;
-    watcher.on('all', (kind, path, stats) => {
-      if (this.#closed || !isWithin(path, this.#root)) return;
-      const loop = kind === 'add' && stats?.isSymbolicLink() && symlinkLoop(path);
-      if (loop) this.#warn(loop);
-      this.#mirror.look(path, stats);
+    watcher.on('all', (_kind, path) => {
+      this.#look(path);
+      this.#unconfirmed.delete(path);
     });
-    if (this.#name === 'chokidar') watcher.on('raw', overflow.count);
+    watcher.on('raw', (_kind, name, details) => {
+      const { watchedPath = root } = details as { watchedPath?: string };
+      if (this.#name === 'chokidar') overflow.count();
+      this.#look(
+        resolve(watchedPath, name ?? ''),
+        this.#name === 'polling' || name?.includes('\ufffd'),
+      );
+    });
     watcher.on('error', (error) => {
-      const problem = watchProblem((error as NodeJS.ErrnoException).path ?? this.#root, error);
-      if (!this.#mirror.reporting) problems.push(problem);
-      if (this.#mirror.reporting || problem.code !== 'WATCH_LIMIT') this.#warn(problem);
+      const problem = watchProblem((error as NodeJS.ErrnoException).path ?? root, error);
+      if (problem.code === 'WATCH_LIMIT' && !this.#mirror.reporting) this.#limit = problem;
+      else this.#warn(problem);
     });
-    return new Promise((resolve) => watcher.once('ready', () => resolve(problems)));
+    return new Promise((resolve) => watcher.once('ready', resolve));
   }
 
-  #ignores(path: string, stats: Stats | undefined): boolean {
-    if (path === this.#root || !isWithin(path, this.#root)) return false;
-    if (stats) return this.#spec.ignore?.(this.#asGiven(path), stats.isDirectory()) ?? false;
-    return false;
+  #look(path: string, alsoList = false): void {
+    if (this.#closed || !this.#mirror.reporting) return;
+    this.#mirror.look(path);
+    if (alsoList) this.#mirror.list(path.includes('\ufffd') ? dirname(path) : path);
   }
 
-  #asGiven(path: string): string {
-    return this.#spec.path + path.slice(this.#root.length);
+  #awaitConfirmation(path: string): void {
+    this.#unconfirmed.set(path, performance.now());
+    this.#secondLook ??= setInterval(() => {
+      for (const [each, foundAt] of this.#unconfirmed) {
+        if (performance.now() - foundAt > LONGEST_CATCH_UP_MS) this.#unconfirmed.delete(each);
+        this.#look(each);
+      }
+      if (this.#unconfirmed.size > 0) return;
+      clearInterval(this.#secondLook);
+      this.#secondLook = undefined;
+    }, SECOND_LOOK_MS);
   }
 
-  #warn(problem: LoopdError): void {
+  readonly #warn = (problem: Error): void => {
     if (this.#warned.has(problem.message)) return;
+    if (this.#warned.size >= MOST_REMEMBERED_WARNINGS) this.#warned.clear();
     this.#warned.add(problem.message);
     this.#sink.warning(problem);
-  }
+  };
 }

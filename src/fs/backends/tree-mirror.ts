@@ -1,9 +1,12 @@
 import { lstatSync, type Stats } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { codeOf } from '../../looper/errors.js';
 import { inFolder, isWithin } from '../file-facts.js';
 import { FsEvent } from '../fs-event.js';
+import { hasRawBytes, listFolder } from '../raw-names.js';
 import { SettlingFiles } from '../settling-files.js';
-import type { WatchSink } from './backend.js';
+import type { WatchSink, WatchSpec } from './backend.js';
+import { symlinkLoop, unreadableName, watchProblem } from './watch-problems.js';
 
 interface Entry {
   /** Equal before and after a move. An inode number alone is not enough: they are reused at once. */
@@ -29,13 +32,18 @@ function statsAt(path: string): Stats | undefined {
 }
 
 /**
- * A copy of a tree's shape. Told that paths are present or gone, in any order and any number of
+ * A copy of a tree's shape. Told where to look, in any order and any number of
  * times, it reports the differences as inotify would.
  */
 export class TreeMirror {
   /** Until this is set, it only takes notes. */
   reporting = false;
   scanning = false;
+  /** Hears of a path that has become, or ceased to be, a folder, or has become another folder. */
+  onReplaced: (path: string) => void = () => {};
+  /** Hears of every path that it learns of, once it is reporting. */
+  onFound: (path: string) => void = () => {};
+  readonly #spec: WatchSpec;
   readonly #root: string;
   readonly #sink: WatchSink;
   readonly #pairingMs: number;
@@ -45,23 +53,33 @@ export class TreeMirror {
   readonly #missing = new Map<string, NodeJS.Timeout>();
   readonly #settling: SettlingFiles;
 
-  constructor(root: string, sink: WatchSink, settleMs: number, pairingMs: number) {
-    this.#root = root;
+  constructor(spec: WatchSpec, sink: WatchSink, pairingMs: number) {
+    this.#spec = spec;
+    this.#root = spec.path;
     this.#sink = sink;
     this.#pairingMs = pairingMs;
-    this.#settling = new SettlingFiles(settleMs, (path) => this.#report(CLOSE_WRITE, path));
+    this.#settling = new SettlingFiles(spec.settleMs, (path) => this.#report(CLOSE_WRITE, path));
   }
 
-  get paths(): Iterable<string> {
-    return this.#entries.keys();
+  /** Looks at the path, and reports what has changed there. A folder that is new is listed. */
+  look(path: string): void {
+    if (!isWithin(path, this.#root)) return;
+    const stats = statsAt(path);
+    if (!stats) this.#gone(path);
+    else if (!this.#ignores(path, stats)) this.#present(path, stats);
   }
 
-  /** Looks at the path, and reports what has changed there. */
-  look(path: string, given?: Stats): void {
-    // What the caller saw may be older than what we have seen since.
-    const stats = this.reporting ? statsAt(path) : given;
-    if (stats) this.#present(path, stats);
-    else this.#gone(path);
+  /** Looks at everything in a folder, and with `deep` at everything under it. */
+  list(folder: string, deep = false): void {
+    const children = this.#entries.get(folder)?.children;
+    if (!children || (folder !== this.#root && !this.#spec.recursive)) return;
+    const known = [...children];
+    for (const name of new Set([...known, ...this.#namesIn(folder)])) {
+      const path = inFolder(folder, name);
+      if (hasRawBytes(name)) this.#sink.warning(unreadableName(path));
+      else this.look(path);
+    }
+    if (deep) for (const name of known) this.list(inFolder(folder, name), true);
   }
 
   close(): void {
@@ -75,14 +93,13 @@ export class TreeMirror {
     const known = this.#entries.get(path);
     if (known?.identity === identity && !this.#missing.has(path)) return;
     if (path !== this.#root && !this.#entries.get(dirname(path))?.children) {
-      const parent = statsAt(dirname(path));
-      if (parent) this.#present(dirname(path), parent);
-      if (this.#entries.get(dirname(path))?.children) this.#present(path, stats);
+      this.look(dirname(path)); // Which lists it, if it is a folder that is watched.
       return;
     }
     const source = this.#movedFrom(identity, path);
     const replaced = known && (isDir || known.children || (!source && this.#missing.has(path)));
     if (replaced) this.#delete(path);
+    if (known && (isDir || known.children)) this.onReplaced(path);
     if (source && this.#entries.has(source)) {
       this.#move(source, path);
       return;
@@ -90,11 +107,29 @@ export class TreeMirror {
     const isNew = !known || replaced;
     this.#unlink(path);
     this.#link(path, { identity, children: isDir ? new Set() : undefined });
-    if (!this.reporting) return;
     if (isNew) this.#report(CREATE, path);
-    if (!stats.isFile()) return;
+    const loop = stats.isSymbolicLink() && symlinkLoop(path);
+    if (loop) this.#sink.warning(loop);
+    if (isDir) this.list(path);
+    if (!stats.isFile() || !this.reporting) return;
     if (!isNew || stats.size > 0) this.#report(MODIFY, path);
     this.#settling.track(path);
+  }
+
+  #ignores(path: string, stats: Stats): boolean {
+    if (path === this.#root) return false;
+    const tooDeep = !this.#spec.recursive && dirname(path) !== this.#root;
+    return tooDeep || Boolean(this.#spec.ignore?.(path, stats.isDirectory()));
+  }
+
+  #namesIn(folder: string): string[] {
+    try {
+      return listFolder(folder).map(({ name }) => name);
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR')
+        this.#sink.warning(watchProblem(folder, error));
+      return [];
+    }
   }
 
   #gone(path: string): void {
@@ -115,22 +150,18 @@ export class TreeMirror {
   #move(from: string, to: string): void {
     const cookie = ++lastCookie;
     this.#report(MOVED_FROM, from, cookie);
-    const moved = this.#rename(from, to);
+    this.#rename(from, to);
     this.#report(MOVED_TO, to, cookie);
-    for (const path of moved) this.look(path);
+    this.list(to, true);
   }
 
-  /** Returns the new paths of everything under it. */
-  #rename(from: string, to: string): string[] {
+  #rename(from: string, to: string): void {
     const { identity, children } = this.#entries.get(from) as Entry;
     this.#unlink(to);
     if (this.#settling.forget(from)) this.#settling.track(to);
     this.#unlink(from);
     this.#link(to, { identity, children: children && new Set() });
-    return [...(children ?? [])].flatMap((name) => {
-      const child = inFolder(to, name);
-      return [child, ...this.#rename(inFolder(from, name), child)];
-    });
+    for (const name of children ?? []) this.#rename(inFolder(from, name), inFolder(to, name));
   }
 
   #delete(path: string): void {
@@ -141,6 +172,7 @@ export class TreeMirror {
   }
 
   #link(path: string, entry: Entry): void {
+    if (this.reporting) this.onFound(path);
     this.#entries.set(path, entry);
     this.#paths.set(entry.identity, path);
     this.#entries.get(dirname(path))?.children?.add(basename(path));
@@ -159,7 +191,8 @@ export class TreeMirror {
 
   #report(event: number, path: string, cookie = 0): void {
     const isDir = this.#entries.get(path)?.children !== undefined;
-    if (isDir && path === this.#root) return; // A folder's watch is about what is in it.
+    // A folder's watch is about what is in it.
+    if (!this.reporting || (isDir && path === this.#root)) return;
     this.#sink.event(
       isDir ? event | ISDIR : event,
       dirname(path),

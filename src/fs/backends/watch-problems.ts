@@ -23,3 +23,10 @@ export function symlinkLoop(link: string): LoopdError | undefined {
   }
   return new LoopdError('SYMLINK_LOOP', `${link} is a symlink loop, and is not followed`);
 }
+
+export function unreadableName(path: string): LoopdError {
+  return new LoopdError(
+    'RAW_NAME',
+    `The name of ${path} is not UTF-8, so only the inotify backend can report it`,
+  );
+}

@@ -7,7 +7,7 @@ import { timeline } from '../time/timeline.js';
 import { Backlog } from './backlog.js';
 import type { Dispatcher, Runnable } from './dispatcher.js';
 import { type Method, MethodTable } from './method.js';
-import { LocalCall } from './queued-call.js';
+import { LocalCall, LocalDelivery } from './queued-call.js';
 import { type Handler, Runner } from './runner.js';
 import { TimedEvent } from './timed-event.js';
 import { type Turn, WatchedPromise } from './turn.js';
@@ -92,6 +92,16 @@ export class Mailbox implements Target, Runnable {
     if (turn) (promise as WatchedPromise<unknown>).onAwait = () => this.#guard(turn, call, method);
     this.backlog.add(method, payload, call, 0);
     return promise;
+  }
+
+  deliver(key: MethodKey, payload: unknown): Promise<void> {
+    const method = this.#admit(key);
+    this.#letDueEventsIn();
+    const delivery = new LocalDelivery(this.backlog, method);
+    this.backlog.add(method, payload, delivery, 0);
+    return new Promise((resolve) => {
+      delivery.onEnd = resolve;
+    });
   }
 
   remove(key?: MethodKey): void {

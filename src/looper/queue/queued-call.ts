@@ -73,4 +73,18 @@ export class LocalCall extends QueuedCall {
   }
 }
 
+/** A post whose sender waits for it to be over. Its errors still go to `onError`. */
+export class LocalDelivery extends QueuedCall {
+  onEnd: () => void = ignore;
+
+  finish(): void {
+    this.onEnd();
+  }
+
+  fail(): boolean {
+    this.onEnd();
+    return false;
+  }
+}
+
 function ignore(): void {}

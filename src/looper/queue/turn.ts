@@ -25,9 +25,8 @@ export function withinTurn<R>(turn: Turn, run: () => R): R {
 }
 
 /** A looper woken from inside one event must not run the others as part of it. */
-export function outsideAnyTurn(run: () => void): void {
-  if (storage.getStore() === undefined) run();
-  else storage.run(undefined, run);
+export function outsideAnyTurn<R>(run: () => R): R {
+  return storage.getStore() === undefined ? run() : storage.run(undefined, run);
 }
 
 /** A promise that tells when it is first awaited. `await` skips `then` only for plain promises. */

@@ -30,6 +30,10 @@ class LeastBusy implements Target {
     return this.#pick().call(method, payload, options);
   }
 
+  deliver(method: MethodKey, payload: unknown): Promise<void> {
+    return this.#pick().deliver(method, payload);
+  }
+
   remove(method?: MethodKey): void {
     for (const member of this.#members) member.remove(method);
   }

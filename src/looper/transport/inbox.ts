@@ -100,6 +100,17 @@ class RemoteCall extends QueuedCall {
   }
 }
 
+class RemoteDelivery extends RemoteCall {
+  override finish(): void {
+    super.finish(undefined);
+  }
+
+  override fail(): boolean {
+    this.finish();
+    return false;
+  }
+}
+
 /** The receiving half of a link: puts the other thread's events into this thread's mailboxes. */
 export class Inbox {
   readonly receipts: Receipts;
@@ -121,13 +132,13 @@ export class Inbox {
   }
 
   /** A negative `routeId` marks a call that its caller may cancel. */
-  call(routeId: number, id: number, payload: unknown, weight: number): void {
+  call(kind: number, routeId: number, id: number, payload: unknown, weight: number): void {
     const route = this.#open(Math.abs(routeId));
     if (!route) {
-      this.refuse(Frame.CALL, id, closed(), weight);
+      this.refuse(kind, id, closed(), weight);
       return;
     }
-    const call = new RemoteCall(this, route, id, weight);
+    const call = new (kind === Frame.CALL ? RemoteCall : RemoteDelivery)(this, route, id, weight);
     if (routeId < 0) this.cancellable.set(id, call);
     route.mailbox.backlog.add(route.method, payload, call, 0);
   }
@@ -156,7 +167,8 @@ export class Inbox {
     this.receipts.start(weight);
     if (kind !== Frame.SCHEDULE) this.receipts.finish();
     if (kind !== Frame.POST) this.answer(Frame.FAILURE, id, reason);
-    if (kind !== Frame.CALL) printError('an event from another thread, which did not run', reason);
+    if (kind === Frame.POST || kind === Frame.SCHEDULE)
+      printError('an event from another thread, which did not run', reason);
   }
 
   answer(kind: number, id: number, value: unknown): void {

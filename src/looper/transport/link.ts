@@ -7,7 +7,7 @@ import { Outbox } from './outbox.js';
 import { type Commands, Frame } from './protocol.js';
 import { switchboard } from './switchboard.js';
 
-const { POST, CALL, SCHEDULE, TIMING, STAMP, RESULT, FAILURE, COMMAND, STATUS } = Frame;
+const { POST, CALL, SCHEDULE, TIMING, STAMP, RESULT, FAILURE, COMMAND, STATUS, DELIVER } = Frame;
 
 /** This thread's connection to one other. Either side can post to the handlers of the other. */
 export class Link implements FrameSink {
@@ -83,7 +83,8 @@ export class Link implements FrameSink {
         this.#inbox.post(a, value, weight);
         break;
       case CALL:
-        this.#inbox.call(a, b, value, weight);
+      case DELIVER:
+        this.#inbox.call(kind, a, b, value, weight);
         break;
       case RESULT:
         this.outbox.take(b)?.resolve(a ? (value as unknown[])[0] : value);

@@ -87,10 +87,17 @@ export class Outbox {
     this.#count(this.#channel.send(Frame.POST, route, 0, payload));
   }
 
-  call(route: number, payload: unknown, request: Request, transfer?: readonly object[]): number {
+  /** @param kind CALL or DELIVER */
+  call(
+    kind: number,
+    route: number,
+    payload: unknown,
+    request: Request,
+    transfer?: readonly object[],
+  ): number {
     if (this.#timedEvents > 0) this.#stamp();
     const id = this.#nextRequestId();
-    this.#count(this.#channel.send(Frame.CALL, route, id, payload, transfer));
+    this.#count(this.#channel.send(kind, route, id, payload, transfer));
     this.#expect(id, request);
     return id;
   }

@@ -24,6 +24,8 @@ export const Frame = {
   COMMAND: 8,
   /** whether the sender is busy, how many frames it has read, – */
   STATUS: 9,
+  /** route, request, payload. A post that is answered when it is over. */
+  DELIVER: 10,
 } as const;
 
 export interface Capacity {

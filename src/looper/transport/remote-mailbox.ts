@@ -13,7 +13,7 @@ import type {
 import { Deadline, watchLimits } from '../time/deadline.js';
 import type { Link } from './link.js';
 import type { Outbox } from './outbox.js';
-import type { Address } from './protocol.js';
+import { type Address, Frame } from './protocol.js';
 import { switchboard } from './switchboard.js';
 
 /** A method of the remote handler, with the positions of the last frames that concerned it. */
@@ -99,7 +99,21 @@ export class RemoteMailbox implements Target {
     const method = this.#admit(key);
     if (options) return this.#callWith(options, method, payload);
     return new Promise((resolve, reject) => {
-      this.#outbox.call(method.route, payload, { subject: this, awaited: true, resolve, reject });
+      this.#outbox.call(Frame.CALL, method.route, payload, {
+        subject: this,
+        awaited: true,
+        resolve,
+        reject,
+      });
+      method.postedAt = this.#outbox.position;
+    });
+  }
+
+  deliver(key: MethodKey, payload: unknown): Promise<void> {
+    const method = this.#admit(key);
+    return new Promise((resolve, reject) => {
+      const request = { subject: this, awaited: true, resolve: () => resolve(), reject };
+      this.#outbox.call(Frame.DELIVER, method.route, payload, request);
       method.postedAt = this.#outbox.position;
     });
   }
@@ -189,7 +203,7 @@ export class RemoteMailbox implements Target {
         this.#cancel(outbox, id);
       });
       const request = { subject: this, awaited: true, resolve, reject };
-      const id = outbox.call(-method.route, payload, request, options.transfer);
+      const id = outbox.call(Frame.CALL, -method.route, payload, request, options.transfer);
       method.postedAt = outbox.position;
     }).finally(stopWatching);
   }

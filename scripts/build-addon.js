@@ -1,0 +1,37 @@
+// Compiles the Linux addon. loopd works without it, so a failure is fatal only under
+// LOOPD_STRICT_BUILD=1, which also makes every warning an error.
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
+import { join } from 'node:path';
+
+const root = join(import.meta.dirname, '..');
+const strict = process.env.LOOPD_STRICT_BUILD === '1';
+
+/** Returns what went wrong, if anything did. */
+function compile() {
+  const headers = [
+    join(realpathSync(process.execPath), '../..'),
+    process.env.npm_config_nodedir,
+    '/usr',
+  ]
+    .filter(Boolean)
+    .map((prefix) => join(prefix, 'include/node'))
+    .find((folder) => existsSync(join(folder, 'node_api.h')));
+  if (!headers) return "Node's headers were not found";
+  mkdirSync(join(root, 'dist/linux'), { recursive: true });
+  const warnings = ['-Wall', '-Wextra', ...(strict ? ['-Werror'] : [])];
+  const output = `dist/linux/addon-${process.arch}.node`;
+  const args = ['-std=c11', '-O2', '-s', '-shared', '-fPIC', ...warnings, '-isystem', headers];
+  const compiler = process.env.CC || 'cc';
+  const { error, status } = spawnSync(compiler, [...args, 'src/linux/addon.c', '-o', output], {
+    cwd: root,
+    stdio: 'inherit',
+  });
+  if (error) return `${compiler} could not be run`;
+  return status === 0 ? undefined : `${compiler} failed`;
+}
+
+const problem = process.platform === 'linux' && compile();
+if (problem)
+  console.error(`The Linux addon was not built: ${problem}. The portable paths will serve.`);
+if (problem && strict) process.exit(1);

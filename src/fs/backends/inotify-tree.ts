@@ -1,0 +1,337 @@
+// Keeps a picture of a folder tree in step with inotify's events.
+//
+// Events are applied to the picture without looking at the disk, which may be far ahead of them.
+// Folders that need a listing wait in `#unlisted`, and are dealt with in rounds:
+//   1. drain the kernel's queue, so that the paths in the picture are current;
+//   2. watch and list each folder;
+//   3. drain again, noting which names real events have touched;
+//   4. report how the listing differs from the picture, for the untouched names only.
+// So whatever happens while a folder is being listed is reported once, and none of it is missed.
+
+import type { Dirent } from 'node:fs';
+import { codeOf } from '../../looper/errors.js';
+import { inFolder, isBeingWritten, lookAt } from '../file-facts.js';
+import { FsEvent } from '../fs-event.js';
+import { listFolder } from '../raw-names.js';
+import { SettlingFiles } from '../settling-files.js';
+import type { WatchSink, WatchSpec } from './backend.js';
+import { IGNORED, type Inotify } from './inotify.js';
+import { symlinkLoop, watchProblem } from './watch-problems.js';
+import { type FolderListener, WatchedFolder } from './watched-folder.js';
+
+const { CREATE, DELETE, MOVED_FROM, MOVED_TO, MODIFY, ATTRIB, CLOSE_WRITE, ISDIR } = FsEvent;
+const SHAPE = CREATE | DELETE | FsEvent.MOVE | FsEvent.DELETE_SELF | FsEvent.MOVE_SELF;
+const READING = FsEvent.OPEN | FsEvent.ACCESS | FsEvent.CLOSE_NOWRITE;
+
+const FOLDERS_PER_ROUND = 256;
+/** A move whose second half has not come by then was one out of the tree. */
+const PAIRING_MS = 20;
+/** Some file systems round times to this. */
+const COARSEST_TIME_MS = 2000;
+
+interface Listing {
+  readonly folder: WatchedFolder;
+  readonly path: string;
+  readonly entries: readonly Dirent[];
+  /** For files that are to be reported: whether each was open for writing. */
+  readonly writing: Map<string, boolean | undefined>;
+}
+
+export interface TreeOptions extends WatchSpec {
+  /** Watches one file in the folder, and nothing else. */
+  readonly only: string | undefined;
+  /** What is there now is not reported. */
+  readonly quiet: boolean;
+}
+
+export class InotifyTree {
+  readonly root: WatchedFolder;
+  /** Resolves when the whole tree is first watched, and rejects if it cannot be. */
+  readonly ready: Promise<void>;
+  readonly #inotify: Inotify;
+  readonly #options: TreeOptions;
+  readonly #sink: WatchSink;
+  readonly #unlisted = new Set<WatchedFolder>();
+  readonly #moving = new Map<number, [WatchedFolder, NodeJS.Timeout]>();
+  readonly #settling: SettlingFiles;
+  #mask: number;
+  #starting: { resolve(): void; reject(error: Error): void } | undefined;
+  #round: NodeJS.Immediate | undefined;
+
+  constructor(inotify: Inotify, options: TreeOptions, sink: WatchSink) {
+    this.#inotify = inotify;
+    this.#options = options;
+    this.#sink = sink;
+    this.#mask = options.mask;
+    const stillOpen = (path: string) => {
+      const answer = isBeingWritten(path);
+      inotify.drain(); // If it has just been closed, the kernel's own event is waiting.
+      return answer;
+    };
+    this.#settling = new SettlingFiles(
+      options.settleMs,
+      (path) => this.#onSettled(path),
+      stillOpen,
+    );
+    this.ready = new Promise((resolve, reject) => {
+      this.#starting = { resolve, reject };
+    });
+    this.root = this.#newFolder(options.path, options.quiet);
+  }
+
+  setMask(mask: number): void {
+    this.#mask = mask;
+    this.#inotify.drain();
+    for (const folder of this.root.withDescendants())
+      if (folder.wd !== undefined) this.#watch(folder);
+  }
+
+  rescan(since: number): void {
+    for (const folder of this.root.withDescendants()) {
+      folder.changedSince = Math.min(folder.changedSince, since - COARSEST_TIME_MS);
+      this.#relist(folder);
+    }
+  }
+
+  close(): void {
+    this.#detach(this.root);
+    for (const cookie of this.#moving.keys()) this.#detach(this.#endMove(cookie));
+    clearImmediate(this.#round);
+    this.#settling.close();
+    this.#starting?.resolve();
+  }
+
+  readonly #onEvent: FolderListener = (folder, mask, cookie, name) => {
+    const isDir = (mask & ISDIR) !== 0;
+    if (mask & IGNORED) {
+      folder.wd = undefined;
+      this.#relist(folder); // After an unmount there is another folder at this path.
+      return;
+    }
+    if (name !== (this.#options.only ?? name)) return;
+    // Our own listing reads the folder, and opens files to ask for a lease.
+    if (mask & READING && (folder.touched || folder.folders.get(name)?.touched)) return;
+    const isNew = (mask & (CREATE | MOVED_TO)) !== 0;
+    if (name && folder.touched && !folder.touched.has(name)) {
+      folder.touched.add(name);
+      if (!isNew && !folder.has(name, isDir)) this.#found(folder, name, isDir);
+      if (mask & (MODIFY | ATTRIB) && !isDir && !folder.quiet)
+        this.#settling.track(inFolder(folder.path, name));
+    }
+    if (mask & (CLOSE_WRITE | DELETE | FsEvent.MOVE))
+      this.#settling.forget(inFolder(folder.path, name));
+    this.#sink.event(mask, folder.path, name, cookie, false);
+    if (isNew) this.#add(folder, name, isDir, this.#endMove(cookie));
+    else if (mask & (DELETE | MOVED_FROM)) this.#remove(folder, name, cookie);
+    else if (mask & ATTRIB && isDir) this.#retry(folder.folders.get(name));
+  };
+
+  #add(parent: WatchedFolder, name: string, isDir: boolean, moved?: WatchedFolder): void {
+    if (!isDir) {
+      parent.files.add(name);
+      return;
+    }
+    const path = inFolder(parent.path, name);
+    this.#detach(parent.folders.get(name));
+    if (!this.#options.recursive || this.#options.only || this.#options.ignore?.(path, true)) {
+      this.#detach(moved);
+      parent.folders.set(name, undefined);
+      return;
+    }
+    parent.folders.set(
+      name,
+      moved ?? this.#newFolder(path, parent.quiet && !parent.touched?.has(name)),
+    );
+    moved?.moveTo(path);
+    for (const folder of moved?.withDescendants() ?? []) {
+      const held = folder.held ?? [];
+      folder.held = undefined;
+      for (const event of held) folder.onEvent(...event);
+      // What was ignored under the old name may not be under the new.
+      for (const [inner, child] of folder.folders) if (!child) this.#add(folder, inner, true);
+      this.#retry(folder);
+    }
+  }
+
+  #remove(parent: WatchedFolder, name: string, cookie: number): void {
+    const folder = parent.folders.get(name);
+    parent.files.delete(name);
+    parent.folders.delete(name);
+    if (!folder || cookie === 0) {
+      this.#detach(folder);
+      return;
+    }
+    for (const each of folder.withDescendants()) each.held ??= [];
+    const giveUp = () => {
+      this.#inotify.drain();
+      this.#detach(this.#endMove(cookie));
+    };
+    this.#moving.set(cookie, [folder, setTimeout(giveUp, PAIRING_MS)]);
+  }
+
+  #endMove(cookie: number): WatchedFolder | undefined {
+    const [folder, timer] = this.#moving.get(cookie) ?? [];
+    clearTimeout(timer);
+    this.#moving.delete(cookie);
+    return folder;
+  }
+
+  #detach(top: WatchedFolder | undefined): void {
+    for (const folder of top?.withDescendants() ?? []) {
+      folder.detached = true;
+      this.#unlisted.delete(folder);
+      if (folder.wd !== undefined) this.#inotify.unsubscribe(folder.wd, folder);
+    }
+  }
+
+  #newFolder(path: string, quiet: boolean): WatchedFolder {
+    const folder = new WatchedFolder(path, quiet, this.#onEvent);
+    this.#relist(folder);
+    return folder;
+  }
+
+  #retry(folder: WatchedFolder | undefined): void {
+    if (folder && folder.wd === undefined) this.#relist(folder);
+  }
+
+  #relist(folder: WatchedFolder): void {
+    if (folder.detached) return;
+    this.#unlisted.add(folder);
+    this.#round ??= setImmediate(() => this.#listSome());
+  }
+
+  #listSome(): void {
+    this.#inotify.drain();
+    const listings: Listing[] = [];
+    for (const folder of this.#unlisted) {
+      if (listings.length === FOLDERS_PER_ROUND) break;
+      this.#unlisted.delete(folder);
+      const listing = this.#list(folder);
+      if (listing) listings.push(listing);
+    }
+    this.#inotify.drain();
+    for (const listing of listings) this.#apply(listing);
+    this.#round = this.#unlisted.size > 0 ? setImmediate(() => this.#listSome()) : undefined;
+    if (this.#round) return;
+    this.#starting?.resolve();
+    this.#starting = undefined;
+  }
+
+  #list(folder: WatchedFolder): Listing | undefined {
+    const { path } = folder;
+    try {
+      if (folder.held || !this.#watch(folder)) return this.#forgetWatch(folder);
+      const { only } = this.#options;
+      const entries = listFolder(path).filter(({ name }) => name === (only ?? name));
+      const writing: Listing['writing'] = new Map();
+      for (const entry of folder.quiet ? [] : entries) {
+        if (entry.isFile() && this.#isNews(folder, entry.name)) {
+          writing.set(
+            entry.name,
+            this.#mask & CLOSE_WRITE ? isBeingWritten(inFolder(path, entry.name)) : false,
+          );
+        }
+      }
+      folder.touched = new Set();
+      return { folder, path, entries, writing };
+    } catch (error) {
+      this.#report(folder, error);
+      return this.#forgetWatch(folder);
+    }
+  }
+
+  /** Returns false if there is no such folder now, which an event will explain. */
+  #watch(folder: WatchedFolder): boolean {
+    // ATTRIB tells when a folder that could not be read is given other permissions.
+    const events = (this.#mask & FsEvent.ALL_EVENTS) | SHAPE | ATTRIB;
+    try {
+      const wd = this.#inotify.subscribe(
+        folder.path,
+        events | (folder === this.root ? 0 : FsEvent.DONT_FOLLOW),
+        folder,
+      );
+      if (folder.wd !== wd && folder.wd !== undefined) this.#inotify.unsubscribe(folder.wd, folder);
+      if (folder.wd !== wd && folder.wd !== undefined) folder.changedSince = 0; // Another folder took its place.
+      folder.wd = wd;
+      return true;
+    } catch (error) {
+      this.#report(folder, error);
+      return false;
+    }
+  }
+
+  #forgetWatch(folder: WatchedFolder): undefined {
+    if (folder.wd !== undefined) this.#inotify.unsubscribe(folder.wd, folder);
+    folder.wd = undefined;
+    folder.quiet = false;
+  }
+
+  #report(folder: WatchedFolder, error: unknown): void {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return;
+    const problem = watchProblem(folder.path, error);
+    const isFatal = this.#options.quiet && (problem.code === 'WATCH_LIMIT' || folder === this.root);
+    if (isFatal && this.#starting) this.#starting.reject(problem);
+    else this.#sink.warning(problem);
+  }
+
+  #isNews(folder: WatchedFolder, name: string): boolean {
+    if (!folder.files.has(name)) return true;
+    return (
+      folder.changedSince < Infinity &&
+      (lookAt(inFolder(folder.path, name))?.ctimeMs ?? 0) >= folder.changedSince
+    );
+  }
+
+  #apply({ folder, path, entries, writing }: Listing): void {
+    const touched = folder.touched as Set<string>;
+    if (folder.detached || folder.held || folder.path !== path) {
+      // It moved meanwhile, so what was listed may have been another folder.
+      folder.touched = undefined;
+      this.#relist(folder);
+      return;
+    }
+    if (folder.files.size + folder.folders.size > 0) this.#reportMissing(folder, entries, touched);
+    for (const entry of entries) {
+      const { name } = entry;
+      if (touched.has(name)) continue;
+      const isKnown = folder.has(name, entry.isDirectory());
+      if (!isKnown) this.#found(folder, name, entry.isDirectory());
+      const loop = !isKnown && entry.isSymbolicLink() && symlinkLoop(inFolder(path, name));
+      if (loop) this.#sink.warning(loop);
+      if (!writing.has(name)) continue;
+      if (isKnown) this.#sink.event(MODIFY, path, name, 0, true);
+      if (writing.get(name) === false) this.#sink.event(CLOSE_WRITE, path, name, 0, true);
+      else this.#settling.track(inFolder(path, name));
+    }
+    folder.touched = undefined;
+    folder.quiet = false;
+    folder.changedSince = Infinity;
+  }
+
+  #found(folder: WatchedFolder, name: string, isDir: boolean): void {
+    if (!folder.quiet)
+      this.#sink.event(isDir ? CREATE | ISDIR : CREATE, folder.path, name, 0, true);
+    this.#add(folder, name, isDir);
+  }
+
+  #reportMissing(
+    folder: WatchedFolder,
+    entries: readonly Dirent[],
+    touched: ReadonlySet<string>,
+  ): void {
+    const present = new Map(entries.map((entry) => [entry.name, entry.isDirectory()]));
+    for (const name of [...folder.files, ...folder.folders.keys()]) {
+      const isDir = folder.folders.has(name);
+      if (touched.has(name) || present.get(name) === isDir) continue;
+      const child = folder.folders.get(name);
+      if (child) this.#reportMissing(child, [], new Set());
+      this.#sink.event(isDir ? DELETE | ISDIR : DELETE, folder.path, name, 0, true);
+      this.#remove(folder, name, 0);
+    }
+  }
+
+  #onSettled(path: string): void {
+    const cut = path.lastIndexOf('/');
+    this.#sink.event(CLOSE_WRITE, path.slice(0, cut || 1), path.slice(cut + 1), 0, true);
+  }
+}

@@ -1,0 +1,56 @@
+import { createRequire } from 'node:module';
+import { getSystemErrorMap } from 'node:util';
+import { messageOf, UnsupportedError } from '../looper/errors.js';
+
+/** What addon.c exports. A negative result is an errno. A `path` ends with a NUL. */
+export interface Addon {
+  /** A source is a descriptor that the addon owns. It calls back, and keeps the thread alive, while listened to. */
+  listenToSource(source: number, listen: 0 | 1): number;
+  closeSource(source: number): number;
+  readSome(fd: number, into: Buffer): number;
+  openEpoll(onReady: () => void): number;
+  controlEpoll(epoll: number, operation: number, fd: number, events: number): number;
+  /** poll(2) with no timeout, on an array of `struct pollfd`. */
+  pollNow(list: Buffer): number;
+  isOwnedByNode(fd: number): number;
+  openInotify(onReadable: () => void): number;
+  addWatch(inotify: number, path: Buffer, mask: number): number;
+  removeWatch(inotify: number, watch: number): number;
+  tryReadLease(path: Buffer): number;
+  /** Returns the pipe from which [signal, pid, uid, code] can be read, as four 32-bit integers. */
+  noteSenders(signal: number, note: 0 | 1): number;
+  sendDatagram(address: Buffer, message: Buffer): number;
+}
+
+let loaded: Addon | string | undefined;
+
+/** Returns the addon, or why there is none. */
+function load(): Addon | string {
+  if (process.platform !== 'linux') return 'it exists only for Linux';
+  if (!['', '0'].includes(process.env.LOOPD_NO_NATIVE ?? ''))
+    return 'LOOPD_NO_NATIVE is set. Unset it';
+  try {
+    return createRequire(import.meta.url)(`./addon-${process.arch}.node`);
+  } catch (error) {
+    const fix = 'Install a C compiler and run "npm explore loopd -- npm run build:addon"';
+    return `it did not load (${messageOf(error).split('\n')[0]}). ${fix}`;
+  }
+}
+
+export function findAddon(): Addon | undefined {
+  loaded ??= load();
+  return typeof loaded === 'string' ? undefined : loaded;
+}
+
+export function requireAddon(feature: string): Addon {
+  const addon = findAddon();
+  if (addon) return addon;
+  throw new UnsupportedError(`${feature} needs loopd's Linux addon, and ${loaded}`);
+}
+
+/** Throws a failed call's errno as Node would. */
+export function checkResult(result: number, syscall: string): number {
+  if (result >= 0) return result;
+  const [code, text] = getSystemErrorMap().get(result) ?? [`E${-result}`, 'unknown error'];
+  throw Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: result, syscall });
+}

@@ -1,0 +1,21 @@
+import { constants } from 'node:os';
+import { invalid } from '../looper/argument-checks.js';
+
+export type SignalName = NodeJS.Signals;
+
+/** `'SIGTERM'`, `'TERM'` or `15`. */
+export type SignalId = SignalName | (string & {}) | number;
+
+const NUMBERS = new Map(Object.entries(constants.signals) as [SignalName, number][]);
+
+/** The usual name of a signal. Where two names share a number, it is the first: SIGABRT, not SIGIOT. */
+export function signalName(signal: SignalId): SignalName {
+  const spelled = `${signal}`.toUpperCase().replace(/^(SIG)?/, 'SIG') as SignalName;
+  const wanted = typeof signal === 'number' ? signal : NUMBERS.get(spelled);
+  for (const [name, number] of NUMBERS) if (number === wanted) return name;
+  throw invalid('the signal', 'a name such as SIGTERM, or its number', signal);
+}
+
+export function signalNumber(name: SignalName): number {
+  return NUMBERS.get(name) as number;
+}
