@@ -1,124 +1,325 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { basename, dirname, join } from 'node:path';
-import { type Logger, pino } from 'pino';
-import { ChokidarBackend } from '../fs/backends/chokidar-backend.js';
-import { FsEvent } from '../fs/fs-event.js';
-import { EventHandler, WorkerLooper } from '../index.js';
-import { messageOf } from '../looper/errors.js';
-import { ProcessGroup } from './actions/process-group.js';
-import { loadConfig } from './config/load-config.js';
-import { fillPlaceholders } from './config/placeholders.js';
-import type { Config, JobConfig } from './config/schema.js';
+import { mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { Timer } from '../index.js';
+import { ClosedError, codeOf, LoopdError, messageOf } from '../looper/errors.js';
+import type { Config } from './config/config.js';
+import { findConfig } from './config/find-config.js';
+import { blameKey, readConfig } from './config/read-config.js';
+import type { DaemonStatus } from './control/protocol.js';
+import { Reports } from './control/reports.js';
+import { answerRequests } from './control/requests.js';
 import { ControlServer } from './control/server.js';
-import { LogFile } from './log/log-file.js';
-import { MemoryQueue } from './queue/memory-queue.js';
-import type { JobEvent, RunQueue } from './queue/run-queue.js';
-import { statePaths } from './state/state-folder.js';
-import { lockStateFolder } from './state/state-lock.js';
+import { type Core, createCore } from './core.js';
+import { type Changes, JobError, JobSet } from './job-set.js';
+import { DaemonLog } from './log/daemon-log.js';
+import { Intake } from './queue/intake.js';
+import { LocalQueue } from './queue/local-queue.js';
+import type { RedisQueue } from './queue/redis-queue.js';
+import type { RunQueue } from './queue/run-queue.js';
+import { followSignpost, signpostOf, statePaths } from './state/state-folder.js';
+import { alreadyRunning, lockStateFolder } from './state/state-lock.js';
+import { isListening } from './state/unix-socket.js';
+import { checkStateFolder, closeStore, openStore } from './store/stored-format.js';
 
-/** Runs the jobs of one config. */
-export class Daemon {
-  readonly #config: Config;
-  readonly #log: Logger;
-  readonly #queue: RunQueue = new MemoryQueue();
-  readonly #timers = new EventHandler();
-  readonly #triggers: { close(): unknown }[] = [this.#timers];
-  readonly #resources: { close(): unknown }[] = [];
-  #stopped: Promise<void> | undefined;
+export interface DaemonOptions {
+  /** The config file. By default it is found as the command finds it. */
+  readonly config?: string | undefined;
+  /** Gets each line of the log, as JSON, besides the log file. */
+  readonly onLog?: ((line: string) => void) | undefined;
+  /** Whether the process ends when the daemon does. @internal */
+  readonly ownsProcess?: boolean | undefined;
+}
 
-  private constructor(config: Config, echo: (line: string) => void) {
+type Cleanup = () => unknown;
+
+const SWEEP_MS = 3_600_000;
+const STOPPED = {
+  state: 'interrupted',
+  reason: 'the daemon was stopped while it was running',
+} as const;
+
+/**
+ * Runs the jobs of one config file, in this process. It installs no handler for SIGTERM or SIGHUP.
+ *
+ * @example
+ * await using daemon = await Daemon.start({ config: 'loopd.yaml' });
+ */
+export class Daemon implements AsyncDisposable {
+  /** Resolves when the daemon has stopped, whoever asked it to. */
+  readonly stopped: Promise<void>;
+  readonly #startedAt = Date.now();
+  readonly #cleanups: Cleanup[] = [];
+  #config: Config;
+  #core!: Core;
+  #intake!: Intake;
+  #jobs!: JobSet;
+  #reports!: Reports;
+  #redis: RedisQueue | undefined;
+  #queues: RunQueue[] = [];
+  /** Starting, reloading and stopping take their turn. */
+  #turn: Promise<unknown> = Promise.resolve();
+  #beginStopping = () => {};
+  #stopping = false;
+  #reloadError: string | undefined;
+
+  private constructor(config: Config) {
     this.#config = config;
-    const file = new LogFile(statePaths(config.stateDir).log, { size: 1e7, keep: 5 });
-    this.#log = pino({}, { write: (line) => [file.write(line), echo(line)] });
+    this.stopped = new Promise<void>((resolve) => {
+      this.#beginStopping = resolve;
+    }).then(() => this.#inTurn(() => this.#shutDown()));
   }
 
-  static async start(file: string, echo: (line: string) => void): Promise<Daemon> {
-    const config = loadConfig(file);
-    const unlock = await lockStateFolder(config.stateDir);
-    const daemon = new Daemon(config, echo);
-    const server = new ControlServer(statePaths(config.stateDir).socket, async (command) => {
-      if (command === 'stop') void daemon.stop();
-      const jobs = Object.keys(config.jobs).map((name) => ({
-        name,
-        queued: daemon.#queue.waiting(name),
-      }));
-      return { pid: process.pid, jobs };
-    });
-    for (const [name, job] of Object.entries(config.jobs)) await daemon.#arm(name, job);
-    daemon.#resources.push(server, { close: unlock });
-    await server.listen();
+  /** Resolves once every trigger is armed. */
+  static async start(options: DaemonOptions = {}): Promise<Daemon> {
+    const daemon = new Daemon(await readConfig(findConfig(options.config)));
+    try {
+      await daemon.#inTurn(() => daemon.#open(options));
+    } catch (error) {
+      await daemon.stop();
+      throw await daemon.#explain(error);
+    }
     return daemon;
   }
 
-  stop(): Promise<void> {
-    this.#stopped ??= (async () => {
-      for (const trigger of this.#triggers) await trigger.close();
-      await this.#queue.close(this.#config.shutdownTimeout);
-      for (const resource of this.#resources) await resource.close();
-    })();
-    return this.#stopped;
+  /** Reads the config again. If anything is wrong with it, the old one keeps running. */
+  reload(): Promise<Changes> {
+    return this.#inTurn(async () => {
+      if (this.#stopping) throw new ClosedError('The daemon is stopping');
+      try {
+        const changes = await this.#reconfigure(await readConfig(this.#config.file));
+        this.#reloadError = undefined;
+        this.#core.log.logger.info(changes, `reloaded ${this.#config.file}`);
+        return changes;
+      } catch (cause) {
+        const error = await this.#explain(cause);
+        this.#reloadError = messageOf(error);
+        this.#core.log.logger.error(
+          `the reload was refused, and the old config keeps running: ${this.#reloadError}`,
+        );
+        throw error;
+      }
+    });
   }
 
-  async #arm(job: string, config: JobConfig): Promise<void> {
-    const log = this.#log.child({ job });
-    const act = await this.#action(config, log);
-    this.#queue.serve(job, (event) =>
-      act(event).then(
-        (result) => log.info(`succeeded: ${JSON.stringify(result)}`),
-        (error) => log.error(`failed: ${messageOf(error)}`),
-      ),
-    );
-    const fire = (type: string, path?: string) => this.#queue.add({ job, type, path });
-    for (const ms of config.after) this.#timers.postDelayedEvent(ms, () => fire('after'));
-    for (const ms of config.every) {
-      this.#timers.postDelayedEvent(ms, () =>
-        this.#timers.postRepeatedEvent(Infinity, ms, () => fire('every')),
+  /** Disarms the triggers and waits for running jobs, for `shutdownTimeout` or, with `now`, not at all. */
+  stop({ now = false } = {}): Promise<void> {
+    this.#stopping = true;
+    this.#beginStopping();
+    if (now) {
+      this.#config = { ...this.#config, shutdownTimeout: 0 };
+      this.#core?.executor.abortAll(STOPPED);
+    }
+    return this.stopped;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  async #open({ onLog, ownsProcess = false }: DaemonOptions): Promise<void> {
+    const { stateDir, file, jobs, metrics, queue } = this.#config;
+    await this.#claimStateFolder();
+    const log = new DaemonLog(this.#config.log, onLog);
+    this.#cleanups.push(() => log.close());
+    const database = await openStore(stateDir);
+    this.#cleanups.push(() => closeStore(stateDir, database));
+    const core = createCore(this.#config, database, log);
+    this.#core = core;
+    this.#cleanups.push(() => core.executor.close());
+
+    const graceOf = (name: string) =>
+      jobs.flatMap(({ name: own, action }) =>
+        own === name && action.kind === 'run' ? action.killTimeout : [],
+      )[0] ?? 5000;
+    const leftovers = await core.attempts.endLeftovers(graceOf);
+    if (leftovers > 0)
+      log.logger.warn(`ended ${leftovers} commands that the last daemon left running`);
+
+    const local = new LocalQueue(core);
+    this.#intake = new Intake(core, local, this.#config.maxQueued);
+    this.#queues.push(local);
+    if (queue) {
+      this.#redis = await (await import('./queue/redis-queue.js')).RedisQueue.connect(
+        queue,
+        core,
+        this.#intake,
+      );
+      this.#queues.push(this.#redis);
+      this.#cleanups.push(() => this.#redis?.close());
+    }
+    this.#jobs = new JobSet(core, this.#intake, this.#queues, [
+      stateDir,
+      this.#config.log.file,
+      ...redirectedOutput(),
+    ]);
+    this.#reports = new Reports(core, this.#jobs, this.#queues);
+    if (metrics) {
+      const serving = (await import('./metrics.js')).serveMetrics(
+        metrics,
+        core.history,
+        this.#reports,
+      );
+      this.#cleanups.push(
+        await serving.catch((error) => Promise.reject(new JobError(['metrics'], error))),
       );
     }
-    const mask = FsEvent.CLOSE_WRITE | FsEvent.MOVED_TO;
-    for (const path of config.watch.flatMap((watch) => watch.path)) {
-      const spec = { path, mask, recursive: true, settleMs: 500, ignore: undefined };
-      const watch = await new ChokidarBackend('chokidar').watch(spec, {
-        event: (got, dir, name) => got & mask && fire('written', join(dir, name)),
-        warning: (error) => log.warn(error.message),
-      });
-      this.#triggers.push(watch);
-      log.info(`watching ${path}`);
+    await this.#jobs.apply(jobs, () => local.recover(jobs));
+    await this.#listen(ownsProcess);
+
+    const sweeper = new Timer(SWEEP_MS, () => this.#sweep());
+    sweeper.start();
+    this.#cleanups.push(() => sweeper.stop());
+    void this.#sweep();
+    log.logger.info(
+      { pid: process.pid },
+      `started with ${jobs.length} ${jobs.length === 1 ? 'job' : 'jobs'} from ${file}`,
+    );
+  }
+
+  /** Checks come before the lock, so that a folder that is refused is not so much as touched. */
+  async #claimStateFolder(): Promise<void> {
+    const { stateDir, file } = this.#config;
+    const refuseIfRunning = async () => {
+      for (const folder of new Set([followSignpost(file) ?? stateDir, stateDir])) {
+        if (await isListening(statePaths(folder).socket).catch(() => false))
+          throw alreadyRunning(folder);
+      }
+    };
+    await refuseIfRunning();
+    await checkStateFolder(stateDir).catch(async (error) => {
+      await refuseIfRunning(); // Reading a store that another daemon has just opened can go wrong.
+      throw error;
+    });
+    this.#cleanups.push(await lockStateFolder(stateDir));
+    const signpost = signpostOf(file);
+    try {
+      mkdirSync(dirname(signpost), { recursive: true, mode: 0o700 });
+      rmSync(signpost, { force: true });
+      symlinkSync(stateDir, signpost);
+      this.#cleanups.push(() => rmSync(signpost, { force: true }));
+    } catch {
+      // With no home to write to, the command reads the config instead.
     }
   }
 
-  async #action(
-    { run = [], handler }: JobConfig,
-    log: Logger,
-  ): Promise<(event: JobEvent) => Promise<unknown>> {
-    if (handler) {
-      const looper = new WorkerLooper({ restart: true });
-      this.#resources.push({ close: () => looper.close({ timeout: 0 }) });
-      const ref = await looper.spawn(handler);
-      return (event) => ref.call(handler.method, event);
+  async #listen(exits: boolean): Promise<void> {
+    const answer = answerRequests({
+      ...{ core: this.#core, jobs: this.#jobs, reports: this.#reports, queues: this.#queues },
+      status: () => this.#status(),
+      reload: () => this.reload(),
+      stop: async () => {
+        void this.stop();
+        return { pid: process.pid, exits };
+      },
+    });
+    const server = new ControlServer(statePaths(this.#config.stateDir).socket, answer);
+    await server.listen();
+    // Connections end last of all: that is how a client knows that the folder is free.
+    this.#cleanups.push(() => server.stopListening());
+    this.#cleanups.unshift(() => server.hangUp());
+  }
+
+  async #reconfigure(next: Config): Promise<Changes> {
+    const fixed = ({ stateDir, queue, metrics, log }: Config) => ({
+      stateDir,
+      queue,
+      metrics,
+      'log.file': log.file,
+    });
+    for (const [key, value] of Object.entries(fixed(next))) {
+      if (isDeepStrictEqual(value, fixed(this.#config)[key as 'queue'])) continue;
+      throw new JobError(
+        key.split('.'),
+        new LoopdError(
+          'BAD_CONFIG',
+          'This cannot change while the daemon runs. Use "loopd restart"',
+        ),
+      );
     }
-    return async ({ job, type, path = '' }) => {
-      const values = {
-        path,
-        paths: path,
-        dir: dirname(path),
-        name: basename(path),
-        event: type,
-        payload: '',
-      };
-      const [program = '', ...args] =
-        typeof run === 'string'
-          ? ['/bin/sh', '-c', run]
-          : run.map((each) => fillPlaceholders(each, (name) => values[name]));
-      const env = { ...process.env, LOOPD_JOB: job, LOOPD_EVENT: type, LOOPD_PATH: path };
-      const child = spawn(program, args, { cwd: dirname(this.#config.file), env, detached: true });
-      for (const stream of [child.stdout, child.stderr])
-        stream.on('data', (text) => log.info(`${text}`));
-      const [code] = await once(child, 'close');
-      await new ProcessGroup(child.pid as number).ended();
-      if (code !== 0) throw new Error(`exit code ${code}`);
-      return code;
+    const changes = await this.#jobs.apply(next.jobs);
+    this.#config = next;
+    this.#intake.maxQueued = next.maxQueued;
+    this.#core.history.retention = next.history;
+    this.#core.executor.maxRunning = next.maxRunning;
+    this.#core.executor.freed.emit();
+    this.#core.log.configure(next.log);
+    return changes;
+  }
+
+  async #shutDown(): Promise<void> {
+    if (this.#jobs) {
+      const { executor, log } = this.#core;
+      const drained = Promise.all(this.#queues.map((queue) => queue.drain()));
+      const timer = setTimeout(
+        () => executor.abortAll(STOPPED),
+        Math.min(this.#config.shutdownTimeout, 2 ** 31 - 1),
+      );
+      log.logger.info(
+        executor.running > 0 ? `stopping, once ${executor.running} running have ended` : 'stopping',
+      );
+      await this.#jobs.disarm();
+      await drained;
+      clearTimeout(timer);
+    }
+    for (const cleanup of this.#cleanups.reverse()) await cleanup();
+  }
+
+  async #status(): Promise<DaemonStatus> {
+    const { file, stateDir, log } = this.#config;
+    return {
+      ...{
+        pid: process.pid,
+        config: file,
+        stateDir,
+        logFile: log.file,
+        startedAt: this.#startedAt,
+      },
+      ...{
+        stopping: this.#stopping,
+        heapUsed: process.memoryUsage().heapUsed,
+        reloadError: this.#reloadError,
+      },
+      redis: this.#redis && (this.#redis.connected ? 'connected' : 'away'),
+      jobs: await this.#reports.jobStatuses(),
     };
+  }
+
+  async #sweep(): Promise<void> {
+    try {
+      await this.#core.history.sweep();
+      for (const job of this.#jobs.all) if (!this.#stopping) await job.sweep();
+    } catch (error) {
+      if (!this.#stopping) this.#core.log.trouble(`cannot prune: ${messageOf(error)}`);
+    }
+  }
+
+  /** Says which line of the config an error belongs to. Only one that is the config's fault is a ConfigError. */
+  async #explain(error: unknown): Promise<unknown> {
+    if (!(error instanceof JobError)) return error;
+    const located = await blameKey(this.#config.file, error.path, error.message);
+    const isConfigFault = ['BAD_CONFIG', 'INVALID_ARGUMENT', 'LOAD_FAILED', 'UNSUPPORTED'].includes(
+      String(codeOf(error.cause)),
+    );
+    return isConfigFault
+      ? located
+      : new LoopdError('START_FAILED', located.message, { cause: error.cause });
+  }
+
+  #inTurn<T>(step: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(step);
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+}
+
+/** The files that this process's own output goes to, where the system tells. */
+function redirectedOutput(): string[] {
+  try {
+    return [1, 2]
+      .map((fd) => readlinkSync(`/proc/self/fd/${fd}`))
+      .filter((path) => path.startsWith('/'));
+  } catch {
+    return [];
   }
 }

@@ -270,6 +270,15 @@ static napi_value note_senders(napi_env env, napi_callback_info info) {
   return or_errno(env, sigaction(number, &action, NULL) < 0 ? -1 : sender_pipe[0]);
 }
 
+// A real pipe. Node gives a child a socket instead, which cannot be opened as /dev/stderr.
+
+static napi_value open_pipe(napi_env env, napi_callback_info info) {
+  Arguments args = arguments(env, info);
+  size_t length;
+  int *ends = bytes_at(&args, 0, &length);
+  return length == 2 * sizeof *ends ? or_errno(env, pipe2(ends, O_CLOEXEC)) : integer(env, -EINVAL);
+}
+
 // A datagram to a Unix socket, for systemd. An abstract address starts with a NUL.
 
 static napi_value send_datagram(napi_env env, napi_callback_info info) {
@@ -302,6 +311,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "removeWatch", .method = remove_watch},
       {.utf8name = "tryReadLease", .method = try_read_lease},
       {.utf8name = "noteSenders", .method = note_senders},
+      {.utf8name = "openPipe", .method = open_pipe},
       {.utf8name = "sendDatagram", .method = send_datagram},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof functions[0], functions);

@@ -19,6 +19,8 @@ export interface Addon {
   tryReadLease(path: Buffer): number;
   /** Returns the pipe from which [signal, pid, uid, code] can be read, as four 32-bit integers. */
   noteSenders(signal: number, note: 0 | 1): number;
+  /** Fills in two 32-bit integers: the ends to read and to write. */
+  openPipe(ends: Buffer): number;
   sendDatagram(address: Buffer, message: Buffer): number;
 }
 

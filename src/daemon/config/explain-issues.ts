@@ -43,8 +43,10 @@ function explain(issue: Issue): string {
   if (kinds && input === undefined) return `This is required. Give it ${kinds.join(', or ')}`;
   if (kinds) return `Expected ${kinds.join(', or ')}, got ${show(input)}`;
   if (issue.code === 'invalid_value') {
-    const values = issue.values.map(String);
-    return `Expected ${values.join(' or ')}, got ${show(input)}.${didYouMean(String(input), values)}`;
+    const all = [...new Set(issue.values.map(String))];
+    const values = all.includes('true') ? ['true', 'false'] : all;
+    if (all[0] === '1') return issue.message; // The version, which explains itself.
+    return `Expected ${new Intl.ListFormat('en', { type: 'disjunction' }).format(values)}, got ${show(input)}.${didYouMean(String(input), values)}`;
   }
   if (issue.code === 'too_big') return `Expected at most ${issue.maximum}, got ${show(input)}`;
   if (issue.code !== 'too_small') return issue.message;

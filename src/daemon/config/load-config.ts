@@ -1,35 +1,84 @@
-import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { defaultStateDir } from '../state/state-folder.js';
+import type { z } from 'zod';
+import { defaultStateDir, statePaths } from '../state/state-folder.js';
+import type { Config, JobConfig } from './config.js';
 import { ConfigDocument } from './document.js';
 import { explainIssues } from './explain-issues.js';
 import { resolvePath } from './find-config.js';
-import { checkPlaceholders } from './placeholders.js';
-import { type Config, configSchema } from './schema.js';
+import { resolveJob } from './resolve-job.js';
+import { configSchema, jobSchema, type ParsedConfig, type ParsedJob } from './schema.js';
+
+type Fields = Record<string, unknown>;
 
 /** Reads and checks a config. Throws a `ConfigError` that lists all that is wrong with it. */
 export function loadConfig(file: string): Config {
   const document = new ConfigDocument(file);
-  const { data, error } = configSchema.safeParse(document.value(), { reportInput: true });
+  const raw = document.value() ?? {};
+  const { data, error } = configSchema.safeParse(raw, { reportInput: true, jitless: true });
   for (const [path, message] of explainIssues(error?.issues ?? [])) document.report(path, message);
+
+  const folder = dirname(file);
+  const rawJobs = fieldsOf(fieldsOf(raw).jobs);
+  const shared = { folder, jobNames: Object.keys(rawJobs), hasRedis: 'queue' in fieldsOf(raw) };
+  const jobs = Object.entries(rawJobs).flatMap(([name, given]) => {
+    if (given !== fieldsOf(given)) return [];
+    const job = data?.jobs[name] ?? soundParts(given as Fields);
+    const report = (message: string, ...path: (string | number)[]) =>
+      document.report(['jobs', name, ...path], message);
+    return [resolveJob({ ...shared, name, job, keys: Object.keys(given as Fields), report })];
+  });
+  checkTogether(jobs, document);
   document.throwIfProblems();
-  const config = data as Config;
-  const absolute = (path: string) => resolvePath(dirname(file), path);
-  for (const [name, { run, handler, watch }] of Object.entries(config.jobs)) {
-    const report = (message: string, ...keys: string[]) =>
-      document.report(['jobs', name, ...keys], message);
-    if (!run === !handler) report('A job needs one action: either run or handler');
-    const misplaced = run && checkPlaceholders(run);
-    if (misplaced) report(misplaced, 'run');
-    for (const each of watch) each.path = each.path.map(absolute);
-    if (handler) handler.module = absolute(handler.module);
-    if (handler && !existsSync(handler.module))
-      report(`There is no file ${handler.module}`, 'handler', 'module');
-  }
-  document.throwIfProblems();
+
+  const { log, metrics, history, maxRunning, maxQueued, shutdownTimeout, queue, ...given } =
+    data as ParsedConfig;
+  const stateDir = given.stateDir ? resolvePath(folder, given.stateDir) : defaultStateDir(file);
   return {
-    ...config,
-    file,
-    stateDir: config.stateDir ? absolute(config.stateDir) : defaultStateDir(file),
+    ...{ file, stateDir, maxRunning, maxQueued, shutdownTimeout, queue, jobs },
+    log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
+    metrics: metrics?.port,
+    history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };
+}
+
+function fieldsOf(value: unknown): Fields {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+    ? (value as Fields)
+    : {};
+}
+
+/** A job with its faulty keys left out, so that the checks across keys can still be made. */
+function soundParts(given: Fields): ParsedJob {
+  const shape: Record<string, z.ZodType> = jobSchema.shape;
+  const sound = Object.entries(given).filter(
+    ([key, value]) => Object.hasOwn(shape, key) && shape[key]?.safeParse(value).success,
+  );
+  return jobSchema.parse(Object.fromEntries(sound));
+}
+
+function checkTogether(jobs: readonly JobConfig[], document: ConfigDocument): void {
+  const byName = new Map(jobs.map((job) => [job.name, job]));
+  const listeners = new Map<string, string>();
+  for (const { name, triggers, onFailure } of jobs) {
+    const chain = new Set<string>();
+    for (let next = onFailure; next && !chain.has(next); next = byName.get(next)?.onFailure)
+      chain.add(next);
+    if (chain.has(name) && onFailure !== name) {
+      document.report(
+        ['jobs', name, 'onFailure'],
+        `Failures would go round for ever: ${[name, ...chain].join(', ')}. Break the circle`,
+      );
+    }
+    for (const trigger of triggers) {
+      if (trigger.kind !== 'socket') continue;
+      const address = JSON.stringify(trigger.address);
+      const other = listeners.get(address);
+      if (other)
+        document.report(
+          ['jobs', name, 'socket'],
+          `The job "${other}" listens there already. Choose another address`,
+        );
+      listeners.set(address, name);
+    }
+  }
 }

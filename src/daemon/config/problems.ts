@@ -1,4 +1,5 @@
 import { LoopdError } from '../../looper/errors.js';
+import { printable } from '../printable.js';
 
 export type KeyPath = readonly (string | number)[];
 
@@ -26,7 +27,7 @@ export class ConfigError extends LoopdError {
 
 function describe({ file, line, column, key, message }: ConfigProblem): string {
   const place = [file, line, column].filter((part) => part !== undefined).join(':');
-  return [place, key, message].filter(Boolean).join(': ');
+  return printable([place, key, message].filter(Boolean).join(': '));
 }
 
 /** Offers the nearest of `known`, if one is near enough to be a slip of the finger. */

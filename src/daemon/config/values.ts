@@ -33,6 +33,10 @@ export const flag = z.union([
   z.stringbool({ truthy: ['true', 'yes', 'on'], falsy: ['false', 'no', 'off'] }),
 ]);
 
+export function choice<const Name extends string>(...names: Name[]) {
+  return z.string().meta({ enum: names }).toLowerCase().pipe(z.enum(names));
+}
+
 export function oneOrList<T extends z.ZodType>(item: T) {
   return z.union([item.transform((value): z.output<T>[] => [value]), z.array(item).min(1)]);
 }

@@ -1,10 +1,68 @@
-export interface DaemonStatus {
-  readonly pid: number;
-  readonly jobs: readonly { name: string; queued: number }[];
+import type { Changes } from '../job-set.js';
+import type { EndedState, Run, RunState } from '../run.js';
+
+export interface JobStatus {
+  readonly name: string;
+  readonly triggers: readonly string[];
+  readonly paused: boolean;
+  /** It is not in the config, and has runs waiting. */
+  readonly removed: boolean;
+  readonly queued: number;
+  readonly delayed: number;
+  readonly running: number;
+  /** How its runs on this machine have ended. */
+  readonly totals: Readonly<Record<EndedState, number>>;
+  /** In milliseconds. */
+  readonly duration?: { readonly mean: number; readonly max: number } | undefined;
+  /** The run that ended last. */
+  readonly last?: Run | undefined;
+  /** When a schedule or a delayed run is next due. */
+  readonly next?: number | undefined;
 }
 
-/** The requests that the daemon answers. */
-export interface Control {
-  status(): Promise<DaemonStatus>;
-  stop(): Promise<{ pid: number }>;
+export interface DaemonStatus {
+  readonly pid: number;
+  readonly config: string;
+  readonly stateDir: string;
+  readonly logFile: string;
+  readonly startedAt: number;
+  readonly stopping: boolean;
+  /** Bytes of JavaScript heap in use. */
+  readonly heapUsed: number;
+  /** With `queue.redis`. While it is away, the counts leave out what is there. */
+  readonly redis?: 'connected' | 'away' | undefined;
+  /** Why the last reload was refused, until one succeeds. */
+  readonly reloadError?: string | undefined;
+  readonly jobs: readonly JobStatus[];
+}
+
+export interface PostOptions {
+  readonly payload?: string | undefined;
+  /** Milliseconds. */
+  readonly delay?: number | undefined;
+  /** Milliseconds since the epoch. */
+  readonly at?: number | undefined;
+}
+
+export interface HistoryQuery {
+  readonly job?: string | undefined;
+  readonly state?: RunState | undefined;
+  /** Default 20; at most 10,000. */
+  readonly limit?: number | undefined;
+}
+
+/** Each request of the control socket: its fields, and its result. */
+export interface Requests {
+  status: [object, DaemonStatus];
+  post: [{ job: string } & PostOptions, Run];
+  show: [{ run: string }, Run];
+  wait: [{ run: string }, Run];
+  history: [HistoryQuery, Run[]];
+  retry: [{ run: string }, Run];
+  cancel: [{ run: string }, Run];
+  pause: [{ job: string }, unknown];
+  resume: [{ job: string }, unknown];
+  reload: [object, Changes];
+  /** `exits` is false for a daemon inside a program that goes on. */
+  stop: [object, { pid: number; exits: boolean }];
 }

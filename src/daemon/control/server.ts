@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { codeOf, LoopdError, messageOf } from '../../looper/errors.js';
@@ -32,9 +33,12 @@ export class ControlServer {
     this.#server.on('error', () => {}); // Out of descriptors: the client sees it, and we carry on.
   }
 
-  async close(): Promise<void> {
+  stopListening(): void {
     this.#server.close();
     rmSync(this.#path, { force: true });
+  }
+
+  async hangUp(): Promise<void> {
     await new Promise(setImmediate); // Lets answers that are ready be written.
     for (const socket of this.#sockets) socket.unref().destroySoon();
   }
@@ -52,6 +56,7 @@ export class ControlServer {
       return;
     }
     const gone = new AbortController();
+    setMaxListeners(0, gone.signal);
     let inFlight = 0;
     const pace = () => {
       if (inFlight >= MOST_IN_FLIGHT || socket.writableNeedDrain) socket.pause();

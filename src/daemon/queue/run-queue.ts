@@ -1,15 +1,33 @@
-/** What set a run off. */
-export interface JobEvent {
-  readonly type: string;
-  readonly job: string;
-  readonly path?: string | undefined;
+import { LoopdError } from '../../looper/errors.js';
+import type { JobConfig } from '../config/config.js';
+import type { Run, RunState } from '../run.js';
+
+/** Keeps runs until they have been run, and for a while after. */
+export interface RunQueue {
+  /** Starts handing the job's runs to the executor, or carries on under its new config. */
+  serve(job: JobConfig): Promise<void>;
+  /** Stops handing them over. They stay where they are. */
+  retire(job: string): Promise<void>;
+  find(id: string): Promise<Run | undefined>;
+  /** Up to `limit` runs in each of the states: the latest, or of those delayed the soonest. */
+  list(job: string, states: readonly RunState[], limit: number): Promise<Run[]>;
+  counts(job: string): Promise<Partial<Record<RunState, number>>>;
+  /** Of a run that is waiting. */
+  cancel(id: string): Promise<Run>;
+  /** Queues a run that has ended, with its attempts renewed, or one that is delayed. */
+  retry(id: string): Promise<Run>;
+  setPaused(job: string, paused: boolean): Promise<void>;
+  /** Hands over no more runs, and resolves when the outcomes of those handed over are recorded. */
+  drain(): Promise<void>;
 }
 
-/** Holds each job's events until they have been run. */
-export interface RunQueue {
-  add(event: JobEvent): Promise<void>;
-  serve(job: string, execute: (event: JobEvent) => Promise<void>): void;
-  waiting(job: string): number;
-  /** Runs what is waiting, for no longer than `timeout`. */
-  close(timeout: number): Promise<void>;
+export const CANCELLED = { state: 'cancelled', reason: 'cancelled on request' } as const;
+
+export function noSuchRun(id: string): LoopdError {
+  return new LoopdError('NOT_FOUND', `There is no run ${id}. "loopd history" lists them`);
+}
+
+export function wrongState({ id, state, host }: Run, verb: string): LoopdError {
+  const where = state === 'running' && host ? ` on ${host}` : '';
+  return new LoopdError('WRONG_STATE', `Cannot ${verb} run ${id}: it is ${state}${where}`);
 }

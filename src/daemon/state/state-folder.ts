@@ -12,7 +12,6 @@ export function statePaths(stateDir: string) {
     lock: join(stateDir, 'lock'),
     socket: join(stateDir, 'control.sock'),
     log: join(stateDir, 'loopd.log'),
-    stderr: join(stateDir, 'stderr.log'),
   };
 }
 

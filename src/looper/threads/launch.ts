@@ -14,6 +14,12 @@ export interface ResourceLimits {
   readonly stackSizeMb?: number;
 }
 
+export interface WorkerSettings {
+  readonly resourceLimits?: ResourceLimits | undefined;
+  /** Takes what the thread prints, in place of this thread's streams. @internal */
+  readonly onOutput?: ((stream: 'stdout' | 'stderr', chunk: Uint8Array) => void) | undefined;
+}
+
 export interface Launch {
   readonly name: string;
   readonly end: ChannelEnd;
@@ -50,7 +56,10 @@ export function checkNotRecursive(url: string): void {
   );
 }
 
-export function launchWorker(launch: Launch, resourceLimits: ResourceLimits = {}): Worker {
+export function launchWorker(
+  launch: Launch,
+  { resourceLimits = {}, onOutput }: WorkerSettings,
+): Worker {
   const loopd: WorkerSetup = {
     ...launch,
     protocol: PROTOCOL_VERSION,
@@ -65,7 +74,11 @@ export function launchWorker(launch: Launch, resourceLimits: ResourceLimits = {}
     workerData: { loopd },
     transferList: [launch.end.port],
     resourceLimits,
+    stdout: onOutput !== undefined,
+    stderr: onOutput !== undefined,
   });
+  for (const name of onOutput ? (['stdout', 'stderr'] as const) : [])
+    worker[name].on('data', (chunk) => onOutput?.(name, chunk));
   worker.unref();
   return worker;
 }

@@ -1,3 +1,4 @@
+import { activity } from '../activity.js';
 import { checkCount, checkTimeout, invalid } from '../argument-checks.js';
 import { ClosedError, WorkerDiedError } from '../errors.js';
 import { type HandlerRef, targetOf } from '../handler-ref.js';
@@ -17,16 +18,15 @@ import {
   type HandlerSource,
   locate,
 } from './handler-source.js';
-import { checkNotRecursive, type ResourceLimits } from './launch.js';
+import { checkNotRecursive, type WorkerSettings } from './launch.js';
 import { type RestartOptions, RestartPolicy } from './restart-policy.js';
 import { WorkerThread } from './worker-thread.js';
 
-export interface WorkerLooperOptions {
+export interface WorkerLooperOptions extends WorkerSettings {
   /** How many events each posting thread may have pending. Default 4,194,304. */
   readonly capacity?: number | undefined;
   /** How many bytes their arguments may hold. Default 1 GiB; at most 4 GiB. */
   readonly capacityBytes?: number | undefined;
-  readonly resourceLimits?: ResourceLimits | undefined;
   /** Replaces a thread that dies, with new instances of its handlers. Default: no. */
   readonly restart?: boolean | RestartOptions | undefined;
   /** Hears of every death. By default, one that no pending call reports in full is printed. */
@@ -133,6 +133,11 @@ export class WorkerLooper implements AsyncDisposable {
   }
 
   #close(drain: boolean, timeout: number): Promise<void> {
+    if (!this.#closing) {
+      // A worker that is on its way out has no work to report.
+      activity.hold();
+      void this.#closed.then(() => activity.release());
+    }
     this.#closing = true;
     this.#thread?.link.outbox.tell('shutDown', drain);
     for (const mailbox of this.#handlers.keys()) mailbox.markClosed();
@@ -152,9 +157,10 @@ export class WorkerLooper implements AsyncDisposable {
   }
 
   #newThread(firstModule: string): WorkerThread {
-    const { resourceLimits } = this.#options;
-    const options = { capacity: this.#capacity, firstModule, alone: this.#alone, resourceLimits };
-    this.#thread = new WorkerThread(options, (cause) => this.#onExit(cause, firstModule));
+    const options = { capacity: this.#capacity, firstModule, alone: this.#alone };
+    this.#thread = new WorkerThread(options, this.#options, (cause) =>
+      this.#onExit(cause, firstModule),
+    );
     return this.#thread;
   }
 

@@ -4,27 +4,25 @@ import { createChannel } from '../transport/channel.js';
 import { Link } from '../transport/link.js';
 import { switchboard } from '../transport/switchboard.js';
 import { newThreadName, thisThread } from '../transport/this-thread.js';
-import { type Launch, launchWorker, type ResourceLimits } from './launch.js';
+import { type Launch, launchWorker, type WorkerSettings } from './launch.js';
 
-export type ThreadOptions = Pick<Launch, 'capacity' | 'firstModule' | 'alone'> & {
-  readonly resourceLimits: ResourceLimits | undefined;
-};
+export type ThreadOptions = Pick<Launch, 'capacity' | 'firstModule' | 'alone'>;
 
 /** One life of a worker. Its link takes events from the start, before the thread is running. */
 export class WorkerThread {
   readonly link: Link;
   startedAt = 0;
   readonly #launch: Launch;
-  readonly #resourceLimits: ResourceLimits | undefined;
+  readonly #settings: WorkerSettings;
   readonly #onExit: (cause: unknown) => void;
   #worker: Worker | undefined;
 
   /** @param onExit Gets no cause if the worker left of its own accord. */
-  constructor({ resourceLimits, ...options }: ThreadOptions, onExit: (cause: unknown) => void) {
+  constructor(options: ThreadOptions, settings: WorkerSettings, onExit: (cause: unknown) => void) {
     const [near, end] = createChannel();
     const finished = new Int32Array(new SharedArrayBuffer(4));
     this.#launch = { ...options, name: newThreadName(), end, finished };
-    this.#resourceLimits = resourceLimits;
+    this.#settings = settings;
     this.#onExit = onExit;
     this.link = new Link(this.#launch.name, near);
     switchboard.linkTo(thisThread.root)?.introduce(this.link);
@@ -34,7 +32,7 @@ export class WorkerThread {
     this.startedAt = timeline.now();
     let thrown: unknown;
     try {
-      this.#worker = launchWorker(this.#launch, this.#resourceLimits);
+      this.#worker = launchWorker(this.#launch, this.#settings);
     } catch (error) {
       queueMicrotask(() => this.#onExit(error));
       return;

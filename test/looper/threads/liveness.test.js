@@ -6,6 +6,10 @@ const withProbe = (body) => runScript(`import { Probe } from './test/fixtures/pr
 
 test.each([
   ['an idle worker', 'await Probe.spawn(); console.log("done")'],
+  [
+    'workers to close',
+    'for (let i = 0; i < 5; i++) await (await Probe.spawn()).close(); console.log("done")',
+  ],
   ['a delay here', 'new Probe().postDelayedEvent(100, "log", "done")'],
   ['a post to a worker', '(await Probe.spawn()).postEvent("log", "done")'],
   ['a delay on a worker', '(await Probe.spawn()).postDelayedEvent(100, "log", "done")'],

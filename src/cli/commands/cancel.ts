@@ -1,0 +1,6 @@
+import type { CommonOptions } from '../program.js';
+import { printRunState, withClient } from '../with-client.js';
+
+export default async function cancel(options: CommonOptions, id: string): Promise<void> {
+  printRunState(options, await withClient(options, (client) => client.cancel(id)));
+}

@@ -1,0 +1,85 @@
+import { findConfig } from '../../daemon/config/find-config.js';
+import { formatDuration } from '../../daemon/config/units.js';
+import { describeEvent, durationOf, type Run, type RunState } from '../../daemon/run.js';
+import { countOption } from '../count-option.js';
+import type { CommonOptions } from '../program.js';
+import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
+import { type Cell, paint, print, printJson, printLines, table } from '../terminal.js';
+import { withClient } from '../with-client.js';
+
+interface HistoryFlags extends CommonOptions {
+  readonly limit: string;
+  readonly state?: RunState;
+  readonly run?: string;
+}
+
+function took(run: Run): string {
+  const ms = durationOf(run);
+  return ms === undefined ? '' : formatDuration(ms);
+}
+
+function rowOf(run: Run, configFile: string): Cell[] {
+  const { id, job, state, attempt, event } = run;
+  return [
+    [id, 'dim'],
+    job,
+    stateCell(state, attempt > 1 ? `${state} (attempt ${attempt})` : state),
+    relativeTime(run.at),
+    took(run),
+    nearConfig(describeEvent(run), configFile) +
+      (event.payload && !event.path ? ` ${shorten(event.payload, 30)}` : ''),
+    explanation(run),
+  ];
+}
+
+function inFull(run: Run): string[] {
+  const { id, job, state, attempt, host, reason, result, event, output } = run;
+  const when = `${new Date(run.at).toISOString()} (${relativeTime(run.at)})`;
+  const facts = {
+    run: id,
+    job,
+    state,
+    when,
+    took: took(run),
+    attempts: attempt,
+    host,
+    event: describeEvent(run),
+    payload: event.payload,
+    reason,
+    result,
+  };
+  const lines = Object.entries(facts).flatMap(([name, value]) =>
+    value ? paint([name.padEnd(10), 'dim']) + paint(`${value}`) : [],
+  );
+  return output
+    ? [
+        ...lines,
+        '',
+        ...output
+          .trimEnd()
+          .split('\n')
+          .map((line) => paint(`| ${line}`)),
+      ]
+    : lines;
+}
+
+export default function history(flags: HistoryFlags, job: string | undefined): Promise<void> {
+  const limit = countOption('--limit', flags.limit);
+  return withClient(flags, async (client) => {
+    const found = flags.run
+      ? await client.show(flags.run)
+      : await client.history({ job, state: flags.state, limit });
+    if (flags.json) printJson(found);
+    else if (!Array.isArray(found)) printLines(inFull(found));
+    else if (found.length === 0) print('No runs');
+    else {
+      const file = findConfig(flags.config);
+      printLines(
+        table(
+          ['RUN', 'JOB', 'STATE', 'WHEN', 'TOOK', 'EVENT', 'DETAIL'],
+          found.map((run) => rowOf(run, file)),
+        ),
+      );
+    }
+  });
+}

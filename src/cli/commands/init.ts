@@ -1,0 +1,35 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { resolvePath } from '../../daemon/config/find-config.js';
+import { codeOf, LoopdError } from '../../looper/errors.js';
+import type { CommonOptions } from '../program.js';
+import { print } from '../terminal.js';
+
+const shipped = (name: string) =>
+  fileURLToPath(new URL(`../../../config/${name}`, import.meta.url));
+
+export default async function init({ config }: CommonOptions): Promise<void> {
+  const file = resolvePath('.', config || process.env.LOOPD_CONFIG || 'loopd.yaml');
+  const near = relative(dirname(file), shipped('loopd.schema.json'));
+  const schema = near.startsWith('../') ? shipped('loopd.schema.json') : `./${near}`;
+  const starter = readFileSync(shipped('starter.yaml'), 'utf8').replace(
+    './loopd.schema.json',
+    () => schema,
+  );
+  const text = file.endsWith('.json')
+    ? `${JSON.stringify({ $schema: schema, ...(await import('yaml')).parse(starter) }, null, 2)}\n`
+    : starter;
+  const inbox = join(dirname(file), 'inbox');
+  mkdirSync(dirname(file), { recursive: true });
+  try {
+    writeFileSync(file, text, { flag: 'wx' });
+  } catch (error) {
+    throw codeOf(error) === 'EEXIST'
+      ? new LoopdError('EXISTS', `${file} exists already, and was left as it is`)
+      : error;
+  }
+  mkdirSync(inbox, { recursive: true });
+  print(`Wrote ${file}`);
+  print(`Next: "loopd start", drop a file into ${inbox}, and see "loopd logs"`);
+}

@@ -1,0 +1,46 @@
+import { isUtf8 } from 'node:buffer';
+import { MOST_PAYLOAD_BYTES } from '../../daemon/config/config.js';
+import { parseDuration } from '../../daemon/config/units.js';
+import { InvalidArgumentError } from '../../looper/errors.js';
+import type { CommonOptions } from '../program.js';
+import { explanation } from '../run-text.js';
+import { print, printError, printJson } from '../terminal.js';
+import { withClient } from '../with-client.js';
+
+interface PostFlags extends CommonOptions {
+  readonly delay?: string;
+  readonly at?: string;
+  readonly wait?: boolean;
+}
+
+/** Reads no further than it takes for the daemon to refuse it. */
+async function readPayload(): Promise<string> {
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of process.stdin) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MOST_PAYLOAD_BYTES) return bytes.toString();
+  }
+  if (isUtf8(bytes)) return bytes.toString();
+  throw new InvalidArgumentError('The payload is not UTF-8 text. Post the path of a file instead');
+}
+
+export default async function post(
+  flags: PostFlags,
+  job: string,
+  given: string | undefined,
+): Promise<void> {
+  const delay = flags.delay === undefined ? undefined : parseDuration(flags.delay);
+  const at =
+    flags.at === undefined
+      ? undefined
+      : (await import('../../daemon/config/dates.js')).parseDate(flags.at);
+  const payload = given === '-' ? await readPayload() : given;
+  const run = await withClient(flags, async (client) => {
+    const posted = await client.post(job, { payload, delay, at });
+    if (!flags.json) print(posted.id);
+    return flags.wait ? client.wait(posted.id) : posted;
+  });
+  if (flags.json) printJson(run);
+  if (run.reason) printError(`${run.state}: ${explanation(run)}`);
+  if (flags.wait && run.state !== 'succeeded') process.exitCode = run.exitCode || 1;
+}

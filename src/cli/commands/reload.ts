@@ -1,0 +1,12 @@
+import type { CommonOptions } from '../program.js';
+import { print, printJson } from '../terminal.js';
+import { withClient } from '../with-client.js';
+
+export default async function reload(options: CommonOptions): Promise<void> {
+  const changes = await withClient(options, (client) => client.reload());
+  const parts = Object.entries(changes).flatMap(([kind, jobs]) =>
+    jobs.length > 0 ? `${kind} ${jobs.join(', ')}` : [],
+  );
+  if (options.json) printJson(changes);
+  else print(`Reloaded: ${parts.join('; ') || 'no job has changed'}`);
+}

@@ -1,0 +1,57 @@
+import { Daemon } from '../../daemon/daemon.js';
+import { feedWatchdog, notifySystemd } from '../../daemon/systemd.js';
+import { codeOf, messageOf } from '../../looper/errors.js';
+import { blockSignals, ignoreSignal, setSignalHandler, unblockSignals } from '../../posix/index.js';
+import type { CommonOptions } from '../program.js';
+import { hasColour } from '../terminal.js';
+
+/** What the daemon tells `loopd start`, which is waiting to hear. */
+export type StartReport =
+  { readonly ready: true } | { readonly code: string; readonly message: string };
+
+const CONTROL_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'];
+/** A reader that has stopped reading must not fill the daemon's memory. The log file has it all. */
+const MOST_UNREAD_BYTES = 2 ** 23;
+
+export default async function run({ config }: CommonOptions): Promise<void> {
+  blockSignals(CONTROL_SIGNALS);
+  // With no job on them, one would open Node's inspector and the other end the process.
+  for (const signal of ['SIGUSR1', 'SIGUSR2']) ignoreSignal(signal);
+  const { stdout } = process;
+  const format = stdout.isTTY
+    ? (await import('../../daemon/log/readable-line.js')).readableLines(hasColour())
+    : String;
+  const onLog = (line: string) =>
+    stdout.writableLength < MOST_UNREAD_BYTES && stdout.write(format(line));
+
+  const daemon = await Daemon.start({ config, onLog, ownsProcess: true }).catch(async (error) => {
+    await tellStarter({ code: String(codeOf(error)), message: messageOf(error) });
+    throw error;
+  });
+  let stopRequests = 0;
+  const stop = () => {
+    notifySystemd('STOPPING=1');
+    return daemon.stop({ now: ++stopRequests > 1 });
+  };
+  setSignalHandler('SIGTERM', stop);
+  setSignalHandler('SIGINT', stop);
+  setSignalHandler('SIGHUP', async () => {
+    notifySystemd('RELOADING=1', `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
+    await daemon.reload().catch(() => {}); // It has been logged.
+    notifySystemd('READY=1');
+  });
+  notifySystemd('READY=1');
+  feedWatchdog();
+  await tellStarter({ ready: true });
+  unblockSignals(CONTROL_SIGNALS);
+
+  await daemon.stopped;
+  // What a handler or a lost Redis still holds open must not keep a stopped daemon around.
+  setTimeout(() => process.exit(), 500).unref();
+}
+
+async function tellStarter(report: StartReport): Promise<void> {
+  if (!process.connected || process.env.LOOPD_STARTER !== `${process.ppid}`) return;
+  await new Promise((resolve) => process.send?.(report, undefined, undefined, resolve));
+  if (process.connected) process.disconnect();
+}

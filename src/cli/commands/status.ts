@@ -1,0 +1,100 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatDuration } from '../../daemon/config/units.js';
+import type { DaemonStatus, JobStatus } from '../../daemon/control/protocol.js';
+import type { CommonOptions } from '../program.js';
+import { explanation, nearConfig, relativeTime, stateCell } from '../run-text.js';
+import { type Cell, paint, printJson, printLines, table } from '../terminal.js';
+import { withClient } from '../with-client.js';
+
+const HEADER = [
+  'JOB',
+  'TRIGGERS',
+  'QUEUED',
+  'RUNNING',
+  'LAST',
+  'NEXT',
+  'OK',
+  'FAILED',
+  'SKIPPED',
+  'MEAN',
+  'MAX',
+];
+const CLEAR_SCREEN = '\x1b[H\x1b[2J';
+
+function rowsOf(job: JobStatus, configFile: string): Cell[][] {
+  const { name, last, totals, duration, next } = job;
+  const [first = job.removed ? '' : 'posted', ...more] = job.triggers.map((trigger) =>
+    nearConfig(trigger, configFile),
+  );
+  const row: Cell[] = [
+    job.paused || job.removed
+      ? [`${name} (${job.removed ? 'removed' : 'paused'})`, 'yellow']
+      : [name, 'bold'],
+    first,
+    job.delayed > 0 ? `${job.queued} (+${job.delayed} later)` : `${job.queued}`,
+    [`${job.running}`, job.running > 0 ? 'cyan' : undefined],
+    last ? stateCell(last.state, `${last.state} ${relativeTime(last.at)}`) : ['never', 'dim'],
+    next === undefined ? '' : relativeTime(next),
+    `${totals.succeeded}`,
+    [`${totals.failed}`, totals.failed > 0 ? 'red' : undefined],
+    `${totals.skipped}`,
+    duration ? formatDuration(duration.mean) : '',
+    duration ? formatDuration(duration.max) : '',
+  ];
+  return [row, ...more.map((trigger) => ['', trigger])];
+}
+
+function troubleOf({ name, last, removed }: JobStatus): Cell[] {
+  if (removed)
+    return [
+      [
+        `${name} is not in the config. Its runs wait for it to return, or to be cancelled`,
+        'yellow',
+      ],
+    ];
+  return last && last.state !== 'succeeded'
+    ? [stateCell(last.state, `${name}: run ${last.id} ${last.state}: ${explanation(last)}`)]
+    : [];
+}
+
+function render(status: DaemonStatus): string[] {
+  const { pid, config, startedAt, redis, reloadError, jobs } = status;
+  const troubles = jobs.flatMap(troubleOf);
+  if (redis === 'away')
+    troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
+  if (reloadError)
+    troubles.push(
+      ...`The last reload was refused:\n${reloadError}`
+        .split('\n')
+        .map((line): Cell => [line, 'red']),
+    );
+  return [
+    paint(
+      `${status.stopping ? 'Stopping' : 'Running'} as process ${pid} for ${formatDuration(Date.now() - startedAt)}, with ${config}`,
+    ),
+    ...(jobs.length > 0
+      ? [
+          '',
+          ...table(
+            HEADER,
+            jobs.flatMap((job) => rowsOf(job, config)),
+          ),
+        ]
+      : []),
+    ...(troubles.length > 0 ? ['', ...troubles.map(paint)] : []),
+  ];
+}
+
+export default function status(options: CommonOptions & { watch?: boolean }): Promise<void> {
+  return withClient(options, async (client) => {
+    for (;;) {
+      const now = await client.status();
+      if (options.watch && !options.json)
+        process.stdout.write(process.stdout.isTTY ? CLEAR_SCREEN : '\n');
+      if (options.json) printJson(now);
+      else printLines(render(now));
+      if (!options.watch || process.stdout.errored) return;
+      await sleep(1000);
+    }
+  });
+}

@@ -1,0 +1,74 @@
+import { createRequire } from 'node:module';
+import type * as commander from 'commander';
+
+const require = createRequire(import.meta.url);
+// Required, since importing CommonJS has Node scan it for names first.
+const { Command, Option, Argument } = require('commander') as typeof commander;
+
+/** What every subcommand is given. */
+export interface CommonOptions {
+  readonly config?: string | undefined;
+  readonly json?: boolean | undefined;
+}
+
+/** Each subcommand's code is loaded only to run it, so that a quick one stays quick. */
+export function createProgram(): commander.Command {
+  const configOption = () =>
+    new Option(
+      '-c, --config <file>',
+      'the config file (default: LOOPD_CONFIG, or the first loopd.yaml found)',
+    );
+  const program = new Command('loopd')
+    .description(
+      'Runs a command or a handler when a file lands, a time comes, or a signal or message arrives.',
+    )
+    .version(require('../../package.json').version)
+    .addOption(configOption())
+    .enablePositionalOptions()
+    .exitOverride();
+
+  const add = (usage: string, description: string, { reports = true } = {}) => {
+    const command = program.command(usage).description(description).addOption(configOption());
+    if (reports) command.option('--json', 'print JSON');
+    return command.action(async () => {
+      const { default: run } = await import(`./commands/${command.name()}.js`);
+      await run({ ...program.opts(), ...command.opts() }, ...command.processedArgs);
+    });
+  };
+  const quiet = { reports: false };
+
+  add('init', 'write a commented starter config', quiet);
+  add('check', "validate the config, and show each job's next times");
+  add('run', 'run the daemon in the foreground', quiet);
+  add('start', 'start the daemon in the background', quiet);
+  add('stop', 'stop the daemon, once its running jobs have ended', quiet);
+  add('restart', 'stop the daemon if it is running, and start it', quiet);
+  add('reload', 'apply changes to the config');
+  add('status', 'show every job').option('-w, --watch', 'keep it up to date');
+  add(
+    'post <job> [payload]',
+    'queue a run and print its id; a payload of - is read from standard input',
+  )
+    .addOption(
+      new Option('--delay <duration>', 'not before this long, such as 10m').conflicts('at'),
+    )
+    .option('--at <date>', 'not before this date, such as "2030-12-31 18:00"')
+    .option('--wait', 'wait for the run, and exit as it did');
+  add('history [job]', 'list runs, the latest first')
+    .option('-n, --limit <count>', 'how many', '20')
+    .option('--state <state>', 'only runs that are failed, skipped, queued…')
+    .option('--run <id>', 'show one run in full, with the end of its output');
+  add('logs [job]', 'print the log, with what jobs have printed')
+    .option('-f, --follow', 'keep printing')
+    .option('-n, --lines <count>', 'how many lines to start with', '100')
+    .option('--run <id>', 'only the lines of one run');
+  add('retry <id>', 'queue a run again, or a delayed one now');
+  add('cancel <id>', 'call off a run that is waiting or running');
+  add('pause <job>', 'queue its events, and start no run', quiet);
+  add('resume <job>', 'undo pause', quiet);
+  add('import', 'print a config that does what a table of cron or incron does', quiet)
+    .addArgument(new Argument('<kind>').choices(['crontab', 'incrontab']))
+    .argument('<file>', 'the table, or - for standard input')
+    .option('--system', 'the crontab has a user column');
+  return program;
+}

@@ -1,0 +1,62 @@
+import { styleText } from 'node:util';
+import { printable } from '../daemon/printable.js';
+
+export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
+export type Cell = string | readonly [text: string, style: Style | undefined];
+
+export function hasColour(): boolean {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  if (NO_COLOR) return false;
+  return FORCE_COLOR ? FORCE_COLOR !== '0' : Boolean(process.stdout.isTTY) && TERM !== 'dumb';
+}
+
+/** Everything that is shown goes through here, so no text from a user can steer the terminal. */
+export function paint(cell: Cell): string {
+  const [text, style] = typeof cell === 'string' ? [cell] : cell;
+  return style && hasColour()
+    ? styleText(style, printable(text), { validateStream: false })
+    : printable(text);
+}
+
+export function print(...cells: Cell[]): void {
+  process.stdout.write(`${cells.map(paint).join('')}\n`);
+}
+
+export function printJson(value: unknown): void {
+  // JSON leaves some controls as they are, and takes the same escapes for them.
+  process.stdout.write(`${JSON.stringify(value, null, 2).split('\n').map(printable).join('\n')}\n`);
+}
+
+/** @param isList Its lines are loopd's own, one for each problem. */
+export function printError(message: string, isList = false): void {
+  process.stderr.write(
+    `${isList ? message.split('\n').map(printable).join('\n') : printable(message)}\n`,
+  );
+}
+
+function widthOf(cell: Cell): number {
+  const text = printable(typeof cell === 'string' ? cell : cell[0]);
+  if (/^[ -~]*$/.test(text)) return text.length;
+  const wide =
+    /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{Emoji_Presentation}\u3000-\u303f\u30fc\uff01-\uff60]/gu;
+  return [...text.replace(/\p{M}/gu, '').replace(wide, '  ')].length;
+}
+
+/** Lines with aligned columns. A column whose body is empty is left out. */
+export function table(header: readonly string[], body: readonly (readonly Cell[])[]): string[] {
+  const rows = [header.map((title): Cell => [title, 'dim']), ...body];
+  const columns = [...header.keys()].filter((i) => body.some((row) => widthOf(row[i] ?? '') > 0));
+  const widths = header.map((_, i) => Math.max(...rows.map((row) => widthOf(row[i] ?? ''))));
+  const pad = (cell: Cell, i: number) =>
+    paint(cell) + ' '.repeat((widths[i] as number) - widthOf(cell));
+  return rows.map((row) =>
+    columns
+      .map((i) => pad(row[i] ?? '', i))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+export function printLines(lines: readonly string[]): void {
+  process.stdout.write(`${lines.join('\n')}\n`);
+}

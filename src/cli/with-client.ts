@@ -1,0 +1,22 @@
+import { Client } from '../daemon/control/client.js';
+import type { Run } from '../daemon/run.js';
+import type { CommonOptions } from './program.js';
+import { stateCell } from './run-text.js';
+import { print, printJson } from './terminal.js';
+
+export async function withClient<T>(
+  { config }: CommonOptions,
+  use: (client: Client) => Promise<T>,
+): Promise<T> {
+  const client = await Client.connect({ config });
+  try {
+    return await use(client);
+  } finally {
+    client.close();
+  }
+}
+
+export function printRunState({ json }: CommonOptions, run: Run): void {
+  if (json) printJson(run);
+  else print(`Run ${run.id} of ${run.job} is `, stateCell(run.state));
+}

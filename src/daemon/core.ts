@@ -1,0 +1,32 @@
+import { Executor } from './actions/executor.js';
+import type { Config } from './config/config.js';
+import type { DaemonLog } from './log/daemon-log.js';
+import { History } from './queue/history.js';
+import { AttemptTable } from './store/attempt-table.js';
+import type { Database } from './store/database.js';
+import { RunTable } from './store/run-table.js';
+
+/** What the queues and the jobs of one daemon share. */
+export interface Core {
+  readonly log: DaemonLog;
+  readonly database: Database;
+  readonly runs: RunTable;
+  readonly attempts: AttemptTable;
+  readonly history: History;
+  readonly executor: Executor;
+}
+
+export function createCore(config: Config, database: Database, log: DaemonLog): Core {
+  const runs = new RunTable(database);
+  const attempts = new AttemptTable(database);
+  const history = new History(database, runs, config.history);
+  history.ended.connect(log, 'attemptEnded');
+  return {
+    log,
+    database,
+    runs,
+    attempts,
+    history,
+    executor: new Executor(log, attempts, config.maxRunning),
+  };
+}

@@ -1,0 +1,81 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Reports } from './control/reports.js';
+import type { History } from './queue/history.js';
+import { durationOf, ENDED_STATES } from './run.js';
+
+const LAG_SAMPLE_MS = 100;
+
+/** Serves Prometheus metrics on loopback, and resolves with the function that stops it. */
+export async function serveMetrics(
+  port: number,
+  history: History,
+  reports: Reports,
+): Promise<() => void> {
+  const registry = new Registry();
+  const named = <Label extends string>(name: string, help: string, ...labelNames: Label[]) => ({
+    name: `loopd_${name}`,
+    help,
+    labelNames,
+    registers: [registry],
+  });
+  const runs = new Counter(
+    named('runs_total', 'Runs that have ended, by result.', 'job', 'result'),
+  );
+  const buckets = [0.01, 0.1, 0.5, 1, 5, 15, 60, 300, 1800, 7200];
+  const durations = new Histogram({
+    ...named('run_duration_seconds', 'How long runs took.', 'job'),
+    buckets,
+  });
+  const depth = new Gauge(
+    named('queue_depth', 'Runs that are queued, delayed or running.', 'job', 'state'),
+  );
+  const lag = new Gauge(
+    named('event_loop_lag_seconds', 'Delay of the event loop since the last scrape.', 'stat'),
+  );
+  const delays = monitorEventLoopDelay({ resolution: LAG_SAMPLE_MS });
+
+  async function collect(): Promise<string> {
+    const jobs = await reports.jobStatuses();
+    depth.reset();
+    for (const job of jobs) {
+      for (const state of ['queued', 'delayed', 'running'] as const)
+        depth.set({ job: job.name, state }, job[state]);
+      for (const result of ENDED_STATES) runs.inc({ job: job.name, result }, 0);
+    }
+    for (const [stat, ns] of Object.entries({
+      mean: delays.mean,
+      p99: delays.percentile(99),
+      max: delays.max,
+    })) {
+      lag.set({ stat }, Math.max((ns || 0) / 1e9 - LAG_SAMPLE_MS / 1000, 0));
+    }
+    delays.reset();
+    return registry.metrics();
+  }
+
+  const server = createServer((request, response) => {
+    if (request.url?.split('?')[0] !== '/metrics')
+      response.writeHead(404).end('The metrics are at /metrics\n');
+    else
+      collect().then(
+        (body) => response.writeHead(200, { 'content-type': registry.contentType }).end(body),
+        () => response.writeHead(500).end(),
+      );
+  });
+  server.maxConnections = 64;
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  delays.enable();
+  const subscription = history.ended.connect((run) => {
+    const ms = durationOf(run);
+    runs.inc({ job: run.job, result: run.state });
+    if (ms !== undefined) durations.observe({ job: run.job }, ms / 1000);
+  });
+  return () => {
+    subscription.close();
+    delays.disable();
+    server.close().closeAllConnections();
+  };
+}

@@ -1,0 +1,83 @@
+import { readFileSync } from 'node:fs';
+import { uptime } from 'node:os';
+import { ProcessGroup } from '../actions/process-group.js';
+import { environmentOf, findProcess, liveProcesses } from '../process-table.js';
+import type { Run } from '../run.js';
+import type { Database, Table } from './database.js';
+
+interface AttemptRecord {
+  readonly job: string;
+  readonly attempt: number;
+  readonly leader?: { readonly pid: number; readonly started: string; readonly boot: string };
+}
+
+let boot: string | undefined;
+
+/** Differs after each boot of the machine. */
+export function bootId(): string {
+  try {
+    boot ??= readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
+  } catch {
+    boot = `${Math.round((Date.now() / 1000 - uptime()) / 60)}`;
+  }
+  return boot;
+}
+
+/** The attempts that are running on this machine, so that a crash leaves no command unaccounted for. */
+export class AttemptTable {
+  readonly #database: Database;
+  readonly #table: Table<AttemptRecord, string>;
+
+  constructor(database: Database) {
+    this.#database = database;
+    this.#table = database.table('attempts');
+  }
+
+  /** Inside a write, before the attempt starts. */
+  begin({ id, job, attempt }: Run): void {
+    this.#table.putSync(id, { job, attempt });
+  }
+
+  /** Inside a write. */
+  end({ id }: Run): void {
+    this.#table.removeSync(id);
+  }
+
+  /** If this write fails or comes too late, the command can still be found by its environment. */
+  noteProcess({ id }: Run, pid: number): void {
+    const note = () => {
+      const [record, facts] = [this.#table.get(id), findProcess(pid)];
+      if (!record || !facts || facts.zombie) return;
+      this.#table.putSync(id, {
+        ...record,
+        leader: { pid, started: facts.started, boot: bootId() },
+      });
+    };
+    this.#database.write(note).catch(() => {});
+  }
+
+  /** Ends the commands that an earlier daemon left running, and resolves with how many there were. */
+  async endLeftovers(graceOf: (job: string) => number): Promise<number> {
+    const records = [...this.#table.getRange()];
+    if (records.length === 0) return 0;
+    const ownGroup = findProcess(process.pid)?.group;
+    const groups = new Map<number, number>();
+    for (const { pid, group, started } of liveProcesses()) {
+      const environment = environmentOf(pid);
+      const owner = records.find(({ key, value: { attempt, leader } }) => {
+        if (leader?.pid === pid && leader.started === started && leader.boot === bootId())
+          return true;
+        return (
+          environment.includes(`LOOPD_RUN_ID=${key}`) &&
+          environment.includes(`LOOPD_ATTEMPT=${attempt}`)
+        );
+      });
+      if (owner && group > 1 && group !== ownGroup) groups.set(group, graceOf(owner.value.job));
+    }
+    await Promise.all(Array.from(groups, ([group, grace]) => new ProcessGroup(group).end(grace)));
+    this.#database
+      .write(() => records.map(({ key }) => this.#table.removeSync(key)))
+      .catch(() => {});
+    return groups.size;
+  }
+}

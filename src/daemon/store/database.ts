@@ -1,0 +1,125 @@
+import { createRequire } from 'node:module';
+import type * as lmdb from 'lmdb';
+import { LoopdError, messageOf } from '../../looper/errors.js';
+
+export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts'] as const;
+
+export type Table<Value, Key extends lmdb.Key> = lmdb.Database<Value, Key>;
+
+/** Sorts after any string or number in a key. */
+export const LAST_KEY = Uint8Array.of(0xff);
+
+/** Bounds how long one commit holds up the event loop. */
+const MOST_WRITES_PER_COMMIT = 2000;
+
+interface Write {
+  readonly change: () => unknown;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
+  // The CommonJS build is one file, and loads in half the time.
+  const { open } = createRequire(import.meta.url)('lmdb') as typeof lmdb;
+  const options = {
+    path,
+    readOnly,
+    encoding: 'json',
+    overlappingSync: false,
+    permissionsMode: 0o600,
+  } as const;
+  return open(options);
+}
+
+/**
+ * The store's file. Writes that are asked for in one turn of the event loop share one flushed commit.
+ *
+ * Commits are synchronous: they fail cleanly on a full disk, and lmdb 3.5's asynchronous
+ * transactions never resolve on Node 20.
+ */
+export class Database {
+  readonly #path: string;
+  readonly #root: lmdb.RootDatabase;
+  readonly #tables = new Map<string, unknown>();
+  readonly #waiting: Write[] = [];
+  #afterCommit: (() => void)[] = [];
+  #afterRollback: (() => void)[] = [];
+  #closed = false;
+
+  constructor(path: string) {
+    this.#path = path;
+    this.#root = openLmdb(path);
+    for (const name of TABLES) this.table(name);
+  }
+
+  table<Value, Key extends lmdb.Key>(name: (typeof TABLES)[number]): Table<Value, Key> {
+    const table = this.#tables.get(name) ?? this.#root.openDB({ name, encoding: 'json' });
+    this.#tables.set(name, table);
+    return table as Table<Value, Key>;
+  }
+
+  /**
+   * Runs `change` in a transaction, and resolves once that is on disk. To refuse, `change` throws a
+   * `LoopdError` before it writes; any other error undoes and fails the whole group.
+   */
+  write<T>(change: () => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.#closed) throw new LoopdError('NOT_RUNNING', 'The daemon has stopped');
+      if (this.#waiting.push({ change, resolve, reject }) === 1) setImmediate(() => this.#commit());
+    });
+  }
+
+  /** For use inside a `change`. */
+  afterCommit(action: () => void): void {
+    this.#afterCommit.push(action);
+  }
+
+  afterRollback(action: () => void): void {
+    this.#afterRollback.push(action);
+  }
+
+  async close(): Promise<void> {
+    while (this.#waiting.length > 0) this.#commit();
+    this.#closed = true;
+    await this.#root.close();
+  }
+
+  #commit(): void {
+    const group = this.#waiting.splice(0, MOST_WRITES_PER_COMMIT);
+    if (group.length === 0) return;
+    if (this.#waiting.length > 0) setImmediate(() => this.#commit());
+    let actions = this.#afterCommit;
+    try {
+      this.#root.transactionSync(() => {
+        for (const write of group) this.#apply(write);
+      });
+    } catch (cause) {
+      const error = new LoopdError(
+        'STORE_FAILED',
+        `Cannot write to ${this.#path} (${messageOf(cause)}). Is its disk full?`,
+        { cause },
+      );
+      actions = [
+        ...this.#afterRollback,
+        ...group.map(
+          ({ reject }) =>
+            () =>
+              reject(error),
+        ),
+      ];
+    }
+    this.#afterCommit = [];
+    this.#afterRollback = [];
+    for (const action of actions) action();
+  }
+
+  #apply({ change, resolve, reject }: Write): void {
+    try {
+      const result = change();
+      this.afterCommit(() => resolve(result));
+    } catch (error) {
+      if (!(error instanceof LoopdError)) throw error;
+      this.afterCommit(() => reject(error));
+    }
+  }
+}

@@ -1,0 +1,130 @@
+import { execFile } from 'node:child_process';
+import {
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { LoopdError } from '../../looper/errors.js';
+import { statePaths } from '../state/state-folder.js';
+import { Database } from './database.js';
+
+export const FORMAT = 1;
+
+/** After a crash, which LMDB survives by design, only the two ends of each table are read. */
+const ENTRIES_READ_AFTER_CRASH = 2000;
+
+function refusal(stateDir: string, why: string, fix: string): LoopdError {
+  return new LoopdError(
+    'BAD_STATE',
+    `The state folder ${stateDir} ${why}. Nothing in it was changed. ${fix}`,
+  );
+}
+
+function damaged(stateDir: string, detail: string): LoopdError {
+  return refusal(
+    stateDir,
+    `is damaged: ${detail}`,
+    'Restore it from a backup, or move it away to start afresh',
+  );
+}
+
+function sealOf(store: string): string {
+  const { size, mtimeNs } = statSync(store, { bigint: true });
+  return `${size} ${mtimeNs}\n`;
+}
+
+function readFormat(file: string): unknown {
+  const text = readFileSync(file, 'utf8');
+  try {
+    return JSON.parse(text).format;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Throws unless the folder is new, or sound and of a format that we read. It changes nothing. */
+export async function checkStateFolder(stateDir: string): Promise<void> {
+  const { format: formatFile, store, seal } = statePaths(stateDir);
+  if (!existsSync(formatFile)) {
+    if (existsSync(store)) throw damaged(stateDir, 'format.json is missing');
+    return;
+  }
+  const format = readFormat(formatFile);
+  if (typeof format === 'number' && format > FORMAT) {
+    throw refusal(
+      stateDir,
+      `has format ${format}, and this loopd reads format ${FORMAT}`,
+      'Upgrade loopd',
+    );
+  }
+  if (format !== FORMAT) throw damaged(stateDir, 'format.json cannot be understood');
+  if (!existsSync(store)) {
+    if (existsSync(`${store}.new`)) return; // The first start was cut off.
+    throw damaged(stateDir, 'runs.mdb is missing');
+  }
+  const wasSealed = existsSync(seal);
+  if (wasSealed && readFileSync(seal, 'utf8') === sealOf(store)) return;
+  await inspect(stateDir, wasSealed ? Infinity : ENTRIES_READ_AFTER_CRASH);
+}
+
+async function inspect(stateDir: string, mostEntries: number): Promise<void> {
+  // Through a link, so that even LMDB's lock file is made elsewhere.
+  const scratch = mkdtempSync(join(tmpdir(), 'loopd-'));
+  try {
+    symlinkSync(statePaths(stateDir).store, join(scratch, 'runs.mdb'));
+    const program = fileURLToPath(new URL('inspect-store.js', import.meta.url));
+    await promisify(execFile)(process.execPath, [
+      program,
+      join(scratch, 'runs.mdb'),
+      `${mostEntries}`,
+    ]);
+  } catch (error) {
+    const { stderr } = error as { stderr?: string };
+    if (stderr === undefined) throw error;
+    throw damaged(
+      stateDir,
+      `runs.mdb cannot be read (${/^\w*Error: (.{1,100})/m.exec(stderr)?.[1] ?? 'it crashed its reader'})`,
+    );
+  } finally {
+    rmSync(scratch, { recursive: true });
+  }
+}
+
+/** Opens the store of a folder that has been checked and locked. */
+export async function openStore(stateDir: string): Promise<Database> {
+  const { format, store, seal } = statePaths(stateDir);
+  if (!existsSync(store)) {
+    // In an order that leaves, wherever it is cut off, a folder that the next start accepts.
+    writeFileSync(`${store}.new`, '', { mode: 0o600 });
+    await new Database(`${store}.new`).close();
+    rmSync(`${store}.new-lock`);
+    writeFileSync(`${format}.new`, `${JSON.stringify({ format: FORMAT })}\n`, {
+      mode: 0o600,
+      flush: true,
+    });
+    renameSync(`${format}.new`, format);
+    renameSync(`${store}.new`, store);
+  }
+  rmSync(seal, { force: true });
+  return new Database(store);
+}
+
+/** Notes how the closed store looks, so that the next start need not read it through. */
+export async function closeStore(stateDir: string, database: Database): Promise<void> {
+  const { store, seal } = statePaths(stateDir);
+  await database.close();
+  try {
+    writeFileSync(seal, sealOf(store), { mode: 0o600 });
+  } catch {
+    rmSync(seal, { force: true }); // The disk is full.
+  }
+}
