@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { closing } from '../support/scoped.js';
 import { freePort, HOLD, isAlive, note, running, Site } from '../support/site.js';
 
-const matching = expect.stringMatching;
+const matching = (pattern) => expect.stringMatching(pattern);
 
 test('init, check, start, logs, restart and stop, from an empty folder', async () => {
   const site = new Site();

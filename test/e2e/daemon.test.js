@@ -8,7 +8,7 @@ import { launch, root, run, runScript } from '../support/processes.js';
 import { closing } from '../support/scoped.js';
 import { freePort, HOLD, isAlive, note, running, Site } from '../support/site.js';
 
-const matching = expect.stringMatching;
+const matching = (pattern) => expect.stringMatching(pattern);
 
 describe('reload', () => {
   test('leaves unchanged jobs alone, lets running ones finish, and schedules keep firing', async () => {

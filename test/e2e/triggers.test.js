@@ -166,7 +166,7 @@ describe('watch', () => {
     fs.writeFileSync(Buffer.concat([Buffer.from(site.at('in/caf')), Buffer.of(0xe9)]), 'x');
     await expect
       .poll(() => site.runs('job'))
-      .toMatchObject([{ state: 'failed', reason: /not UTF-8/ }]);
+      .toMatchObject([{ state: 'failed', reason: expect.stringMatching(/not UTF-8/) }]);
   });
 
   test('a file that changes while its job runs gets another run, and one that is gone is skipped', async () => {

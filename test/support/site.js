@@ -104,6 +104,10 @@ export class Site {
         Promise.reject(new Error(`The daemon did not start: ${stderr}`)),
       ),
     ]);
+    return this.connect();
+  }
+
+  async connect() {
     const client = await Client.connect({ config: this.at('loopd.yaml') });
     onTestFinished(() => client.close());
     this.client = client;

@@ -9,12 +9,14 @@ import { hasColour } from '../terminal.js';
 export type StartReport =
   { readonly ready: true } | { readonly code: string; readonly message: string };
 
-const CONTROL_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'];
 /** A reader that has stopped reading must not fill the daemon's memory. The log file has it all. */
 const MOST_UNREAD_BYTES = 2 ** 23;
 
 export default async function run({ config }: CommonOptions): Promise<void> {
-  blockSignals(CONTROL_SIGNALS);
+  // A start can be slow, and cutting it off harms nothing that is stored.
+  let stop = (): unknown => process.exit(1);
+  for (const signal of ['SIGTERM', 'SIGINT']) setSignalHandler(signal, () => stop());
+  blockSignals('SIGHUP');
   // With no job on them, one would open Node's inspector and the other end the process.
   for (const signal of ['SIGUSR1', 'SIGUSR2']) ignoreSignal(signal);
   const { stdout } = process;
@@ -29,12 +31,10 @@ export default async function run({ config }: CommonOptions): Promise<void> {
     throw error;
   });
   let stopRequests = 0;
-  const stop = () => {
+  stop = () => {
     notifySystemd('STOPPING=1');
     return daemon.stop({ now: ++stopRequests > 1 });
   };
-  setSignalHandler('SIGTERM', stop);
-  setSignalHandler('SIGINT', stop);
   setSignalHandler('SIGHUP', async () => {
     notifySystemd('RELOADING=1', `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
     await daemon.reload().catch(() => {}); // It has been logged.
@@ -43,7 +43,7 @@ export default async function run({ config }: CommonOptions): Promise<void> {
   notifySystemd('READY=1');
   feedWatchdog();
   await tellStarter({ ready: true });
-  unblockSignals(CONTROL_SIGNALS);
+  unblockSignals('SIGHUP');
 
   await daemon.stopped;
   // What a handler or a lost Redis still holds open must not keep a stopped daemon around.

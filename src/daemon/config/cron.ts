@@ -12,6 +12,18 @@ const RANGES = [
   [0, 7],
 ] as const;
 
+const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+const WEEKDAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'];
+
+/** Only the first three letters count. Sunday is 7 at the end of a range, as in fri-sun. */
+function withoutNames(expression: string): string {
+  return expression.replace(/(?<![@a-z])([a-z]{3})[a-z]*/g, (whole, name, at) => {
+    const endsRange = /(?<!sun[a-z]*|0)-$/.test(expression.slice(0, at));
+    if (MONTHS.includes(name)) return `${MONTHS.indexOf(name) + 1}`;
+    return WEEKDAYS.includes(name) ? `${WEEKDAYS.indexOf(name) || (endsRange ? 7 : 0)}` : whole;
+  });
+}
+
 /** Spells out the steps that cron takes and croner refuses, or treats otherwise at a change of clocks. */
 function expandSteps(field: string, [lowest, highest]: readonly [number, number]): string {
   return field.replace(/(?<=^|,)(?:\*|(\d+)(?:-(\d+))?)\/(\d+)(?=,|$)/g, (whole, from, to, by) => {
@@ -30,11 +42,7 @@ export function cronSchedule(
   expression: string,
   timezone?: string,
 ): (after: number) => number | undefined {
-  const fields = expression
-    .toLowerCase()
-    .replace(/([a-z]{3})[a-z]+/g, expression.includes('@') ? '$&' : '$1')
-    .trim()
-    .split(/\s+/);
+  const fields = withoutNames(expression.toLowerCase()).trim().split(/\s+/);
   const isMacro = fields.length === 1 && MACROS.includes(fields[0] as string);
   if (!isMacro && fields.length !== 5 && fields.length !== 6) {
     const macros =

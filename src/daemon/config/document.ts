@@ -113,7 +113,7 @@ export class ConfigDocument {
       if (typeof part === 'number' && !isSeq(node)) continue;
       const pair = isMap(node) ? node.items.find(({ key }) => String(key) === part) : undefined;
       const item = isSeq(node) ? node.items[part as number] : undefined;
-      if (isMap(node) || item) found.push(part);
+      if (isMap(node) || item || !this.#document.contents) found.push(part);
       if (!pair && !item) break;
       offset = ((pair?.key ?? item) as Node).range?.[0] ?? offset;
       node = pair ? pair.value : item;

@@ -58,6 +58,7 @@ function explain(issue: Issue): string {
 function show(value: unknown): string {
   if (value === null) return 'nothing';
   if (Array.isArray(value)) return 'a list';
+  if (typeof value === 'string' && /:\/\/.*@|password=/.test(value)) return 'a URL'; // It may hold a password.
   if (typeof value !== 'object') return JSON.stringify(value) ?? 'nothing';
   const [[key, inner] = [], ...more] = Object.entries(value);
   const isBraces = inner === null && more.length === 0;

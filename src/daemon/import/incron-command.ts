@@ -14,6 +14,8 @@ const INTERPRETER = /^(python[\d.]*|perl|ruby|node|php|lua|flock|script|sqlite3|
 interface Word {
   text: string;
   hasWildcard: boolean;
+  /** The shell expands a variable in it. */
+  expands?: boolean;
 }
 
 /** One level of `$( )`, or the top. */
@@ -52,6 +54,7 @@ export function rewriteCommand(command: string, wildcards: Wildcards): string {
     result += text;
     const isPlain: boolean = isEscaped || (scope.quote === "'" && text !== "'");
     isEscaped = !isPlain && text === '\\';
+    if (!isPlain && text === '$') (words.at(-1) as Word).expands = true;
     if (isPlain) (words.at(-1) as Word).text += text;
     else if (text === '$(') all.push(scopes[scopes.push(newScope()) - 1] as Scope);
     else if (text === scope.quote) scope.quote = '';
@@ -79,20 +82,29 @@ function checkSafe(script: string, commands: readonly Word[][]): void {
 }
 
 function evaluatorIn(words: readonly Word[]): string | undefined {
-  const isFlag = ({ text }: Word) => text.startsWith('-');
-  return words.find(({ text }, i) => {
-    const program = basename(text);
-    const rest = words.slice(i + 1);
-    const operands = rest.filter((word) => !isFlag(word));
-    if (EVALUATES_ARGUMENTS.test(program)) return i === 0 || rest.some((word) => word.hasWildcard);
-    const followsCodeFlag = rest.some(
-      (word, j) =>
-        word.hasWildcard && /^(-[a-z]*[cer]|--eval|--command)$/i.test(rest[j - 1]?.text ?? ''),
-    );
-    if (TAKES_A_PROGRAM.test(program)) return followsCodeFlag || operands[0]?.hasWildcard;
-    // A shell with no script reads one from its input, and one under xargs may be handed it.
-    const readsScript =
-      isShell(program) && (operands.length === 0 || words.some((word) => word.text === 'xargs'));
-    return readsScript || ((isShell(program) || INTERPRETER.test(program)) && followsCodeFlag);
-  })?.text;
+  const first = words.find((word) => !/^\w+=/.test(word.text));
+  if (first?.hasWildcard && first.text === '') return 'Running the file by its name';
+  return words.find((word, i) =>
+    readsCode(word === first, basename(word.text), words.slice(i + 1), words),
+  )?.text;
+}
+
+function readsCode(
+  isFirst: boolean,
+  program: string,
+  rest: readonly Word[],
+  words: readonly Word[],
+): boolean {
+  // A variable of the shell's may have been given the name.
+  const isTainted = (word: Word | undefined) => Boolean(word?.hasWildcard || word?.expands);
+  const operands = rest.filter(({ text }) => !text.startsWith('-'));
+  const flag = rest.findIndex(({ text }) => /^(-[a-z]*[cer][a-z]*|--eval|--command)$/i.test(text));
+  const code =
+    flag < 0 ? undefined : rest.slice(flag + 1).find(({ text }) => !text.startsWith('-'));
+  if (EVALUATES_ARGUMENTS.test(program)) return isFirst || rest.some(isTainted);
+  if (TAKES_A_PROGRAM.test(program)) return isTainted(code) || isTainted(operands[0]);
+  // A shell with no script reads one from its input, and one under xargs may be handed it.
+  if (isShell(program) && (operands.length === 0 || words.some(({ text }) => text === 'xargs')))
+    return true;
+  return (isShell(program) || INTERPRETER.test(program)) && isTainted(code);
 }

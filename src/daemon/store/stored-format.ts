@@ -82,11 +82,10 @@ async function inspect(stateDir: string, mostEntries: number): Promise<void> {
   try {
     symlinkSync(statePaths(stateDir).store, join(scratch, 'runs.mdb'));
     const program = fileURLToPath(new URL('inspect-store.js', import.meta.url));
-    await promisify(execFile)(process.execPath, [
-      program,
-      join(scratch, 'runs.mdb'),
-      `${mostEntries}`,
-    ]);
+    const args = [program, join(scratch, 'runs.mdb'), `${mostEntries}`];
+    await promisify(execFile)(process.execPath, args, {
+      env: { ...process.env, NODE_OPTIONS: '' },
+    });
   } catch (error) {
     const { stderr } = error as { stderr?: string };
     if (stderr === undefined) throw error;

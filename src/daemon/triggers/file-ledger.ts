@@ -49,9 +49,9 @@ export class FileLedger {
   note(path: string, stats: BigIntStats, sighting: Sighting): boolean {
     const before = this.#job.marks.get<Entry>('file', path);
     const print = fingerprint(stats);
-    if (before?.print === print && sighting === 'found') return false;
+    if (before?.print === print && sighting !== 'closed') return false;
     this.#job.marks.set('file', path, { print, early: sighting !== 'closed' });
-    return !(before?.print === print && before.early && sighting === 'closed');
+    return !(before?.print === print && before.early);
   }
 
   /** Inside a write. */

@@ -184,8 +184,9 @@ export class WatchTrigger implements Trigger {
         const mask = this.#wants.written ? CLOSE_WRITE : bits & -bits;
         const type = this.#wants.written ? 'written' : maskNames(mask)[0]?.toLowerCase();
         const isFresh = Date.now() - Number(stats.mtimeMs) < this.#config.settle;
-        if (type !== 'written' || !(isBeingWritten(path) ?? isFresh))
-          return this.#complete(path, 'found', mask, type);
+        // A new file can be seen a moment before its writer has it open.
+        const isOpen = (isFresh && stats.size === 0n) || (isBeingWritten(path) ?? isFresh);
+        if (type !== 'written' || !isOpen) return this.#complete(path, 'found', mask, type);
         isWhole = false;
         return this.#settling.track(path);
       });
