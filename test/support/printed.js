@@ -3,3 +3,15 @@ export function promisedOutput(source) {
   const [, comment] = source.split('// Prints:\n');
   return comment?.replace(/^\/\/ ?/gm, '');
 }
+
+/** The blocks of a page that can be run. A first line such as `// main.js` names the file. */
+export function codeBlocks(markdown) {
+  return Array.from(
+    markdown.matchAll(/^```(js|ts|yaml|sh)\n(.*?)^```$/gms),
+    ([, language, code]) => ({
+      language,
+      code,
+      name: /^\/\/ (\S+\.[jt]s)\n/.exec(code)?.[1],
+    }),
+  );
+}

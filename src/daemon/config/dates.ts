@@ -3,7 +3,7 @@ import { InvalidArgumentError } from '../../looper/errors.js';
 import { didYouMean } from './problems.js';
 
 const ISO_DATE =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;
+  /^(\d{4})[-/](\d\d)[-/](\d\d)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;
 
 /** Year first, since 01/02 could be either month. With no offset it is in `timezone`, or local. */
 export function parseDate(text: string, timezone?: string): number {

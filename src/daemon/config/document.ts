@@ -54,6 +54,7 @@ export class ConfigDocument {
       uniqueKeys: false,
     };
     this.#document = parseDocument(this.#text, options);
+    if (this.#document.errors.length > 0) this.#checkWhitespace();
     for (const error of this.#document.errors) this.#reportSyntax(error);
     visit(this.#document, { Alias: (_key, alias) => this.#checkAlias(alias) });
     this.throwIfProblems();
@@ -136,12 +137,21 @@ export class ConfigDocument {
     if (!this.#problems.some((problem) => problem.line === line)) this.#add(offset, message);
   }
 
+  /** What these cause is reported on other lines, and misleads, so they are reported alone. */
+  #checkWhitespace(): void {
+    for (const { 0: found, index } of this.#text.matchAll(/^ *[\t\u00a0]|[:-]\u00a0/gm)) {
+      const cause = found.endsWith('\t')
+        ? 'A tab is used for indentation'
+        : 'A no-break space is used as a space';
+      this.#addOncePerLine(index, `${cause}, which YAML forbids. Use spaces`);
+    }
+    this.throwIfProblems();
+  }
+
   #reportSyntax({ code, message, pos: [offset] }: YAMLError): void {
     const line =
       this.#text.slice(this.#text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
-    if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) {
-      this.#addOncePerLine(offset, 'A tab is used for indentation, which YAML forbids. Use spaces');
-    } else if (/:\s+[*@]/.test(line)) {
+    if (/:\s+[*@]/.test(line)) {
       this.#addOncePerLine(
         offset,
         'A value that starts with * or @ must be quoted. Put it in "quotes"',

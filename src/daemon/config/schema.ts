@@ -19,6 +19,7 @@ import {
   size,
   text,
   textOrNumber,
+  wholeNumber,
   withShortForm,
 } from './values.js';
 import { EVENT_NAMES, parseEventName } from './watch-events.js';
@@ -104,7 +105,7 @@ const debounce = withShortForm(
 );
 
 const retry = withShortForm(
-  z.number(),
+  textOrNumber,
   (attempts) => ({ attempts }),
   section({
     attempts: count.default(3).describe('How many times to try in all.'),
@@ -190,7 +191,7 @@ export const jobSchema = section({
 });
 
 const level = choice('debug', 'info', 'warn', 'error', 'silent');
-const rotation = section({ size: size.default(10 * 2 ** 20), keep: z.int().min(0).default(5) });
+const rotation = section({ size: size.default(10 * 2 ** 20), keep: wholeNumber(0).default(5) });
 const log = section({
   level: level.default('info'),
   file: text.optional(),
@@ -237,7 +238,7 @@ export const configSchema = section({
     .optional()
     .describe("Where runs are kept. Default: an XDG state folder of this config's own."),
   log: withShortForm(z.string(), (given) => ({ level: given }), log).prefault({}),
-  metrics: withShortForm(z.number(), (given) => ({ port: given }), section({ port }))
+  metrics: withShortForm(textOrNumber, (given) => ({ port: given }), section({ port }))
     .optional()
     .describe('A loopback port for Prometheus.'),
   history: history.prefault({}),

@@ -22,8 +22,18 @@ export const text = z
   .min(1)
   .refine((value) => !value.includes('\0'), 'This holds a NUL character');
 export const textOrNumber = z.union([z.string(), z.number()]);
-export const count = z.int().min(1);
-export const port = z.int().min(1).max(65_535);
+
+/** Takes one in quotes too. */
+export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
+  const number = z.int().min(least).max(most);
+  return z.union([
+    number,
+    z.string().regex(/^\d+$/, 'Expected a whole number').transform(Number).pipe(number),
+  ]);
+}
+
+export const count = wholeNumber(1);
+export const port = wholeNumber(1, 65_535);
 export const size = textOrNumber.transform(parsedBy(parseSize));
 export const duration = textOrNumber.transform(parsedBy(parseDuration));
 export const period = duration.refine((ms) => ms >= 1, 'This must be at least 1ms');

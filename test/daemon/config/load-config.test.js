@@ -115,6 +115,8 @@ test.each(
   [
     [job('timeout: 30'), /^4:5: jobs.a.timeout: 30 has no unit. Write 30s for seconds/],
     [job('timeout: 1,5s'), /is not a duration/],
+    ['version:\u00a01\njobs: {}', /^1:8: A no-break space/],
+    [job('concurrency: "4"\n    at: 2030/12/31'), /no problem/],
     [job('every: 0s'), /at least 1ms/],
     ['jobs:\n\ta:\n\t\trun: x', /^2:1: A tab is used for indentation.* Use spaces/],
     [`${job('')}  a:\n    run: y`, /^5:3: "a" is already defined on line 2. Rename or remove one$/],

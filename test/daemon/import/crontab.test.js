@@ -61,11 +61,12 @@ test('an imported line fires when cron would', () => {
   const fields = fc.tuple(
     once(field(0, 59)),
     once(field(0, 23)),
-    field(1, 28),
+    field(1, 31),
     field(1, 12, MONTHS),
     field(0, 7, DAYS),
   );
   const property = fc.property(fields, (line) => {
+    fc.pre(!cronTimes(line, Date.UTC(2027, 0, 1)).next().done);
     const imported = importCrontab(
       `CRON_TZ=UTC\n${line.map(({ text }) => text).join(' ')} true`,
       false,

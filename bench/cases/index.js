@@ -1,0 +1,7 @@
+import * as daemon from './daemon.js';
+import * as files from './files.js';
+import * as sameThread from './same-thread.js';
+import * as threads from './threads.js';
+
+/** In each case the first contender is loopd. Libraries are imported only by the contender that uses them. */
+export const CASES = { ...threads.cases, ...sameThread.cases, ...files.cases, ...daemon.cases };

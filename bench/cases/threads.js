@@ -1,0 +1,207 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { median, rate, sumBelow, warmTime } from '../support/timing.js';
+import { crunch } from '../support/work.js';
+
+const filename = new URL('../support/work.js', import.meta.url).href;
+const plainWorker = (workerData) =>
+  new Worker(new URL('../support/plain-worker.js', import.meta.url), { workerData });
+const loadTally = async () => (await import('../support/tally.js')).Tally;
+
+/** Each `post` gets its own loop, so that no contender pays for a call that the others do not. */
+async function postRate(count, post, take, options) {
+  const work = async () => {
+    post(count);
+    assert.equal(await take(), sumBelow(count));
+  };
+  return rate(count, work, options);
+}
+
+async function postNumbers(count, options) {
+  const tally = await (await loadTally()).spawn();
+  const post = (n) => {
+    for (let i = 0; i < n; i++) tally.postEvent('add', i);
+  };
+  return postRate(count, post, () => tally.call('take'), options);
+}
+
+const point = (id) => ({ id, name: 'sensor', value: 0.5 });
+
+function postMessages(message) {
+  const worker = plainWorker('tally');
+  const post = (n) => {
+    for (let i = 0; i < n; i++) worker.postMessage(message(i));
+    worker.postMessage(null);
+  };
+  return postRate(1e6, post, async () => (await once(worker, 'message'))[0], {
+    warmUps: 1,
+    runs: 1,
+  });
+}
+
+/** For each library, a function that calls a worker's `echo`, set up as its own README shows. */
+function callers(inFlight) {
+  const pool = {
+    filename,
+    name: 'echo',
+    minThreads: 1,
+    maxThreads: 1,
+    concurrentTasksPerWorker: inFlight,
+  };
+  return {
+    async loopd() {
+      const tally = await (await loadTally()).spawn();
+      return (value) => tally.call('echo', value);
+    },
+    async piscina() {
+      const piscina = new (await import('piscina')).Piscina(pool);
+      return (value) => piscina.run(value);
+    },
+    async tinypool() {
+      const tinypool = new (await import('tinypool')).Tinypool(pool);
+      return (value) => tinypool.run(value);
+    },
+    async comlink() {
+      const { default: endpoint } = await import('comlink/dist/esm/node-adapter.mjs');
+      const worker = plainWorker('comlink').setMaxListeners(0);
+      const remote = (await import('comlink')).wrap(endpoint(worker));
+      return (value) => remote.echo(value);
+    },
+    async 'hand-written postMessage'() {
+      const waiting = [];
+      const worker = plainWorker('echo').on('message', (value) => waiting.shift()(value));
+      return (value) =>
+        new Promise((resolve) => waiting.push(resolve) && worker.postMessage(value));
+    },
+  };
+}
+
+const measuring = (contenders, measure) =>
+  Object.fromEntries(
+    Object.entries(contenders).map(([name, create]) => [
+      name,
+      async () => measure(await create(), name),
+    ]),
+  );
+
+async function roundTrip(call) {
+  const times = [];
+  for (let i = 0; i < 20_000; i++) {
+    const start = performance.now();
+    const answer = await call(i);
+    times.push(performance.now() - start);
+    assert.equal(answer, i);
+  }
+  return 1000 * median(times.slice(10_000));
+}
+
+async function inFlightRate(call, name) {
+  const count = name === 'loopd' ? 300_000 : 30_000;
+  const work = async () => {
+    let [next, sum] = [0, 0];
+    const lane = async () => {
+      while (next < count) {
+        const answer = await call(next++);
+        sum += answer;
+      }
+    };
+    await Promise.all(Array.from({ length: 1000 }, lane));
+    assert.equal(sum, sumBelow(count));
+  };
+  return 1000 * (await rate(count, work, { warmUps: 1 }));
+}
+
+/** Tasks of uneven size, all submitted at once. */
+function poolTime(call) {
+  const sizes = Array.from({ length: 200 }, (_, i) => 1 + ((i * 7) % 9));
+  const answers = Array.from({ length: 10 }, (_, size) => crunch(size));
+  const work = async () =>
+    assert.deepEqual(
+      await Promise.all(sizes.map(call)),
+      sizes.map((size) => answers[size]),
+    );
+  return warmTime(work, { warmUps: 1 });
+}
+
+const LIBRARIES = ['piscina', 'tinypool', 'comlink'];
+const { loopd, piscina, 'hand-written postMessage': byHand } = callers(1);
+
+export const cases = {
+  'post-number': {
+    figures: [
+      { title: 'Post to a worker, one number', unit: 'M/s', higherIsBetter: true, target: 20 },
+    ],
+    contenders: { loopd: () => postNumbers(1e6), postMessage: () => postMessages((i) => i) },
+  },
+  'post-object': {
+    figures: [
+      { title: 'Post to a worker, small object', unit: 'M/s', higherIsBetter: true, target: 4 },
+    ],
+    contenders: {
+      async loopd() {
+        const tally = await (await loadTally()).spawn();
+        const post = (n) => {
+          for (let i = 0; i < n; i++) tally.postEvent('addPoint', point(i));
+        };
+        return postRate(1e6, post, () => tally.call('take'), { warmUps: 1, runs: 1 });
+      },
+      postMessage: () => postMessages(point),
+    },
+  },
+  'round-trip': {
+    figures: [{ title: '`call` round trip, median', unit: 'µs', against: LIBRARIES, target: 3 }],
+    contenders: measuring(callers(1), roundTrip),
+  },
+  'in-flight': {
+    figures: [
+      {
+        title: '`call`, 1,000 in flight',
+        unit: 'k/s',
+        higherIsBetter: true,
+        against: LIBRARIES,
+        target: 25,
+      },
+    ],
+    contenders: measuring(callers(1000), inFlightRate),
+  },
+  'one-core': {
+    via: ['taskset', '-c', '0'],
+    figures: [
+      {
+        title: '`call` round trip, pinned to one core',
+        unit: 'µs',
+        against: ['piscina'],
+        target: 1,
+      },
+    ],
+    contenders: measuring({ loopd, piscina, 'hand-written postMessage': byHand }, roundTrip),
+  },
+  pool: {
+    figures: [{ title: 'CPU-bound work on two threads', unit: 'ms', target: 1 }],
+    contenders: {
+      async loopd() {
+        const tally = await new (await import('loopd')).LooperPool({ threads: 2 }).spawn(
+          await loadTally(),
+        );
+        return poolTime((size) => tally.call('crunch', size));
+      },
+      async piscina() {
+        const pool = new (await import('piscina')).Piscina({
+          filename,
+          name: 'crunch',
+          minThreads: 2,
+          maxThreads: 2,
+        });
+        return poolTime((size) => pool.run(size));
+      },
+    },
+  },
+  'post-growth': {
+    figures: [{ title: 'Cost of a post to a worker, 3 M over 300,000', unit: 'ratio', limit: 1.5 }],
+    contenders: {
+      loopd: async () =>
+        (await postNumbers(3e5, { warmUps: 10, runs: 11 })) / (await postNumbers(3e6)),
+    },
+  },
+};

@@ -1,0 +1,26 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { echo } from './work.js';
+
+let sum = 0;
+const roles = {
+  tally() {
+    parentPort.on('message', (message) => {
+      if (message !== null) {
+        sum += typeof message === 'number' ? message : message.id;
+        return;
+      }
+      parentPort.postMessage(sum);
+      sum = 0;
+    });
+  },
+  // Answers come in order, so they need no ids.
+  echo: () => parentPort.on('message', (value) => parentPort.postMessage(echo(value))),
+  async comlink() {
+    const [{ expose }, { default: endpoint }] = await Promise.all([
+      import('comlink'),
+      import('comlink/dist/esm/node-adapter.mjs'),
+    ]);
+    expose({ echo }, endpoint(parentPort));
+  },
+};
+await roles[workerData]();

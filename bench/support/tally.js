@@ -1,0 +1,29 @@
+import { EventHandler } from 'loopd';
+import { crunch, echo } from './work.js';
+
+export class Tally extends EventHandler {
+  static module = import.meta.url;
+  sum = 0;
+
+  add(number) {
+    this.sum += number;
+  }
+
+  addPoint(point) {
+    this.sum += point.id;
+  }
+
+  take() {
+    const { sum } = this;
+    this.sum = 0;
+    return sum;
+  }
+
+  echo(value) {
+    return echo(value);
+  }
+
+  crunch(units) {
+    return crunch(units);
+  }
+}
