@@ -1,9 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
+const installs = process.env.npm_lifecycle_event === 'test:install';
+// Node parses extra certificates at every start, and only npm has a use for them.
+if (!installs) delete process.env.NODE_EXTRA_CA_CERTS;
+
 export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
-    exclude: process.env.npm_lifecycle_event === 'test:install' ? [] : ['test/install/**'],
+    exclude: installs ? [] : ['test/install/**'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 10 } },

@@ -13,6 +13,9 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 
+// Parsing these would add to the start of every Node process, and flatter the ratios to it.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const rows = [];
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
   if (!CASES[name])

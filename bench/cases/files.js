@@ -1,7 +1,7 @@
-import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { launch, scratchFolder } from '../support/scratch.js';
 import { elapsed } from '../support/timing.js';
 
@@ -45,27 +45,19 @@ const burstPath = (root, i) => `${root}/a${i % 50}/b${(i * 7) % 100}/new-${i}`;
 async function measure(load, root) {
   const watch = await load();
   const seen = new Set();
-  let finish;
-  const finished = new Promise((resolve) => {
-    finish = resolve;
-  });
-  const ready = await elapsed(() =>
-    watch(root, (path) => seen.add(path).size === BURST && finish()),
-  );
+  const ready = await elapsed(() => watch(root, (path) => seen.add(path)));
   const memory = process.memoryUsage.rss() / 2 ** 20;
 
   const write = `for (let i = 0; i < ${BURST}; i++) fs.writeFileSync((${burstPath})(${JSON.stringify(root)}, i), 'x')`;
   const writer = launch(process.execPath, ['-e', write]);
   const before = process.cpuUsage();
-  const missed = setTimeout(() => assert.fail(`only ${seen.size} files were reported`), 60_000);
-  await Promise.all([finished, once(writer, 'exit')]);
+  await once(writer, 'exit');
+  for (let count = -1; count < seen.size && seen.size < BURST; await sleep(500)) count = seen.size;
   const { user, system } = process.cpuUsage(before);
-  clearTimeout(missed);
-  for (let i = 0; i < BURST; i++) {
-    assert.ok(seen.has(burstPath(root, i)));
-    rmSync(burstPath(root, i));
-  }
-  return { ready, memory, cpu: (user + system) / 1000 };
+  const paths = Array.from({ length: BURST }, (_, i) => burstPath(root, i));
+  const missed = paths.filter((path) => !seen.has(path)).length;
+  for (const path of paths) rmSync(path);
+  return { ready, memory, cpu: (user + system) / 1000, missed };
 }
 
 const against = ['@parcel/watcher'];
@@ -77,6 +69,7 @@ export const cases = {
       { title: 'Watch 100,000 files until ready', unit: 'ms', key: 'ready', against, target: 2 },
       { title: 'Memory when watching them', unit: 'MB', key: 'memory', against, target: 1 },
       { title: 'CPU for a burst of 20,000 files', unit: 'ms', key: 'cpu', against, target: 1 },
+      { title: 'Files of that burst missed', unit: 'files', key: 'missed', limit: 1 },
     ],
     contenders: Object.fromEntries(
       Object.entries(watchers).map(([name, load]) => [name, (root) => measure(load, root)]),

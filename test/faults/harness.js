@@ -139,9 +139,9 @@ assert.ok(
   `${interrupted} attempts were cut off by ${kills} kills`,
 );
 
-await client.stop();
-rmSync(folder, { recursive: true });
 console.log(
   `seed ${seed}: ${fed} events, ${kills} kills, 0 lost. ${lines().length - byName.size} repeated, of ` +
     `${interrupted} in flight at a kill. ${unanswered} posts had no answer, and so no promise.`,
 );
+await client.stop();
+rmSync(folder, { recursive: true });

@@ -2,22 +2,25 @@ import type { Timing } from '../target.js';
 import { timeline } from '../time/timeline.js';
 import type { Board } from './board.js';
 import type { Dispatcher } from './dispatcher.js';
-import { EventQueue, type Ticket } from './event-queue.js';
+import { EventQueue, type RunCounter, type Ticket } from './event-queue.js';
 import type { Method } from './method.js';
 import type { TimedEvent } from './timed-event.js';
 
 const SWEEP_SLACK = 64;
 
-let nextOrder = 0;
+/** The number of the latest run of events on this thread, and whose it is. */
+const latest = { order: 0, backlog: 0 };
+let lastId = 0;
 
 /** One handler's pending events, due and future, and the counts that others keep of them. */
-export class Backlog {
-  readonly queue = new EventQueue();
-  /** Events in the queue that have not been withdrawn. */
-  due = 0;
+export class Backlog implements RunCounter {
+  readonly queue: EventQueue = new EventQueue(this);
   dispatcher: Dispatcher;
   /** Present once another thread holds a reference to the handler. */
-  board: Board | undefined;
+  board: Board | undefined = undefined;
+  readonly #id = ++lastId;
+  /** Events that were called off, and are still in the queue. */
+  #withdrawn = 0;
   #timed: TimedEvent[] = [];
   readonly #onChange: () => void;
 
@@ -27,10 +30,27 @@ export class Backlog {
     this.#onChange = onChange;
   }
 
+  /** Events in the queue that have not been withdrawn. */
+  get due(): number {
+    return this.queue.length - this.#withdrawn;
+  }
+
   add(method: Method, payload: unknown, ticket: Ticket | undefined, weight: number): void {
-    if (method.queued++ === 0) this.board?.add(method.row, false, 1);
     this.dispatcher.pending++;
     this.enqueue(method, payload, ticket, weight);
+  }
+
+  /** Adds the first `count` of the payloads. */
+  addAll(
+    method: Method,
+    payloads: readonly unknown[],
+    count: number,
+    ticket: Ticket,
+    weight: number,
+  ): void {
+    this.dispatcher.pending += count;
+    this.enqueue(method, payloads[0], ticket, weight);
+    this.queue.pushMore(payloads, 1, count);
   }
 
   addTimed(timing: Timing, postedAt: number, event: TimedEvent): TimedEvent {
@@ -41,24 +61,32 @@ export class Backlog {
   }
 
   enqueue(method: Method, payload: unknown, ticket: Ticket | undefined, weight: number): void {
-    this.queue.push(method, nextOrder++, payload, ticket, weight);
-    if (this.due++ === 0) this.#onChange();
+    if (latest.backlog !== this.#id) {
+      latest.backlog = this.#id;
+      latest.order++;
+    }
+    this.queue.push(method, latest.order, payload, ticket, weight);
+    if (this.due === 1) this.#onChange();
   }
 
-  /** Takes the first event off the queue, to run it. */
-  start(): void {
-    const { method, ticket, weight } = this.queue;
+  /** Discards the first event in the queue, which has been withdrawn. */
+  skip(): void {
+    this.#withdrawn--;
     this.queue.shift();
-    this.due--;
-    if (!ticket?.timed) this.#uncount(method);
-    ticket?.start(weight);
   }
 
   /** Accounts for a queued call whose ticket has just been marked as withdrawn. */
   withdraw(method: Method): void {
-    this.#uncount(method);
+    this.countRun(method, undefined, -1);
+    this.dispatcher.pending--;
     this.dispatcher.roomMade();
     this.#discount(1);
+  }
+
+  countRun(method: Method, ticket: Ticket | undefined, change: 1 | -1): void {
+    if (ticket?.timed || ticket?.withdrawn) return;
+    method.queued += change;
+    if (method.queued === (change > 0 ? 1 : 0)) this.board?.add(method.row, false, change);
   }
 
   /** Accounts for a delayed or repeated event that has ended. */
@@ -83,11 +111,11 @@ export class Backlog {
     this.queue.retain((method, ticket, weight) => {
       if (ticket?.withdrawn) return false;
       if (!matches(method)) return true;
-      this.due--;
-      this.#uncount(method);
+      this.dispatcher.pending--;
       if (ticket) dropped.push([ticket, weight]);
       return false;
     });
+    this.#withdrawn = 0;
     for (const [ticket, weight] of dropped) ticket.drop(reason, weight);
     this.dispatcher.roomMade();
     this.#onChange();
@@ -113,7 +141,7 @@ export class Backlog {
   }
 
   moveTo(dispatcher: Dispatcher): void {
-    const pending = this.methods().reduce((sum, { queued, timed }) => sum + queued + timed, 0);
+    const pending = this.#timed.reduce((sum, { queued }) => sum + 1 - queued, this.due);
     this.dispatcher.pending -= pending;
     this.dispatcher.timed -= this.#timed.length;
     this.dispatcher.roomMade();
@@ -131,11 +159,6 @@ export class Backlog {
     this.board = board;
   }
 
-  #uncount(method: Method): void {
-    if (--method.queued === 0) this.board?.add(method.row, false, -1);
-    this.dispatcher.pending--;
-  }
-
   #countTimed(method: Method, change: 1 | -1): void {
     method.timed += change;
     if (method.timed === (change > 0 ? 1 : 0)) this.board?.add(method.row, true, change);
@@ -144,9 +167,10 @@ export class Backlog {
   }
 
   #discount(withdrawn: number): void {
-    this.due -= withdrawn;
+    this.#withdrawn += withdrawn;
     if (this.due === 0 || this.queue.length > 2 * this.due + SWEEP_SLACK) {
       this.queue.retain((_method, ticket) => !ticket?.withdrawn);
+      this.#withdrawn = 0;
     }
     this.#onChange();
   }

@@ -35,8 +35,12 @@ export class Board {
     Atomics.store(this.cells, ATTENTION, 1);
   }
 
+  get wantsAttention(): boolean {
+    return this.cells[ATTENTION] !== 0;
+  }
+
   takeAttention(): boolean {
-    return this.cells[ATTENTION] !== 0 && Atomics.exchange(this.cells, ATTENTION, 0) !== 0;
+    return this.wantsAttention && Atomics.exchange(this.cells, ATTENTION, 0) !== 0;
   }
 
   shows(row: number, timed: boolean): boolean {

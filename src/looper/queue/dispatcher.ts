@@ -17,7 +17,7 @@ export const DEFAULT_CAPACITY = 2 ** 22;
 const SLICE_MS = 2;
 /** Reading the clock costs more than a quick event, so a run of them shares one reading. */
 const QUICK_MS = 0.02;
-const MOST_EVENTS_PER_READING = 32;
+const MOST_EVENTS_PER_READING = 64;
 
 export interface Runnable extends HeapItem {
   /** Runs up to `most` consecutive events of `nextMethod`, and returns how many it got through. */

@@ -3,8 +3,8 @@
 // Layout: a stream of slots in a linked list of arrays, which grow with the queue. An event takes
 // one slot, its payload. All else about it is in the last header before it:
 //   [HEADER, method, order, ticket, weight] payload payload payload [HEADER, …] payload
-// The events under one header are a "run": alike, and numbered one after the other, so no other
-// handler's event belongs between them.
+// The events under one header are a "run": alike, and with no other handler's event between them.
+// What can be done once for a run, such as counting it for its method, is not done for each event.
 //
 // Invariants: while the queue is not empty, the public fields describe its first event and `#read`
 // is just past that event's payload. Slots that have been read hold no references.
@@ -28,11 +28,11 @@ export interface Ticket {
 
 const HEADER = Symbol('header');
 const SMALLEST_CHUNK = 16;
-const LARGEST_CHUNK = 8192;
+const LARGEST_CHUNK = 32_768; // Large enough that the garbage collector never copies it.
 
 class Chunk {
   readonly slots: unknown[];
-  next: Chunk | undefined;
+  next: Chunk | undefined = undefined;
 
   constructor(size: number) {
     this.slots = new Array(size);
@@ -40,23 +40,33 @@ class Chunk {
   }
 }
 
+export interface RunCounter {
+  countRun(method: Method, ticket: Ticket | undefined, change: 1 | -1): void;
+}
+
 export class EventQueue {
   length = 0;
   method = undefined as unknown as Method;
   order = 0;
-  payload: unknown;
-  ticket: Ticket | undefined;
+  payload: unknown = undefined;
+  ticket: Ticket | undefined = undefined;
   weight = 0;
-  /** Whether the first event is in the same run as the one shifted before it. */
-  sameRun = false;
+  readonly #counter: RunCounter;
   #head = new Chunk(SMALLEST_CHUNK);
   #tail = this.#head;
+  /** The slots of `#head` and of `#tail`, one step closer. */
+  #reading = this.#head.slots;
+  #writing = this.#head.slots;
   #read = 0;
   #write = 0;
-  #lastMethod: Method | undefined;
+  #lastMethod: Method | undefined = undefined;
   #lastOrder = 0;
-  #lastTicket: Ticket | undefined;
+  #lastTicket: Ticket | undefined = undefined;
   #lastWeight = 0;
+
+  constructor(counter: RunCounter) {
+    this.#counter = counter;
+  }
 
   push(
     method: Method,
@@ -64,47 +74,60 @@ export class EventQueue {
     payload: unknown,
     ticket: Ticket | undefined,
     weight: number,
-  ) {
+  ): void {
     const continuesRun =
       method === this.#lastMethod &&
-      order === this.#lastOrder + 1 &&
+      order === this.#lastOrder &&
       ticket === this.#lastTicket &&
       weight === this.#lastWeight;
-    this.#lastOrder = order;
     if (continuesRun) this.#put(payload);
     else this.#startRun(method, order, payload, ticket, weight);
     this.length++;
   }
 
-  /** Discards the first event. */
-  shift(): void {
-    if (--this.length === 0) {
-      this.#reset();
-      return;
+  /** Adds more events like the one just pushed. */
+  pushMore(payloads: readonly unknown[], from: number, to: number): void {
+    for (let next = from; next < to; ) {
+      if (this.#write === this.#writing.length) this.#grow();
+      const slots = this.#writing;
+      const end = Math.min(slots.length, this.#write + to - next);
+      for (let at = this.#write; at < end; at++) slots[at] = payloads[next++];
+      this.length += end - this.#write;
+      this.#write = end;
     }
-    const slot = this.#take();
-    this.sameRun = slot !== HEADER;
-    if (slot === HEADER) {
-      this.#enterRun();
-    } else {
-      this.payload = slot;
-      this.order++;
-    }
+  }
+
+  /** Discards the first event, and returns whether the next is in the same run. */
+  shift(): boolean {
+    const slot = --this.length > 0 ? this.#take() : HEADER;
+    if (typeof slot === 'symbol' && slot === HEADER) return this.#endRun();
+    this.payload = slot;
+    return true;
   }
 
   /** Visits every event in order, and keeps those for which `keep` returns true. */
   retain(keep: (method: Method, ticket: Ticket | undefined, weight: number) => boolean): void {
+    this.#lastMethod = undefined;
     for (let left = this.length; left > 0; left--) {
       const { method, order, payload, ticket, weight } = this;
-      this.shift();
+      // Pushed first, so that a method that keeps its events never seems to have none.
       if (keep(method, ticket, weight)) this.push(method, order, payload, ticket, weight);
+      this.shift();
     }
   }
 
-  #startRun(method: Method, order: number, payload: unknown, ticket?: Ticket, weight = 0): void {
+  #startRun(
+    method: Method,
+    order: number,
+    payload: unknown,
+    ticket: Ticket | undefined,
+    weight: number,
+  ): void {
     this.#lastMethod = method;
+    this.#lastOrder = order;
     this.#lastTicket = ticket;
     this.#lastWeight = weight;
+    this.#counter.countRun(method, ticket, 1);
     if (this.length === 0) {
       this.method = method;
       this.order = order;
@@ -121,42 +144,48 @@ export class EventQueue {
     this.#put(payload);
   }
 
-  #enterRun(): void {
+  #endRun(): false {
+    this.#counter.countRun(this.method, this.ticket, -1);
+    if (this.length === 0) {
+      this.payload = this.ticket = this.#lastMethod = this.#lastTicket = undefined;
+      this.method = undefined as unknown as Method;
+      this.#read = this.#write = 0;
+      return false;
+    }
     this.method = this.#take() as Method;
     this.order = this.#take() as number;
     this.ticket = this.#take() as Ticket | undefined;
     this.weight = this.#take() as number;
     this.payload = this.#take();
-  }
-
-  #reset(): void {
-    this.payload = this.ticket = this.#lastMethod = this.#lastTicket = undefined;
-    this.method = undefined as unknown as Method;
-    this.sameRun = false;
-    this.#read = this.#write = 0;
+    return false;
   }
 
   #put(value: unknown): void {
-    if (this.#write === this.#tail.slots.length) this.#grow();
-    this.#tail.slots[this.#write++] = value;
+    if (this.#write === this.#writing.length) this.#grow();
+    this.#writing[this.#write++] = value;
   }
 
   #grow(): void {
     const size = Math.min(Math.max(2 * this.length, SMALLEST_CHUNK), LARGEST_CHUNK);
     this.#tail = this.#tail.next = new Chunk(size);
+    this.#writing = this.#tail.slots;
     this.#write = 0;
   }
 
   #take(): unknown {
-    if (this.#read === this.#head.slots.length) {
-      const done = this.#head;
-      this.#head = done.next as Chunk;
-      done.next = undefined; // A dead chunk in the old generation would keep its successors alive.
-      this.#read = 0;
-    }
-    const { slots } = this.#head;
-    const value = slots[this.#read];
-    slots[this.#read++] = undefined;
+    if (this.#read === this.#reading.length) this.#nextChunk();
+    const slots = this.#reading;
+    const at = this.#read++;
+    const value = slots[at];
+    slots[at] = 0;
     return value;
+  }
+
+  #nextChunk(): void {
+    const done = this.#head;
+    this.#head = done.next as Chunk;
+    done.next = undefined; // A dead chunk in the old generation would keep its successors alive.
+    this.#reading = this.#head.slots;
+    this.#read = 0;
   }
 }

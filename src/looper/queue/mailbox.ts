@@ -179,30 +179,26 @@ export class Mailbox implements Target, Runnable {
   runSome(most: number): number {
     const { backlog, runner } = this;
     const { queue, dispatcher, board } = backlog;
-    const { method, ticket } = queue;
-    let count = 0;
-    this.#undisturbed = true;
-    do {
-      count++;
-      if (board?.takeAttention()) {
-        incoming.collect();
-        break;
+    const { method, ticket, weight } = queue;
+    let count = 1;
+    if (board?.takeAttention()) {
+      incoming.collect();
+    } else if (ticket?.withdrawn) {
+      backlog.skip();
+    } else {
+      const uncounted = ticket?.timed ? 0 : 1;
+      this.#undisturbed = true;
+      runner.enter(method);
+      for (; ; count++) {
+        const { payload } = queue;
+        const runGoesOn = queue.shift();
+        dispatcher.pending -= uncounted;
+        ticket?.start(weight);
+        if (!runner.run(method, payload, ticket) || !runGoesOn || count === most) break;
+        if (!this.#undisturbed || dispatcher.paused || board?.wantsAttention) break;
       }
-      if (ticket?.withdrawn) {
-        queue.shift();
-        break;
-      }
-      const { payload } = queue;
-      runner.running++; // First, so that the handler never looks idle in between.
-      backlog.start();
-      runner.run(method, payload, ticket);
-    } while (
-      count < most &&
-      queue.sameRun &&
-      this.#undisturbed &&
-      !runner.running &&
-      !dispatcher.paused
-    );
+      runner.leave();
+    }
     this.#reconsider();
     return count;
   }

@@ -8,7 +8,7 @@ export const machinery = Symbol('loopd.machinery');
 
 /** Something that can be posted to one handler: one of its methods, or a loose function. */
 export class Method {
-  /** Plain events and calls in the queue. */
+  /** Runs of plain events, and calls, in the queue. */
   queued = 0;
   /** Delayed and repeated events that have not ended. */
   timed = 0;
@@ -17,7 +17,7 @@ export class Method {
   /** Whether to follow it across awaits, which is too slow to do for every method. */
   mayBeAsync: boolean;
   readonly name: string;
-  /** Absent for a method, which is looked up as it runs. */
+  /** Absent for a method, which is looked up when its events run. */
   readonly loose: AnyFunction | undefined;
 
   constructor(name: string, fn: AnyFunction, isLoose: boolean) {
@@ -28,11 +28,8 @@ export class Method {
       : /async|await|then|Promise/.test(`${fn}`);
   }
 
-  invoke(handler: object, payload: unknown): unknown {
-    const fn = (this.loose ?? (handler as Record<string, unknown>)[this.name]) as (
-      ...args: unknown[]
-    ) => unknown;
-    return Array.isArray(payload) ? fn.apply(handler, payload) : fn.call(handler, payload);
+  functionOn(handler: object): AnyFunction {
+    return this.loose ?? (Reflect.get(handler, this.name) as AnyFunction);
   }
 }
 
@@ -60,7 +57,7 @@ export class MethodTable {
   readonly #handler: object;
   readonly #known = new Map<MethodKey, Method>();
   #rows: readonly string[] = [];
-  #last: Method | undefined;
+  #last: Method | undefined = undefined;
 
   constructor(handler: object) {
     this.#handler = handler;

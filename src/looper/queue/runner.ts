@@ -1,5 +1,5 @@
 import { activity } from '../activity.js';
-import { toArguments } from '../target.js';
+import { type AnyFunction, toArguments } from '../target.js';
 import type { Ticket } from './event-queue.js';
 import type { Method } from './method.js';
 import { currentTurn, Turn, withinTurn } from './turn.js';
@@ -22,6 +22,11 @@ export function printError(where: string, error: unknown): void {
   console.error('loopd: error in %s:', where, error);
 }
 
+function invoke(fn: AnyFunction, handler: object, payload: unknown): unknown {
+  const call = fn as (...args: unknown[]) => unknown;
+  return Array.isArray(payload) ? call.apply(handler, payload) : call.call(handler, payload);
+}
+
 /** Runs one handler's events, and keeps track of those that are still running. */
 export class Runner {
   /** Events that hold one of the handler's places. */
@@ -29,31 +34,41 @@ export class Runner {
   readonly #handler: Handler;
   readonly #onAsyncEnd: () => void;
   readonly #turns = new Map<Turn, Ticket | undefined>();
+  #fn: AnyFunction = () => {};
   #executing = false;
   /** The turn of the event on the stack. A method that is not async gets one only on demand. */
-  #turn: Turn | undefined;
+  #turn: Turn | undefined = undefined;
 
   constructor(handler: Handler, onAsyncEnd: () => void) {
     this.#handler = handler;
     this.#onAsyncEnd = onAsyncEnd;
   }
 
-  /** The caller has counted the event as `running`. */
-  run(method: Method, payload: unknown, ticket: Ticket | undefined): void {
-    let result: unknown;
+  /** Takes a place for the events that `run` is about to be given, one after the other. */
+  enter(method: Method): void {
+    this.#fn = method.functionOn(this.#handler);
+    this.running++;
     this.#executing = true;
+  }
+
+  /** Returns whether the place is free for the next event. Otherwise it now belongs to this one's turn. */
+  run(method: Method, payload: unknown, ticket: Ticket | undefined): boolean {
     try {
-      result = method.mayBeAsync
-        ? this.#invokeFollowed(method, payload)
-        : method.invoke(this.#handler, payload);
-      if (result !== undefined && isThenable(result)) {
-        this.#await(result, method, payload, ticket);
-        return;
-      }
+      const result = method.mayBeAsync
+        ? this.#invokeFollowed(payload)
+        : invoke(this.#fn, this.#handler, payload);
+      if (result !== undefined && isThenable(result))
+        return this.#await(result, method, payload, ticket);
       ticket?.finish(result);
     } catch (error) {
       this.#fail(error, method, payload, ticket);
     }
+    return this.#turn === undefined;
+  }
+
+  leave(): void {
+    this.#fn = invoke; // A loose function may hold on to a lot.
+    if (!this.#executing) return;
     this.#executing = false;
     if (this.#turn === undefined) this.running--;
     else this.release(this.#takeTurn());
@@ -102,9 +117,9 @@ export class Runner {
     }
   }
 
-  #invokeFollowed(method: Method, payload: unknown): unknown {
+  #invokeFollowed(payload: unknown): unknown {
     this.#turn = new Turn(this);
-    return withinTurn(this.#turn, () => method.invoke(this.#handler, payload));
+    return withinTurn(this.#turn, () => invoke(this.#fn, this.#handler, payload));
   }
 
   #takeTurn(): Turn {
@@ -113,7 +128,7 @@ export class Runner {
     return turn;
   }
 
-  #await(result: unknown, method: Method, payload: unknown, ticket?: Ticket): void {
+  #await(result: unknown, method: Method, payload: unknown, ticket?: Ticket): false {
     const turn = this.#takeTurn();
     this.#executing = false;
     method.mayBeAsync = true;
@@ -130,6 +145,7 @@ export class Runner {
         this.#onAsyncEnd();
       },
     );
+    return false;
   }
 
   /** Returns false if the turn had been abandoned. */

@@ -36,6 +36,9 @@ const COUNTER_CELLS = 32;
 
 const HEADER_WORDS = 3;
 const PARCEL = 0x80;
+/** The kind of frame that comes in floods. It has no `b`. */
+export const BULK = 1;
+const LONGEST_BULK = 256;
 const HEAVIEST = 2 ** 29;
 
 interface Direction {
@@ -54,6 +57,8 @@ export interface FrameSink {
   /** While true, frames stay in the channel. */
   readonly suspended: boolean;
   onFrame(kind: number, a: number, b: number, value: unknown, weight: number): void;
+  /** Consecutive BULK frames that differ only in their values: the first `count` of `values`. */
+  onBulk(a: number, values: readonly unknown[], count: number, weight: number): void;
   /** The frame's value was lost on the way. */
   onUnreadable(kind: number, a: number, b: number, error: Error, weight: number): void;
 }
@@ -81,6 +86,7 @@ export class Channel {
   readonly #reader: RingReader;
   readonly #encoder = new Encoder();
   readonly #decoder = new Decoder();
+  readonly #bulk: unknown[] = new Array(LONGEST_BULK).fill(undefined);
   readonly #recipient: unknown;
   readonly #onSend: () => void;
   readonly #rings: SharedArrayBuffer[] = [];
@@ -120,7 +126,7 @@ export class Channel {
     );
   }
 
-  /** Hands up to `limit` frames to the sink, and returns how many there were. */
+  /** Hands about `limit` frames at most to the sink, and returns how many there were. */
   receive(sink: FrameSink, limit: number): number {
     const reader = this.#reader;
     let count = 0;
@@ -134,6 +140,8 @@ export class Channel {
       const b = words[at + 2] as number;
       if (header & PARCEL) {
         this.#receiveParcel(sink, frameKind(header) ^ PARCEL, a, b, words[at + 3] as number);
+      } else if (frameKind(header) === BULK) {
+        count += this.#receiveBulk(sink, at) - 1;
       } else {
         const value = this.#decoder.decode(words, at + HEADER_WORDS);
         sink.onFrame(frameKind(header), a, b, value, frameLength(header));
@@ -196,6 +204,22 @@ export class Channel {
     this.#writer.words[at + HEADER_WORDS] = weight;
     this.#publish(at, HEADER_WORDS + 1, kind | PARCEL, a, b);
     return weight;
+  }
+
+  #receiveBulk(sink: FrameSink, first: number): number {
+    const { words, readable } = this.#reader;
+    const [values, decoder] = [this.#bulk, this.#decoder];
+    const [header, a] = [words[first] as number, words[first + 1] as number];
+    const length = frameLength(header);
+    const end = first + Math.min(length + readable, LONGEST_BULK * length);
+    let count = 0;
+    for (let at = first; at < end && words[at] === header && words[at + 1] === a; at += length) {
+      values[count++] = decoder.decode(words, at + HEADER_WORDS);
+    }
+    this.#reader.skip((count - 1) * length);
+    sink.onBulk(a, values, count, length);
+    for (let i = 0; i < count; i++) values[i] = 0;
+    return count;
   }
 
   #receiveParcel(sink: FrameSink, kind: number, a: number, b: number, weight: number): void {

@@ -125,10 +125,10 @@ export class Inbox {
     this.receipts = new Receipts(channel.ourCounters);
   }
 
-  post(routeId: number, payload: unknown, weight: number): void {
+  post(routeId: number, payloads: readonly unknown[], count: number, weight: number): void {
     const route = this.#open(routeId);
-    if (route) route.mailbox.backlog.add(route.method, payload, this.receipts, weight);
-    else this.refuse(Frame.POST, 0, closed(), weight);
+    if (route) route.mailbox.backlog.addAll(route.method, payloads, count, this.receipts, weight);
+    else for (let i = 0; i < count; i++) this.refuse(Frame.POST, 0, closed(), weight);
   }
 
   /** A negative `routeId` marks a call that its caller may cancel. */

@@ -80,7 +80,7 @@ export class Link implements FrameSink {
     if (kind !== STATUS) this.#received = (this.#received + 1) | 0;
     switch (kind) {
       case POST:
-        this.#inbox.post(a, value, weight);
+        this.#inbox.post(a, [value], 1, weight);
         break;
       case CALL:
       case DELIVER:
@@ -109,6 +109,11 @@ export class Link implements FrameSink {
         this.#acknowledged = b;
         break;
     }
+  }
+
+  onBulk(route: number, payloads: readonly unknown[], count: number, weight: number): void {
+    this.#received = (this.#received + count) | 0;
+    this.#inbox.post(route, payloads, count, weight);
   }
 
   onUnreadable(kind: number, _a: number, id: number, error: Error, weight: number): void {

@@ -1,13 +1,13 @@
 // The frames that two threads exchange. Both ends must agree on PROTOCOL_VERSION.
 
-import type { ChannelEnd } from './channel.js';
+import { BULK, type ChannelEnd } from './channel.js';
 
 export const PROTOCOL_VERSION = 1;
 
 /** Each kind, with what the frame's `a`, `b` and value hold. */
 export const Frame = {
   /** route, –, payload */
-  POST: 1,
+  POST: BULK,
   /** route (negated if the caller may cancel), request, payload */
   CALL: 2,
   /** route, request, payload. Comes after a TIMING, and is answered when the event has ended. */

@@ -163,6 +163,16 @@ export class RingReader {
     return -1;
   }
 
+  /** How many words follow the last frame, before the published ones or the space end. */
+  get readable(): number {
+    return Math.min((this.#written - this.#read) & POSITION, -this.#read & (this.#size - 1));
+  }
+
+  /** Passes over frames that the caller has read from `words` itself. */
+  skip(length: number): void {
+    this.#read = (this.#read + length) & POSITION;
+  }
+
   /** Resolves when there is more to read, or after `wake`. */
   async sleep(): Promise<void> {
     const { words } = this;

@@ -2,7 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { CloneError } from 'loopd';
 import { expect, onTestFinished, test } from 'vitest';
-import { Channel, createChannel } from '../../../dist/looper/transport/channel.js';
+import { BULK, Channel, createChannel } from '../../../dist/looper/transport/channel.js';
 import { DECLINED, Encoder } from '../../../dist/looper/transport/encoding.js';
 import {
   createRing,
@@ -15,10 +15,13 @@ function pipe(ringWords) {
   const [near, far] = createChannel(ringWords).map((end) => new Channel(end));
   onTestFinished(() => near.close());
   return {
-    send: (value) => near.send(1, 0, 0, [value]),
+    send: (value) => near.send(BULK, 0, 0, [value]),
     receive(limit = Infinity) {
       const values = [];
-      far.receive({ onFrame: (_kind, _a, _b, [value]) => values.push(value) }, limit);
+      const onFrame = (_kind, _a, _b, [value]) => values.push(value);
+      const onBulk = (_a, lists, count) =>
+        values.push(...lists.slice(0, count).map(([value]) => value));
+      far.receive({ onFrame, onBulk }, limit);
       return values;
     },
   };
