@@ -111,6 +111,7 @@ export const cases = {
     },
   },
   idle: {
+    mostRounds: 2,
     figures: [
       {
         title: 'Memory of an idle daemon with 1,000 jobs',
@@ -124,7 +125,7 @@ export const cases = {
       async loopd() {
         const folder = scratchFolder();
         const { child, client } = await startDaemon(folder, { jobs: manyJobs(1000, folder) });
-        await sleep(12_000); // V8 tidies up after a start for about this long.
+        await sleep(40_000); // V8 tidies up once, about half a minute after a start.
         const before = cpuMs(child.pid);
         const ms = await elapsed(() => sleep(10_000));
         const result = {

@@ -38,6 +38,7 @@ export class SettlingFiles {
 
   /** Returns whether the file was being waited for. */
   forget(path: string): boolean {
+    if (this.#timers.size === 0) return false; // Saves hashing the path, on every event.
     clearTimeout(this.#timers.get(path));
     return this.#timers.delete(path);
   }

@@ -58,13 +58,12 @@ export function cronSchedule(
     .join(' ');
   // Either of day and weekday may match, unless one of them starts with a star.
   const domAndDow = [fields.at(-3), fields.at(-1)].some((field) => field?.startsWith('*'));
+  // One takes 80 KB, so it is made for each use rather than kept for each job.
+  const parse = () =>
+    new Cron(pattern, { ...(timezone && { timezone }), domAndDow, fixedTimeRule: 'no-wildcard' });
   try {
-    const cron = new Cron(pattern, {
-      ...(timezone && { timezone }),
-      domAndDow,
-      fixedTimeRule: 'no-wildcard',
-    });
-    return (after) => cron.nextRun(new Date(after))?.getTime();
+    parse();
+    return (after) => parse().nextRun(new Date(after))?.getTime();
   } catch (error) {
     const cause = messageOf(error)
       .replace(/^CronPattern: /, '')

@@ -222,7 +222,9 @@ export class InotifyTree {
     try {
       if (folder.held || !this.#watch(folder)) return this.#forgetWatch(folder);
       const { only } = this.#options;
-      const entries = listFolder(path).filter(({ name }) => name === (only ?? name));
+      const entries = only
+        ? listFolder(path).filter(({ name }) => name === only)
+        : listFolder(path);
       const writing: Listing['writing'] = new Map();
       for (const entry of folder.quiet ? [] : entries) {
         if (entry.isFile() && this.#isNews(folder, entry.name)) {
@@ -282,7 +284,8 @@ export class InotifyTree {
     );
   }
 
-  #apply({ folder, path, entries, writing }: Listing): void {
+  #apply(listing: Listing): void {
+    const { folder, path, entries } = listing;
     const touched = folder.touched as Set<string>;
     if (folder.detached || folder.held || folder.path !== path) {
       // It moved meanwhile, so what was listed may have been another folder.
@@ -290,22 +293,45 @@ export class InotifyTree {
       this.#relist(folder);
       return;
     }
-    if (folder.files.size + folder.folders.size > 0) this.#reportMissing(folder, entries, touched);
+    if (folder.quiet && touched.size === 0) this.#takeIn(folder, entries);
+    else this.#reportDifferences(listing, touched);
+    folder.touched = undefined;
+    folder.quiet = false;
+    folder.changedSince = Infinity;
+  }
+
+  /** The usual case at the start, with nothing to report and nothing to compare. */
+  #takeIn(folder: WatchedFolder, entries: readonly Dirent[]): void {
+    const files: string[] = [];
+    for (const entry of entries) {
+      if (entry.isDirectory()) this.#add(folder, entry.name, true);
+      else files.push(entry.name);
+      if (entry.isSymbolicLink()) this.#checkLink(folder, entry.name);
+    }
+    folder.setFiles(files);
+  }
+
+  #reportDifferences(
+    { folder, path, entries, writing }: Listing,
+    touched: ReadonlySet<string>,
+  ): void {
+    this.#reportMissing(folder, entries, touched);
     for (const entry of entries) {
       const { name } = entry;
       if (touched.has(name)) continue;
       const isKnown = folder.has(name, entry.isDirectory());
       if (!isKnown) this.#found(folder, name, entry.isDirectory());
-      const loop = !isKnown && entry.isSymbolicLink() && symlinkLoop(inFolder(path, name));
-      if (loop) this.#sink.warning(loop);
+      if (!isKnown && entry.isSymbolicLink()) this.#checkLink(folder, name);
       if (!writing.has(name)) continue;
       if (isKnown) this.#sink.event(MODIFY, path, name, 0, true);
       if (writing.get(name) === false) this.#sink.event(CLOSE_WRITE, path, name, 0, true);
       else this.#settling.track(inFolder(path, name));
     }
-    folder.touched = undefined;
-    folder.quiet = false;
-    folder.changedSince = Infinity;
+  }
+
+  #checkLink(folder: WatchedFolder, name: string): void {
+    const loop = symlinkLoop(inFolder(folder.path, name));
+    if (loop) this.#sink.warning(loop);
   }
 
   #found(folder: WatchedFolder, name: string, isDir: boolean): void {

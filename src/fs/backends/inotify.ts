@@ -11,6 +11,10 @@ const BUFFER_BYTES = 2 ** 18;
 /** Enough to empty the kernel's queue, but not to be held by writers who keep filling it. */
 const MOST_READS = 32;
 
+/** In a burst, waking for each event costs more than handling it, so they are let gather for a moment. */
+const WAKES_IN_A_BURST = 16;
+const REST_MS = 4;
+
 export interface WatchListener {
   onEvent(mask: number, cookie: number, name: string): void;
 }
@@ -34,11 +38,13 @@ export class Inotify {
   readonly #listeners = new Map<number, readonly WatchListener[]>();
   readonly #buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
   #drainedAt = Date.now();
+  #quickWakes = 0;
+  #resting: NodeJS.Timeout | undefined;
 
   private constructor(flags: number) {
     this.#flags = flags;
     this.#fd = checkResult(
-      this.#addon.openInotify(() => this.drain()),
+      this.#addon.openInotify(() => this.#onReadable()),
       'inotify_init',
     );
     this.#addon.listenToSource(this.#fd, 1);
@@ -56,6 +62,7 @@ export class Inotify {
   release(user: InotifyUser): void {
     if (!this.#users.delete(user) || this.#users.size > 0) return;
     instances.delete(this.#flags);
+    clearTimeout(this.#resting);
     this.#addon.closeSource(this.#fd);
   }
 
@@ -88,6 +95,14 @@ export class Inotify {
       this.#drainedAt = startedAt;
       return;
     }
+  }
+
+  #onReadable(): void {
+    this.#quickWakes = Date.now() - this.#drainedAt <= 2 * REST_MS ? this.#quickWakes + 1 : 0;
+    this.drain();
+    if (this.#quickWakes < WAKES_IN_A_BURST || this.#users.size === 0) return;
+    this.#addon.listenToSource(this.#fd, 0);
+    this.#resting = setTimeout(() => this.#addon.listenToSource(this.#fd, 1), REST_MS);
   }
 
   /** Each is a `struct inotify_event`: wd, mask, cookie, the length of the name, and the padded name. */

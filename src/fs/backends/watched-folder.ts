@@ -12,8 +12,6 @@ export type FolderListener = (
 export class WatchedFolder implements WatchListener {
   path: string;
   wd: number | undefined;
-  /** Everything in it that is not a folder. */
-  readonly files = new Set<string>();
   /** A folder that is not entered has no picture. */
   readonly folders = new Map<string, WatchedFolder | undefined>();
   /** It has left the tree. */
@@ -27,11 +25,25 @@ export class WatchedFolder implements WatchListener {
   /** While it is between the two halves of a move: the events that must wait for its new path. */
   held: [mask: number, cookie: number, name: string][] | undefined;
   readonly #listener: FolderListener;
+  /** Most folders never change, so their names stay in one string, between slashes, until one does. */
+  #files: Set<string> | string = '';
 
   constructor(path: string, quiet: boolean, listener: FolderListener) {
     this.path = path;
     this.quiet = quiet;
     this.#listener = listener;
+  }
+
+  /** Everything in it that is not a folder. */
+  get files(): Set<string> {
+    if (typeof this.#files === 'string')
+      this.#files = new Set(this.#files ? this.#files.split('/') : []);
+    return this.#files;
+  }
+
+  /** For a folder of which nothing is known yet. */
+  setFiles(names: readonly string[]): void {
+    this.#files = names.join('/');
   }
 
   onEvent(mask: number, cookie: number, name: string): void {
