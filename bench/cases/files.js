@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -43,6 +44,8 @@ const BURST = 20_000;
 const burstPath = (root, i) => `${root}/a${i % 50}/b${(i * 7) % 100}/new-${i}`;
 
 async function measure(load, root) {
+  // The first reading of a folder that has changed writes its access time, which would swamp the rest.
+  execFileSync('find', [root, '-false']);
   const watch = await load();
   const seen = new Set();
   const ready = await elapsed(() => watch(root, (path) => seen.add(path)));

@@ -1,26 +1,26 @@
-import { mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { readlinkSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
+import { Serial } from '../events/serial.js';
 import { Timer } from '../index.js';
-import { ClosedError, codeOf, LoopdError, messageOf } from '../looper/errors.js';
+import { ClosedError, InvalidArgumentError, messageOf } from '../looper/errors.js';
 import type { Config } from './config/config.js';
 import { findConfig } from './config/find-config.js';
-import { blameKey, readConfig } from './config/read-config.js';
+import { KeyError } from './config/problems.js';
+import { locateError, readConfig } from './config/read-config.js';
 import type { DaemonStatus } from './control/protocol.js';
 import { Reports } from './control/reports.js';
 import { answerRequests } from './control/requests.js';
 import { ControlServer } from './control/server.js';
 import { type Core, createCore } from './core.js';
-import { type Changes, JobError, JobSet } from './job-set.js';
+import { type Changes, JobSet } from './job-set.js';
 import { DaemonLog } from './log/daemon-log.js';
 import { Intake } from './queue/intake.js';
 import { LocalQueue } from './queue/local-queue.js';
 import type { RedisQueue } from './queue/redis-queue.js';
 import type { RunQueue } from './queue/run-queue.js';
-import { followSignpost, signpostOf, statePaths } from './state/state-folder.js';
-import { alreadyRunning, lockStateFolder } from './state/state-lock.js';
-import { isListening } from './state/unix-socket.js';
-import { checkStateFolder, closeStore, openStore } from './store/stored-format.js';
+import { claimStateFolder } from './state/claim.js';
+import { statePaths } from './state/state-folder.js';
+import { closeStore, openStore } from './store/stored-format.js';
 
 export interface DaemonOptions {
   /** The config file. By default it is found as the command finds it. */
@@ -58,7 +58,7 @@ export class Daemon implements AsyncDisposable {
   #redis: RedisQueue | undefined;
   #queues: RunQueue[] = [];
   /** Starting, reloading and stopping take their turn. */
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #steps = new Serial();
   #beginStopping = () => {};
   #stopping = false;
   #reloadError: string | undefined;
@@ -67,24 +67,24 @@ export class Daemon implements AsyncDisposable {
     this.#config = config;
     this.stopped = new Promise<void>((resolve) => {
       this.#beginStopping = resolve;
-    }).then(() => this.#inTurn(() => this.#shutDown()));
+    }).then(() => this.#steps.run(() => this.#shutDown()));
   }
 
   /** Resolves once every trigger is armed. */
   static async start(options: DaemonOptions = {}): Promise<Daemon> {
     const daemon = new Daemon(await readConfig(findConfig(options.config)));
     try {
-      await daemon.#inTurn(() => daemon.#open(options));
+      await daemon.#steps.run(() => daemon.#open(options));
     } catch (error) {
       await daemon.stop();
-      throw await daemon.#explain(error);
+      throw await locateError(daemon.#config.file, error);
     }
     return daemon;
   }
 
   /** Reads the config again. If anything is wrong with it, the old one keeps running. */
   reload(): Promise<Changes> {
-    return this.#inTurn(async () => {
+    return this.#steps.run(async () => {
       if (this.#stopping) throw new ClosedError('The daemon is stopping');
       try {
         const changes = await this.#reconfigure(await readConfig(this.#config.file));
@@ -92,7 +92,7 @@ export class Daemon implements AsyncDisposable {
         this.#core.log.logger.info(changes, `reloaded ${this.#config.file}`);
         return changes;
       } catch (cause) {
-        const error = await this.#explain(cause);
+        const error = await locateError(this.#config.file, cause);
         this.#reloadError = messageOf(error);
         this.#core.log.logger.error(
           `the reload was refused, and the old config keeps running: ${this.#reloadError}`,
@@ -119,20 +119,19 @@ export class Daemon implements AsyncDisposable {
 
   async #open({ onLog, ownsProcess = false }: DaemonOptions): Promise<void> {
     const { stateDir, file, jobs, metrics, queue } = this.#config;
-    await this.#claimStateFolder();
+    this.#cleanups.push(await claimStateFolder(stateDir, file));
     const log = new DaemonLog(this.#config.log, onLog);
     this.#cleanups.push(() => log.close());
+    // In the background, standard error goes nowhere.
+    if (ownsProcess)
+      process.on('uncaughtExceptionMonitor', (err) => log.logger.fatal({ err }, 'crashed'));
     const database = await openStore(stateDir);
     this.#cleanups.push(() => closeStore(stateDir, database));
     const core = createCore(this.#config, database, log);
     this.#core = core;
     this.#cleanups.push(() => core.executor.close());
 
-    const graceOf = (name: string) =>
-      jobs.flatMap(({ name: own, action }) =>
-        own === name && action.kind === 'run' ? action.killTimeout : [],
-      )[0] ?? 5000;
-    const leftovers = await core.attempts.endLeftovers(graceOf);
+    const leftovers = await core.attempts.endLeftovers(jobs);
     if (leftovers > 0)
       log.logger.warn(`ended ${leftovers} commands that the last daemon left running`);
 
@@ -140,11 +139,8 @@ export class Daemon implements AsyncDisposable {
     this.#intake = new Intake(core, local, this.#config.maxQueued);
     this.#queues.push(local);
     if (queue) {
-      this.#redis = await (await import('./queue/redis-queue.js')).RedisQueue.connect(
-        queue,
-        core,
-        this.#intake,
-      );
+      const { RedisQueue } = await import('./queue/redis-queue.js');
+      this.#redis = await RedisQueue.connect(queue, core, this.#intake);
       this.#queues.push(this.#redis);
       this.#cleanups.push(() => this.#redis?.close());
     }
@@ -155,14 +151,9 @@ export class Daemon implements AsyncDisposable {
     ]);
     this.#reports = new Reports(core, this.#jobs, this.#queues);
     if (metrics) {
-      const serving = (await import('./metrics.js')).serveMetrics(
-        metrics,
-        core.history,
-        this.#reports,
-      );
-      this.#cleanups.push(
-        await serving.catch((error) => Promise.reject(new JobError(['metrics'], error))),
-      );
+      const { serveMetrics } = await import('./metrics.js');
+      const serving = serveMetrics(metrics, core.history, this.#reports);
+      this.#cleanups.push(await serving.catch(KeyError.at(['metrics'])));
     }
     await this.#jobs.apply(jobs, () => local.recover(jobs));
     await this.#listen(ownsProcess);
@@ -177,35 +168,12 @@ export class Daemon implements AsyncDisposable {
     );
   }
 
-  /** Checks come before the lock, so that a folder that is refused is not so much as touched. */
-  async #claimStateFolder(): Promise<void> {
-    const { stateDir, file } = this.#config;
-    const refuseIfRunning = async () => {
-      for (const folder of new Set([followSignpost(file) ?? stateDir, stateDir])) {
-        if (await isListening(statePaths(folder).socket).catch(() => false))
-          throw alreadyRunning(folder);
-      }
-    };
-    await refuseIfRunning();
-    await checkStateFolder(stateDir).catch(async (error) => {
-      await refuseIfRunning(); // Reading a store that another daemon has just opened can go wrong.
-      throw error;
-    });
-    this.#cleanups.push(await lockStateFolder(stateDir));
-    const signpost = signpostOf(file);
-    try {
-      mkdirSync(dirname(signpost), { recursive: true, mode: 0o700 });
-      rmSync(signpost, { force: true });
-      symlinkSync(stateDir, signpost);
-      this.#cleanups.push(() => rmSync(signpost, { force: true }));
-    } catch {
-      // With no home to write to, the command reads the config instead.
-    }
-  }
-
   async #listen(exits: boolean): Promise<void> {
     const answer = answerRequests({
-      ...{ core: this.#core, jobs: this.#jobs, reports: this.#reports, queues: this.#queues },
+      core: this.#core,
+      jobs: this.#jobs,
+      reports: this.#reports,
+      queues: this.#queues,
       status: () => this.#status(),
       reload: () => this.reload(),
       stop: async () => {
@@ -229,13 +197,8 @@ export class Daemon implements AsyncDisposable {
     });
     for (const [key, value] of Object.entries(fixed(next))) {
       if (isDeepStrictEqual(value, fixed(this.#config)[key as 'queue'])) continue;
-      throw new JobError(
-        key.split('.'),
-        new LoopdError(
-          'BAD_CONFIG',
-          'This cannot change while the daemon runs. Use "loopd restart"',
-        ),
-      );
+      const why = 'This cannot change while the daemon runs. Use "loopd restart"';
+      throw new KeyError(key.split('.'), new InvalidArgumentError(why));
     }
     const changes = await this.#jobs.apply(next.jobs);
     this.#config = next;
@@ -268,18 +231,14 @@ export class Daemon implements AsyncDisposable {
   async #status(): Promise<DaemonStatus> {
     const { file, stateDir, log } = this.#config;
     return {
-      ...{
-        pid: process.pid,
-        config: file,
-        stateDir,
-        logFile: log.file,
-        startedAt: this.#startedAt,
-      },
-      ...{
-        stopping: this.#stopping,
-        heapUsed: process.memoryUsage().heapUsed,
-        reloadError: this.#reloadError,
-      },
+      pid: process.pid,
+      config: file,
+      stateDir,
+      logFile: log.file,
+      startedAt: this.#startedAt,
+      stopping: this.#stopping,
+      heapUsed: process.memoryUsage().heapUsed,
+      reloadError: this.#reloadError,
       redis: this.#redis && (this.#redis.connected ? 'connected' : 'away'),
       jobs: await this.#reports.jobStatuses(),
     };
@@ -292,24 +251,6 @@ export class Daemon implements AsyncDisposable {
     } catch (error) {
       if (!this.#stopping) this.#core.log.trouble(`cannot prune: ${messageOf(error)}`);
     }
-  }
-
-  /** Says which line of the config an error belongs to. Only one that is the config's fault is a ConfigError. */
-  async #explain(error: unknown): Promise<unknown> {
-    if (!(error instanceof JobError)) return error;
-    const located = await blameKey(this.#config.file, error.path, error.message);
-    const isConfigFault = ['BAD_CONFIG', 'INVALID_ARGUMENT', 'LOAD_FAILED', 'UNSUPPORTED'].includes(
-      String(codeOf(error.cause)),
-    );
-    return isConfigFault
-      ? located
-      : new LoopdError('START_FAILED', located.message, { cause: error.cause });
-  }
-
-  #inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(step);
-    this.#turn = result.catch(() => {});
-    return result;
   }
 }
 

@@ -5,23 +5,13 @@ import type { Action } from './actions/action.js';
 import { CommandAction } from './actions/command.js';
 import { HandlerAction } from './actions/handler.js';
 import type { JobConfig, TriggerConfig } from './config/config.js';
-import { didYouMean, type KeyPath } from './config/problems.js';
+import { didYouMean, KeyError } from './config/problems.js';
 import type { Core } from './core.js';
 import { Job } from './job.js';
 import type { Intake } from './queue/intake.js';
 import type { RunQueue } from './queue/run-queue.js';
 import type { Run } from './run.js';
 import { armTrigger, type Trigger } from './triggers/trigger.js';
-
-/** A job could not be started. `path` leads to the key that is to blame. */
-export class JobError extends Error {
-  readonly path: KeyPath;
-
-  constructor(path: KeyPath, cause: unknown) {
-    super(messageOf(cause), { cause });
-    this.path = path;
-  }
-}
 
 export interface Changes {
   readonly added: string[];
@@ -182,15 +172,15 @@ export class JobSet {
 
   async #load({ name, action }: JobConfig): Promise<Action> {
     if (action.kind === 'run') return new CommandAction(action);
-    return HandlerAction.load(action, this.#core.log.logger.child({ job: name })).catch((error) => {
-      throw new JobError(['jobs', name, 'handler'], error);
-    });
+    return HandlerAction.load(action, this.#core.log.logger.child({ job: name })).catch(
+      KeyError.at(['jobs', name, 'handler']),
+    );
   }
 
   #arm(config: TriggerConfig, job: Job): Promise<Trigger> {
-    return armTrigger(config, job, this.#ownPaths).catch((error) => {
-      throw new JobError(['jobs', job.config.name, config.kind], error);
-    });
+    return armTrigger(config, job, this.#ownPaths).catch(
+      KeyError.at(['jobs', job.config.name, config.kind]),
+    );
   }
 
   #postFailure({ id, job, reason, exitCode, attempt, event }: Run): void {

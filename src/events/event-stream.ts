@@ -1,5 +1,6 @@
 import { checkLimit } from '../looper/argument-checks.js';
 import { QueueFullError } from '../looper/errors.js';
+import { Fifo } from './fifo.js';
 import type { SubscribeOptions, Subscription } from './subscription.js';
 
 export interface StreamOptions extends SubscribeOptions {
@@ -11,9 +12,7 @@ export interface StreamOptions extends SubscribeOptions {
 export class EventStream<T> implements AsyncIterableIterator<T> {
   readonly #subscription: Subscription;
   readonly #readers: ((result: IteratorResult<T, undefined>) => void)[] = [];
-  // Two stacks make a queue whose ends are both cheap.
-  #newer: T[] = [];
-  #older: T[] = [];
+  #unread = new Fifo<T>();
 
   constructor(
     subscribe: (push: (event: T) => void) => Subscription,
@@ -23,7 +22,7 @@ export class EventStream<T> implements AsyncIterableIterator<T> {
     this.#subscription = subscribe((value) => {
       const reader = this.#readers.shift();
       if (reader) reader({ done: false, value });
-      else if (this.#newer.length + this.#older.length < capacity) this.#newer.push(value);
+      else if (this.#unread.length < capacity) this.#unread.push(value);
       else throw new QueueFullError(`A for await loop is ${capacity} events behind`);
     });
     this.#subscription.onClose(() => {
@@ -32,16 +31,14 @@ export class EventStream<T> implements AsyncIterableIterator<T> {
   }
 
   async next(): Promise<IteratorResult<T, undefined>> {
-    if (this.#older.length === 0) [this.#older, this.#newer] = [this.#newer.reverse(), []];
-    if (this.#older.length > 0) return { done: false, value: this.#older.pop() as T };
+    if (this.#unread.length > 0) return { done: false, value: this.#unread.shift() as T };
     if (this.#subscription.closed) return { done: true, value: undefined };
     return new Promise((resolve) => this.#readers.push(resolve));
   }
 
   async return(): Promise<IteratorResult<T, undefined>> {
     this.#subscription.close();
-    this.#newer = [];
-    this.#older = [];
+    this.#unread = new Fifo();
     return { done: true, value: undefined };
   }
 

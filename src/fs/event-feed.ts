@@ -1,3 +1,4 @@
+import { Fifo } from '../events/fifo.js';
 import { FsEvent, type WatchEvent } from './fs-event.js';
 
 /** Events that have happened and have not been taken by a notifier. */
@@ -6,21 +7,20 @@ export class EventFeed {
   readonly #capacity: number;
   readonly #overflowed = new Set<number>();
   readonly #waiters = new Set<() => void>();
-  #newer: WatchEvent[] = [];
-  #older: WatchEvent[] = [];
+  readonly #events = new Fifo<WatchEvent>();
 
   constructor(capacity: number) {
     this.#capacity = capacity;
   }
 
   get length(): number {
-    return this.#newer.length + this.#older.length;
+    return this.#events.length;
   }
 
   /** Past the capacity, a watch's events give way to one Q_OVERFLOW. */
   push(event: WatchEvent, root: string): void {
     if (this.length < this.#capacity) {
-      this.#newer.push(event);
+      this.#events.push(event);
     } else if (!this.#overflowed.has(event.watchId)) {
       this.#overflowed.add(event.watchId);
       const overflow = {
@@ -31,14 +31,13 @@ export class EventFeed {
         path: root,
         isDir: false,
       };
-      this.#newer.push({ ...event, ...overflow });
+      this.#events.push({ ...event, ...overflow });
     }
     if (this.#waiters.size > 0) this.wake();
   }
 
   take(): WatchEvent | undefined {
-    if (this.#older.length === 0) [this.#older, this.#newer] = [this.#newer.reverse(), this.#older];
-    const event = this.#older.pop();
+    const event = this.#events.shift();
     if (event?.mask === FsEvent.Q_OVERFLOW) this.#overflowed.delete(event.watchId);
     return event;
   }

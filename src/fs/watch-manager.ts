@@ -1,6 +1,7 @@
 import { lstatSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { runDetached } from '../events/callbacks.js';
+import { Serial } from '../events/serial.js';
 import { checkLimit, checkPeriod, invalid } from '../looper/argument-checks.js';
 import { ClosedError, UnsupportedError } from '../looper/errors.js';
 import type { BackendName, BackendWatch, WatchSink } from './backends/backend.js';
@@ -63,7 +64,7 @@ export class WatchManager implements AsyncDisposable {
   readonly #byPath = new Map<string, Watch>();
   #lastId = 0;
   /** Changes take their turn, so that two to one path cannot cross. */
-  #changes: Promise<unknown> = Promise.resolve();
+  readonly #changes = new Serial();
   #closed: Promise<void> | undefined;
 
   constructor({
@@ -86,7 +87,7 @@ export class WatchManager implements AsyncDisposable {
 
   /** Resolves with the watch's id once it is in place. For a path that is watched, it changes that watch. */
   addWatch(path: string, mask: number, options: WatchOptions = {}): Promise<number> {
-    return this.#inTurn(() => this.#add(path, mask, options));
+    return this.#changes.run(() => this.#add(path, mask, options));
   }
 
   /** No event for it is made after this call. Resolves with whether there was such a watch. */
@@ -94,7 +95,7 @@ export class WatchManager implements AsyncDisposable {
     const watch = this.#byId.get(id);
     if (!watch) return false;
     this.#forget(watch);
-    await this.#inTurn(async () => watch.handle?.close());
+    await this.#changes.run(async () => watch.handle?.close());
     return true;
   }
 
@@ -115,7 +116,7 @@ export class WatchManager implements AsyncDisposable {
   close(): Promise<void> {
     this.#closed ??= Promise.all([...this.#byId.keys()].map((id) => this.removeWatch(id))).then(
       async () => {
-        await this.#changes;
+        await this.#changes.run(() => {});
         this.feed.closed = true;
         this.feed.wake();
       },
@@ -125,12 +126,6 @@ export class WatchManager implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
-  }
-
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const result = this.#changes.then(change);
-    this.#changes = result.catch(() => {});
-    return result;
   }
 
   async #add(given: string, newMask: number, newOptions: WatchOptions): Promise<number> {

@@ -11,7 +11,7 @@ export type FullAddress =
   { readonly port: number; readonly host: string } | { readonly path: string };
 
 /** Node cuts a longer path without a word. */
-export const LONGEST_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
+const LONGEST_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
 
 export function completeAddress(address: Address): FullAddress {
   if (typeof address === 'number') return completeAddress({ port: address });

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { Serial } from '../events/serial.js';
 import { activity } from '../looper/activity.js';
 import { checkDate, checkDelay } from '../looper/argument-checks.js';
 import { ClosedError, LoopdError } from '../looper/errors.js';
@@ -24,7 +25,7 @@ export class VirtualClock implements Disposable {
   readonly #start = Math.ceil(timeline.now());
   #now = this.#start;
   #wallOffset: number;
-  #advancing: Promise<void> = Promise.resolve();
+  readonly #advances = new Serial();
   readonly #clock: Clock = {
     now: () => this.#now,
     wallNow: () => this.#now + this.#wallOffset,
@@ -64,9 +65,7 @@ export class VirtualClock implements Disposable {
    */
   async advance(ms: number): Promise<void> {
     checkDelay('the time to advance by', ms);
-    const step = this.#advancing.then(() => this.#advanceTo(this.#now + ms));
-    this.#advancing = step.catch(() => {});
-    await step;
+    await this.#advances.run(() => this.#advanceTo(this.#now + ms));
   }
 
   /** Moves time on and runs nothing, as if the thread had been blocked for that long. */

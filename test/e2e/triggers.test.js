@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { connect } from 'loopd/net';
 import { describe, expect, test } from 'vitest';
 import { hasAddon } from '../support/platform.js';
+import { launch } from '../support/processes.js';
 import { closing } from '../support/scoped.js';
 import { freePort, HOLD, note, running, Site } from '../support/site.js';
 
@@ -49,6 +50,34 @@ describe('watch', () => {
       expect(await settled(site)).toEqual([]);
       fs.closeSync(fd);
       await site.expectOut(['written fence.csv', 'written big']);
+    },
+  );
+
+  test.runIf(hasAddon && process.getuid() === 0)(
+    "another user's file waits for its close, however long its writer pauses",
+    async () => {
+      const site = new Site(
+        { jobs: { job: { watch: watch({ settle: '1ms' }), run: NAME } } },
+        { 'in/old': '' },
+      );
+      await site.start({ via: ['setpriv', '--bounding-set', '-lease'] }); // As a daemon that is not root.
+      fs.chmodSync(site.folder, 0o755);
+      fs.chownSync(site.at('in'), 65534, 65534);
+      const writer = launch(
+        'sh',
+        ['-c', 'exec 3> in/big; echo open; read go; echo x >&3; echo paused; read go'],
+        { cwd: site.folder, uid: 65534 },
+      );
+      for (const [step, fences] of [
+        ['open', 1],
+        ['paused', 2],
+      ]) {
+        await writer.prints(step);
+        site.write({ 'in/.fence': step }); // Such a name is waited out too.
+        await site.expectOut(Array(fences).fill('written .fence'));
+        writer.child.stdin.write('\n');
+      }
+      await expect.poll(() => site.lines().slice(2)).toEqual(['written big']);
     },
   );
 

@@ -135,3 +135,4 @@ export interface Config {
 }
 
 export const MOST_PAYLOAD_BYTES = 2 ** 20;
+export const DEFAULT_KILL_TIMEOUT = 5000;

@@ -34,7 +34,13 @@ export function loadConfig(file: string): Config {
     data as ParsedConfig;
   const stateDir = given.stateDir ? resolvePath(folder, given.stateDir) : defaultStateDir(file);
   return {
-    ...{ file, stateDir, maxRunning, maxQueued, shutdownTimeout, queue, jobs },
+    file,
+    stateDir,
+    maxRunning,
+    maxQueued,
+    shutdownTimeout,
+    queue,
+    jobs,
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
     metrics: metrics?.port,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },

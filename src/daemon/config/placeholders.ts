@@ -15,7 +15,7 @@ const NAMES = Object.keys(VARIABLES).join('|');
 /** `{{path}}` stands for the text `{path}`, and `${path}` belongs to a shell. */
 const PATTERN = new RegExp(`\\{(\\{(?:${NAMES})\\})\\}|(?<!\\$)\\{(${NAMES})\\}`, 'g');
 
-export function placeholdersIn(argument: string): Placeholder[] {
+function placeholdersIn(argument: string): Placeholder[] {
   return Array.from(argument.matchAll(PATTERN), (match) => match[2] as Placeholder).filter(Boolean);
 }
 

@@ -1,4 +1,4 @@
-import { LoopdError } from '../../looper/errors.js';
+import { LoopdError, messageOf } from '../../looper/errors.js';
 import { printable } from '../printable.js';
 
 export type KeyPath = readonly (string | number)[];
@@ -22,6 +22,23 @@ export class ConfigError extends LoopdError {
   constructor(problems: readonly ConfigProblem[]) {
     super('BAD_CONFIG', problems.map(describe).join('\n'));
     this.problems = problems;
+  }
+}
+
+/** A fault that showed only when the config was put to work. `path` leads to the key that is to blame. */
+export class KeyError extends Error {
+  readonly path: KeyPath;
+
+  constructor(path: KeyPath, cause: unknown) {
+    super(messageOf(cause), { cause });
+    this.path = path;
+  }
+
+  /** For a promise's `catch`. */
+  static at(path: KeyPath): (cause: unknown) => never {
+    return (cause) => {
+      throw new KeyError(path, cause);
+    };
   }
 }
 

@@ -1,12 +1,11 @@
 // The parser and the schema take 100 ms to load and tens of megabytes to keep, and a daemon needs
 // them for a moment. So they are loaded on a thread that ends once the config has been read.
 
-import type { HandlerRef } from '../../index.js';
-import { WorkerLooper } from '../../index.js';
-import { codeOf } from '../../looper/errors.js';
+import { type HandlerRef, WorkerLooper } from '../../index.js';
+import { codeOf, LoopdError } from '../../looper/errors.js';
 import type { Config } from './config.js';
 import type { ConfigReader } from './config-reader.js';
-import { ConfigError, type KeyPath } from './problems.js';
+import { ConfigError, KeyError } from './problems.js';
 
 async function withReader<T>(use: (reader: HandlerRef<ConfigReader>) => Promise<T>): Promise<T> {
   const looper = new WorkerLooper();
@@ -25,10 +24,16 @@ export function readConfig(file: string): Promise<Config> {
   return withReader((reader) => reader.call('read', file));
 }
 
-/** An error that points at a key, for a fault that showed only when the config was put to work. */
-export async function blameKey(file: string, path: KeyPath, message: string): Promise<ConfigError> {
-  const problem = await withReader((reader) => reader.call('locate', file, path, message)).catch(
-    () => ({ file, key: path.join('.'), message }),
+/** Gives a `KeyError` its line. It is a `ConfigError` only if the config is at fault, and not, say, a taken port. */
+export async function locateError(file: string, error: unknown): Promise<unknown> {
+  if (!(error instanceof KeyError)) return error;
+  const { path, message, cause } = error;
+  const locating = withReader((reader) => reader.call('locate', file, path, message));
+  const located = new ConfigError([
+    await locating.catch(() => ({ file, key: path.join('.'), message })),
+  ]);
+  const isConfigFault = ['INVALID_ARGUMENT', 'LOAD_FAILED', 'UNSUPPORTED'].includes(
+    String(codeOf(cause)),
   );
-  return new ConfigError([problem]);
+  return isConfigFault ? located : new LoopdError('START_FAILED', located.message, { cause });
 }

@@ -30,18 +30,7 @@ const HOUR = 3_600_000;
 
 export function resolveJob(source: JobSource): JobConfig {
   const { name, job, jobNames, report } = source;
-  const {
-    debounce,
-    throttle,
-    everyNth,
-    once,
-    ifChanged,
-    concurrency,
-    onBusy,
-    timeout,
-    onFailure,
-    onInterrupt,
-  } = job;
+  const { onFailure } = job;
   const {
     attempts,
     backoff,
@@ -54,19 +43,20 @@ export function resolveJob(source: JobSource): JobConfig {
   }
   const triggers = resolveTriggers(source);
   return {
-    ...{ name, triggers, action: resolveAction(source), fleetWide: resolveFleet(source, triggers) },
-    ...{
-      debounce,
-      throttle,
-      everyNth,
-      once,
-      ifChanged,
-      concurrency,
-      onBusy,
-      timeout,
-      onFailure,
-      onInterrupt,
-    },
+    name,
+    triggers,
+    action: resolveAction(source),
+    fleetWide: resolveFleet(source, triggers),
+    debounce: job.debounce,
+    throttle: job.throttle,
+    everyNth: job.everyNth,
+    once: job.once,
+    ifChanged: job.ifChanged,
+    concurrency: job.concurrency,
+    onBusy: job.onBusy,
+    timeout: job.timeout,
+    onInterrupt: job.onInterrupt,
+    onFailure,
     retry: { attempts, backoff, maxBackoff },
   };
 }

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { InvalidArgumentError } from '../../looper/errors.js';
 import { signalName } from '../../posix/index.js';
-import { MOST_PAYLOAD_BYTES } from './config.js';
+import { DEFAULT_KILL_TIMEOUT, MOST_PAYLOAD_BYTES } from './config.js';
 import { checkCron } from './cron.js';
 import { checkTimezone } from './dates.js';
 import {
@@ -159,7 +159,7 @@ export const jobSchema = section({
     .optional()
     .describe('Whom to run the command as. The daemon must be root.'),
   killTimeout: duration
-    .default(5000)
+    .default(DEFAULT_KILL_TIMEOUT)
     .describe('The time between SIGTERM and SIGKILL. Default: 5s.'),
   maxOutput: size.default(2 ** 20).describe("How much of a run's output is logged. Default: 1MB."),
 

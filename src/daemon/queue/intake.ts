@@ -6,7 +6,7 @@ import type { Core } from '../core.js';
 import { newRun, type Run, type TriggerEvent, WAITING_STATES } from '../run.js';
 import type { LocalQueue } from './local-queue.js';
 
-export const MOST_EVENTS_IN_BATCH = 10_000;
+const MOST_EVENTS_IN_BATCH = 10_000;
 
 export interface Placement {
   /** The trigger that it came from, or `post`. */

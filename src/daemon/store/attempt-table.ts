@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { ProcessGroup } from '../actions/process-group.js';
+import { DEFAULT_KILL_TIMEOUT, type JobConfig } from '../config/config.js';
 import { environmentOf, findProcess, liveProcesses } from '../process-table.js';
 import type { Run } from '../run.js';
 import type { Database, Table } from './database.js';
@@ -57,7 +58,11 @@ export class AttemptTable {
   }
 
   /** Ends the commands that an earlier daemon left running, and resolves with how many there were. */
-  async endLeftovers(graceOf: (job: string) => number): Promise<number> {
+  async endLeftovers(jobs: readonly JobConfig[]): Promise<number> {
+    const graceOf = (name: string) => {
+      const action = jobs.find((job) => job.name === name)?.action;
+      return action?.kind === 'run' ? action.killTimeout : DEFAULT_KILL_TIMEOUT;
+    };
     const records = [...this.#table.getRange()];
     if (records.length === 0) return 0;
     const ownGroup = findProcess(process.pid)?.group;

@@ -17,7 +17,7 @@ import { LoopdError } from '../../looper/errors.js';
 import { statePaths } from '../state/state-folder.js';
 import { Database } from './database.js';
 
-export const FORMAT = 1;
+const FORMAT = 1;
 
 /** After a crash, which LMDB survives by design, only the two ends of each table are read. */
 const ENTRIES_READ_AFTER_CRASH = 2000;

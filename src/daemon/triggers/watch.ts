@@ -33,6 +33,8 @@ export class WatchTrigger implements Trigger {
   readonly #ledger: FileLedger;
   readonly #manager: WatchManager;
   readonly #settling: SettlingFiles;
+  /** New names that nothing has been written to. A link is never closed, so it has to be waited out. */
+  readonly #untouched: SettlingFiles;
   /** First halves of moves, by cookie. */
   readonly #leaving = new Map<number, { event: WatchEvent; timer: NodeJS.Timeout }>();
   /** Events that the queue or the disk had no room for, by type and path. */
@@ -61,6 +63,7 @@ export class WatchTrigger implements Trigger {
       (path) => this.#complete(path, 'found', CLOSE_WRITE),
       isBeingWritten,
     );
+    this.#untouched = new SettlingFiles(settle, (path) => this.#completeLink(path), isBeingWritten);
   }
 
   static async arm(
@@ -78,6 +81,7 @@ export class WatchTrigger implements Trigger {
     this.#closed = true;
     await Promise.all(this.#tasks);
     this.#settling.close();
+    this.#untouched.close();
     clearTimeout(this.#retry);
     for (const cookie of this.#leaving.keys()) this.#leftTree(cookie);
   }
@@ -94,7 +98,7 @@ export class WatchTrigger implements Trigger {
 
     const { written, move, ledger } = this.#wants;
     const own =
-      (ledger ? CREATE | CLOSE_WRITE | DELETE | MOVE : 0) |
+      (ledger ? CREATE | MODIFY | CLOSE_WRITE | DELETE | MOVE : 0) |
       (move ? MOVE : 0) |
       (written ? FsEvent.EXCL_UNLINK : 0);
     const id = await this.#manager.addWatch(path, this.#raw | own, {
@@ -148,14 +152,22 @@ export class WatchTrigger implements Trigger {
   /** Keeps the ledger in step, and returns whether the event is one that completes a file. */
   #track({ mask, path, scanned }: WatchEvent): boolean {
     if (mask & (DELETE | MOVED_FROM)) this.#write(() => this.#ledger.forget(path));
-    // A link is never closed, so a new name that nothing more is heard of counts as written.
-    if (mask & CREATE) this.#settling.track(path);
-    else if (mask & (CLOSE_WRITE | DELETE | MOVE)) this.#settling.forget(path);
+    if (mask & CREATE && (!scanned || this.#ledger.look(path)?.isSymbolicLink()))
+      this.#untouched.track(path);
+    if (mask & (MODIFY | CLOSE_WRITE | DELETE | MOVE)) this.#untouched.forget(path);
+    if (mask & (CLOSE_WRITE | DELETE | MOVE)) this.#settling.forget(path);
     if (!(mask & (CLOSE_WRITE | MOVED_TO))) return false;
     const mustWait = LOOKS_TEMPORARY.test(basename(path)) && path !== this.#config.path;
     if (mustWait || (mask & MOVED_TO && isBeingWritten(path))) this.#settling.track(path);
     else this.#complete(path, scanned ? 'found' : mask & MOVED_TO ? 'moved' : 'closed', mask);
     return true;
+  }
+
+  #completeLink(path: string): void {
+    const stats = this.#ledger.look(path);
+    const mayAwaitItsFirstByte =
+      stats?.size === 0n && stats.nlink === 1n && isBeingWritten(path) === undefined;
+    if (!mayAwaitItsFirstByte) this.#complete(path, 'found', CLOSE_WRITE);
   }
 
   /** @param type Of the event to make, if any. */

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
+import { Serial } from '../../events/serial.js';
 import type { LoopdError } from '../../looper/errors.js';
 import { isWithin } from '../file-facts.js';
 import { FsEvent } from '../fs-event.js';
@@ -73,7 +74,7 @@ class ChokidarWatch implements BackendWatch {
   readonly #unconfirmed = new Map<string, number>();
   #secondLook: NodeJS.Timeout | undefined;
   #watcher: FSWatcher | undefined;
-  #restarts: Promise<void> = Promise.resolve();
+  readonly #restarts = new Serial();
   #restartWaiting = false;
   #limit: LoopdError | undefined;
   #closed = false;
@@ -108,8 +109,7 @@ class ChokidarWatch implements BackendWatch {
   async close(): Promise<void> {
     this.#closed = true;
     overflow.watches.delete(this);
-    await this.#restarts;
-    await this.#watcher?.close();
+    await this.#restarts.run(() => this.#watcher?.close());
     clearInterval(this.#secondLook);
     this.#mirror.close();
   }
@@ -117,7 +117,7 @@ class ChokidarWatch implements BackendWatch {
   #restart(): void {
     if (this.#restartWaiting) return;
     this.#restartWaiting = true;
-    this.#restarts = this.#restarts.then(async () => {
+    void this.#restarts.run(async () => {
       await this.#watcher?.close();
       this.#restartWaiting = false;
       if (!this.#closed) await this.#startWatcher();

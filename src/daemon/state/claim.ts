@@ -1,0 +1,37 @@
+import { mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { checkStateFolder } from '../store/stored-format.js';
+import { followSignpost, signpostOf, statePaths } from './state-folder.js';
+import { alreadyRunning, lockStateFolder } from './state-lock.js';
+import { isListening } from './unix-socket.js';
+
+/**
+ * Takes the state folder for one daemon, and returns the function that gives it up. The checks come
+ * before the lock, so that a folder that is refused is not so much as touched.
+ */
+export async function claimStateFolder(stateDir: string, configFile: string): Promise<() => void> {
+  const refuseIfRunning = async () => {
+    for (const folder of new Set([followSignpost(configFile) ?? stateDir, stateDir])) {
+      const isTaken = await isListening(statePaths(folder).socket).catch(() => false);
+      if (isTaken) throw alreadyRunning(folder);
+    }
+  };
+  await refuseIfRunning();
+  await checkStateFolder(stateDir).catch(async (error) => {
+    await refuseIfRunning(); // Reading a store that another daemon has just opened can go wrong.
+    throw error;
+  });
+  const unlock = await lockStateFolder(stateDir);
+  const signpost = signpostOf(configFile);
+  try {
+    mkdirSync(dirname(signpost), { recursive: true, mode: 0o700 });
+    rmSync(signpost, { force: true });
+    symlinkSync(stateDir, signpost);
+  } catch {
+    return unlock; // With no home to write to, the command reads the config instead.
+  }
+  return () => {
+    rmSync(signpost, { force: true });
+    unlock();
+  };
+}
