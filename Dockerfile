@@ -17,7 +17,7 @@ COPY --from=build /src/node_modules /opt/loopd/node_modules
 COPY --from=build /src/dist /opt/loopd/dist
 COPY --from=build /src/config /opt/loopd/config
 COPY config/container.yaml /etc/loopd/loopd.yaml
-RUN ln -s /opt/loopd/dist/cli/main.js /usr/local/bin/loopd \
+RUN ln -s /opt/loopd/dist/cli.js /usr/local/bin/loopd \
  && install --directory --owner node --group node --mode 700 /var/lib/loopd
 USER node
 ENV LOOPD_CONFIG=/etc/loopd/loopd.yaml

@@ -8,11 +8,13 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
     exclude: installs ? [] : ['test/install/**'],
+    // Much of a test's time is spent waiting for other processes.
+    maxWorkers: 3,
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 10 } },
     execArgv: ['--expose-gc'],
     // Tests import the built package, loaded by Node itself, as users and worker threads do.
-    server: { deps: { external: [/\/dist\//, /\/fixtures\//] } },
+    server: { deps: { external: [/\/(build|dist)\//, /\/fixtures\//] } },
   },
 });

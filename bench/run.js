@@ -1,7 +1,7 @@
 // Compares loopd with its peers. Each measurement has a process of its own, the contenders take
 // turns, and the median of the rounds is reported with the range.
 //
-//   npm run bench -- [case…] [--rounds 5] [--publish]
+//   npm run bench -- [case…] [--rounds 3] [--publish]
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -9,7 +9,7 @@ import { CASES } from './cases/index.js';
 import { publish, summarise, toTable } from './support/report.js';
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '5' }, publish: { type: 'boolean' } },
+  options: { rounds: { type: 'string', default: '3' }, publish: { type: 'boolean' } },
   allowPositionals: true,
 });
 

@@ -18,9 +18,9 @@ function compile() {
     .map((prefix) => join(prefix, 'include/node'))
     .find((folder) => existsSync(join(folder, 'node_api.h')));
   if (!headers) return "Node's headers were not found";
-  mkdirSync(join(root, 'dist/linux'), { recursive: true });
+  mkdirSync(join(root, 'dist'), { recursive: true });
   const warnings = ['-Wall', '-Wextra', ...(strict ? ['-Werror'] : [])];
-  const output = `dist/linux/addon-${process.arch}.node`;
+  const output = `dist/addon-${process.arch}.node`;
   const args = ['-std=c11', '-O2', '-s', '-shared', '-fPIC', ...warnings, '-isystem', headers];
   const compiler = process.env.CC || 'cc';
   const { error, status } = spawnSync(compiler, [...args, 'src/linux/addon.c', '-o', output], {

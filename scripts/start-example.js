@@ -8,4 +8,4 @@ console.log(
   `\nDrop a text file into ${join(example, 'inbox')} to have its words counted. Ctrl-C stops.\n`,
 );
 process.argv.splice(2, Infinity, 'run', '--config', join(example, 'loopd.yaml'));
-await import('../dist/cli/main.js');
+await import('../dist/cli.js');

@@ -1,6 +1,6 @@
 // Regenerates the JSON Schema from the built config schema. A test fails when it is out of date.
 import { writeFileSync } from 'node:fs';
-import { jsonSchema } from '../dist/daemon/config/schema.js';
+import { jsonSchema } from '../build/daemon/config/schema.js';
 
 writeFileSync(
   new URL('../config/loopd.schema.json', import.meta.url),

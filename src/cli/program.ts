@@ -22,7 +22,7 @@ export function createProgram(): commander.Command {
     .description(
       'Runs a command or a handler when a file lands, a time comes, or a signal or message arrives.',
     )
-    .version(require('../../package.json').version)
+    .version(require('../package.json').version)
     .addOption(configOption())
     .enablePositionalOptions()
     .exitOverride();

@@ -21,7 +21,7 @@ const [events, kills, seed] = Object.keys(defaults).map((name) =>
 );
 
 const CONCURRENCY = 4;
-const CLI = join(import.meta.dirname, '../../dist/cli/main.js');
+const CLI = join(import.meta.dirname, '../../dist/cli.js');
 const folder = mkdtempSync(join(tmpdir(), 'loopd-faults-'));
 const config = join(folder, 'loopd.json');
 process.env.XDG_STATE_HOME = folder;

@@ -62,7 +62,7 @@ test('in a fresh clone, npm start alone runs the example; its pack installs with
   });
   await expect.poll(() => started.stdout, { timeout: 200_000 }).toMatch('started with');
   onTestFinished(() =>
-    run(process.execPath, ['dist/cli/main.js', 'stop', '-c', 'config/example/loopd.yaml'], {
+    run(process.execPath, ['dist/cli.js', 'stop', '-c', 'config/example/loopd.yaml'], {
       cwd: clone,
     }),
   );

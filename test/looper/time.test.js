@@ -1,7 +1,8 @@
 import { EventHandler } from 'loopd';
 import { expect, onTestFinished, test } from 'vitest';
-import { SystemClock } from '../../dist/looper/time/clock.js';
-import { timeline } from '../../dist/looper/time/timeline.js';
+import { EventHandler as UnbundledHandler } from '../../build/index.js';
+import { SystemClock } from '../../build/looper/time/clock.js';
+import { timeline } from '../../build/looper/time/timeline.js';
 import { Probe } from '../fixtures/probe.js';
 import { heapGrowth } from '../support/heap.js';
 import { runScript } from '../support/processes.js';
@@ -53,12 +54,13 @@ test('an event is not early when the timer wakes early', async () => {
   const clock = new EarlyClock(timeline.now());
   timeline.useClock(clock);
   onTestFinished(() => timeline.useClock(new SystemClock(clock.now())));
-  const probe = new Probe();
-  const date = Date.now() + 100;
-  probe.postDelayedEvent(100, 'elapsedSince', process.hrtime.bigint());
-  probe.postEventAt(date, () => probe.seen.push(Date.now() - date + 100));
-  await expect.poll(() => probe.seen.length).toBe(2);
-  expect(Math.min(...probe.seen)).toBeGreaterThanOrEqual(100);
+  const handler = new UnbundledHandler();
+  const [start, date] = [performance.now(), Date.now() + 100];
+  const lateness = [];
+  handler.postDelayedEvent(100, () => lateness.push(performance.now() - start - 100));
+  handler.postEventAt(date, () => lateness.push(Date.now() - date));
+  await expect.poll(() => lateness.length).toBe(2);
+  expect(Math.min(...lateness)).toBeGreaterThanOrEqual(0);
   expect(clock.wakes).toBeGreaterThan(2);
 });
 

@@ -1,7 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { findAddon } from '../../dist/linux/addon.js';
+import { WatchManager } from 'loopd/fs';
 
-export const hasAddon = findAddon() !== undefined;
+const probe = new WatchManager({ backend: 'inotify' });
+export const hasAddon = await probe.addWatch(import.meta.filename, 1).then(Boolean, () => false);
+await probe.close();
 
 /** Whether a command works here. CI installs everything, so there a missing one is a failure. */
 export function available(what, command, ...args) {

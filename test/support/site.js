@@ -6,7 +6,7 @@ import { expect, onTestFinished } from 'vitest';
 import { launch, project, root } from './processes.js';
 import { writeFiles } from './scoped.js';
 
-export const CLI = join(root, 'dist/cli/main.js');
+export const CLI = join(root, 'dist/cli.js');
 
 /** Shell code that waits until the test writes the file `go`, or has ended. */
 export const HOLD = 'until [ -e go ] || [ ! -e loopd.yaml ]; do sleep 0.02; done';
@@ -35,8 +35,8 @@ export class Site {
       XDG_STATE_HOME: this.at('xdg'),
       XDG_CONFIG_HOME: this.at('xdg'),
       LOOPD_CONFIG: '',
-      NO_COLOR: '',
-      FORCE_COLOR: '',
+      NO_COLOR: undefined,
+      FORCE_COLOR: undefined,
     };
     if (config) this.configure(config);
   }

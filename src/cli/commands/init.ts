@@ -6,8 +6,7 @@ import { codeOf, LoopdError } from '../../looper/errors.js';
 import type { CommonOptions } from '../program.js';
 import { print } from '../terminal.js';
 
-const shipped = (name: string) =>
-  fileURLToPath(new URL(`../../../config/${name}`, import.meta.url));
+const shipped = (name: string) => fileURLToPath(new URL(`../config/${name}`, import.meta.url));
 
 export default async function init({ config }: CommonOptions): Promise<void> {
   const file = resolvePath('.', config || process.env.LOOPD_CONFIG || 'loopd.yaml');

@@ -10,7 +10,7 @@ import type { StartReport } from './run.js';
 export default async function start({ config }: CommonOptions): Promise<void> {
   const file = findConfig(config);
   const daemon = fork(
-    fileURLToPath(new URL('../main.js', import.meta.url)),
+    fileURLToPath(new URL('cli.js', import.meta.url)),
     ['run', '--config', file],
     {
       detached: true,

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { xdgFolder } from '../config/find-config.js';
@@ -29,6 +28,8 @@ export function defaultStateDir(configFile: string): string {
   const hint = basename(dirname(file))
     .replace(/[^\w-]+/g, '_')
     .slice(0, 24);
+  // An import would load all of Web Crypto too, on the way to every status.
+  const { createHash } = process.getBuiltinModule('node:crypto');
   const hash = createHash('sha256').update(file).digest('hex').slice(0, 12);
   return join(xdgFolder('XDG_STATE_HOME', '.local/state'), `${hint}-${hash}`);
 }

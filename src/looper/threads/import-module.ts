@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { createRequire, register } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, LoadError } from '../errors.js';
@@ -6,6 +7,12 @@ type Exports = Record<string, unknown>;
 
 const imports = new Map<string, Promise<Exports>>();
 let tsxRegistered: Promise<unknown> | undefined;
+
+/** An application's bundle has no such file, but then the handler's own module contains loopd. */
+export function workerEntry(): string | undefined {
+  const entry = import.meta.url && new URL('loopd-worker.js', `${import.meta.url}`);
+  return entry && existsSync(entry) ? entry.href : undefined;
+}
 
 /** Imports a module on a worker thread, where tsx and vitest have not installed their loaders. */
 export function importModule(url: string): Promise<Exports> {
@@ -17,8 +24,8 @@ export function importModule(url: string): Promise<Exports> {
 
 /** Lets a handler import 'loopd' where none is installed, as beside a global daemon's config. */
 function lendThisCopy(url: string): void {
-  const here = import.meta.url;
-  if (!here?.endsWith('/threads/import-module.js') || findPackage('loopd', url)) return;
+  const here = workerEntry();
+  if (!here || findPackage('loopd', url)) return;
   const hook = `export const resolve = (name, context, next) =>
     next(name, name.split('/')[0] === 'loopd' ? { ...context, parentURL: ${JSON.stringify(here)} } : context)`;
   register(`data:text/javascript,${encodeURIComponent(hook)}`);

@@ -1,9 +1,9 @@
-import { existsSync } from 'node:fs';
 import { Worker, workerData } from 'node:worker_threads';
 import { LoadError } from '../errors.js';
 import type { ChannelEnd } from '../transport/channel.js';
 import { type Capacity, PROTOCOL_VERSION } from '../transport/protocol.js';
 import { thisThread } from '../transport/this-thread.js';
+import { workerEntry } from './import-module.js';
 import { displayPath, loading } from './load-class.js';
 
 /** Heap and stack limits of a worker thread, as in Node's `Worker`. */
@@ -69,7 +69,7 @@ export function launchWorker(
   };
   // A data: URL keeps the module from taking itself for the program's main one, and is not
   // refused under an inherited --input-type.
-  const source = `import ${JSON.stringify(entryUrl() ?? launch.firstModule)}`;
+  const source = `import ${JSON.stringify(workerEntry() ?? launch.firstModule)}`;
   const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
     workerData: { loopd },
     transferList: [launch.end.port],
@@ -81,11 +81,4 @@ export function launchWorker(
     worker[name].on('data', (chunk) => onOutput?.(name, chunk));
   worker.unref();
   return worker;
-}
-
-/** A bundle has no entry file, but then the handler's own module contains loopd. */
-function entryUrl(): string | undefined {
-  if (!import.meta.url?.endsWith('/threads/launch.js')) return undefined;
-  const entry = new URL('worker-entry.js', `${import.meta.url}`);
-  return existsSync(entry) ? entry.href : undefined;
 }

@@ -2,8 +2,8 @@ import { userInfo } from 'node:os';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { cronSchedule } from '../../../dist/daemon/config/cron.js';
-import { importCrontab } from '../../../dist/daemon/import/crontab.js';
+import { cronSchedule } from '../../../build/daemon/config/cron.js';
+import { importCrontab } from '../../../build/daemon/import/crontab.js';
 import { SAVED_FORMS } from '../../support/saved-forms.js';
 import { Site } from '../../support/site.js';
 

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { importIncrontab } from '../../../dist/daemon/import/incrontab.js';
+import { importIncrontab } from '../../../build/daemon/import/incrontab.js';
 import { hasAddon } from '../../support/platform.js';
 import { SAVED_FORMS } from '../../support/saved-forms.js';
 import { tempFolder } from '../../support/scoped.js';

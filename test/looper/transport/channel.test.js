@@ -1,15 +1,15 @@
 import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
-import { CloneError } from 'loopd';
 import { expect, onTestFinished, test } from 'vitest';
-import { BULK, Channel, createChannel } from '../../../dist/looper/transport/channel.js';
-import { DECLINED, Encoder } from '../../../dist/looper/transport/encoding.js';
+import { CloneError } from '../../../build/looper/errors.js';
+import { BULK, Channel, createChannel } from '../../../build/looper/transport/channel.js';
+import { DECLINED, Encoder } from '../../../build/looper/transport/encoding.js';
 import {
   createRing,
   frameHeader,
   RingReader,
   RingWriter,
-} from '../../../dist/looper/transport/ring.js';
+} from '../../../build/looper/transport/ring.js';
 
 function pipe(ringWords) {
   const [near, far] = createChannel(ringWords).map((end) => new Channel(end));
