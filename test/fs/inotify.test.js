@@ -29,7 +29,7 @@ describe.runIf(hasAddon)('the inotify backend', () => {
       await peer.prints('Watches established');
       await fence();
       events.length = 0;
-      // Each step waits for the peer, so that neither queue merges two like events that the other does not.
+      // No step makes two like events in a row, which the kernel might merge in one queue and not the other.
       const steps = [
         'echo one > a',
         'echo two >> a',
@@ -38,7 +38,7 @@ describe.runIf(hasAddon)('the inotify backend', () => {
         'mv a b',
         'ln b hard; ln -s b soft',
         'mv b sub/c',
-        'echo three > sub/old',
+        'echo three >> sub/old',
         'rm hard soft sub/c',
         'mv ../outside .',
         'truncate -s 1 outside',

@@ -36,12 +36,22 @@ test('static concurrency lets that many async events overlap', async () => {
     static concurrency = 2;
   }
   const two = new Two();
-  for (const name of 'abc') two.postEvent('noteAround', name);
+  const gates = [gate(), gate(), gate()];
+  for (const { opened } of gates) two.postEvent(() => two.seen.push('in') && opened);
+  await expect.poll(() => two.seen.length).toBe(2);
+  await new Probe().call('thread'); // Later than the third, which would have started by now.
+  expect(two.seen).toHaveLength(2);
+  for (const { open } of gates) open();
   await two.idle();
-  expect(two.seen.slice(0, 3)).toEqual(['a in', 'b in', 'a out']);
-  expect(two.seen).toHaveLength(6);
+  expect(two.seen).toHaveLength(3);
   expect(await two.call('callSelf')).toBeTypeOf('number');
-  const both = await Promise.allSettled([two.call('callSelf'), two.call('callSelf')]);
+  const { open, opened } = gate();
+  const callSelfLater = async () => {
+    if (++two.count === 2) open();
+    await opened;
+    return await two.call('thread');
+  };
+  const both = await Promise.allSettled([two.call(callSelfLater), two.call(callSelfLater)]);
   expect(both.map(({ reason }) => reason?.code)).toEqual(['DEADLOCK', undefined]);
 
   class None extends Probe {
