@@ -125,7 +125,7 @@ export const cases = {
       async loopd() {
         const folder = scratchFolder();
         const { child, client } = await startDaemon(folder, { jobs: manyJobs(1000, folder) });
-        await sleep(40_000); // V8 tidies up once, about half a minute after a start.
+        await sleep(75_000); // V8 tidies up once, some time in the first minute.
         const before = cpuMs(child.pid);
         const ms = await elapsed(() => sleep(10_000));
         const result = {

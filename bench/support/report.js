@@ -54,8 +54,16 @@ export function toTable(rows, withHeader = true) {
 }
 
 /** Bars from 1× on a logarithmic scale, with a tick at each target. */
-function toChart(all) {
-  const rows = all.filter(({ ratio }) => ratio !== undefined);
+function toChart(table) {
+  const rows = Array.from(
+    table.matchAll(/^\| (.*), \S+ \|.*\| ([\d.]+)× \| ([\d.]+)×: (met)?/gm),
+    ([, title, ratio, target, met]) => ({
+      title,
+      ratio: Number(ratio),
+      target: Number(target),
+      met,
+    }),
+  );
   const x = (ratio) => (520 + 150 * Math.log10(Math.min(Math.max(ratio, 0.2), 100))).toFixed(1);
   const height = 60 + 22 * rows.length;
   const grid = [0.3, 1, 3, 10, 30, 100].map(
@@ -79,11 +87,13 @@ ${[...grid, ...bars].join('\n')}
 </svg>\n`;
 }
 
+/** Puts the rows into the manual, in the place of those for the same work, and redraws its chart. */
 export function publish(rows) {
   const page = join(import.meta.dirname, '../../docs/performance.md');
-  writeFileSync(
-    page,
-    readFileSync(page, 'utf8').replace(/^\| Work \|(.*\n\|)*.*$/m, () => toTable(rows)),
-  );
-  writeFileSync(page.replace('.md', '.svg'), toChart(rows));
+  const text = readFileSync(page, 'utf8').replace(/^\| Work \|(.*\n\|)*.*$/m, (table) => {
+    const lines = [...table.split('\n'), ...toTable(rows, false).split('\n')];
+    return [...new Map(lines.map((line) => [line.split('|')[1], line])).values()].join('\n');
+  });
+  writeFileSync(page, text);
+  writeFileSync(page.replace('.md', '.svg'), toChart(text));
 }
