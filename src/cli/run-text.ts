@@ -23,7 +23,9 @@ export function relativeTime(time: number): string {
   return ms > 0 ? `in ${formatDuration(ms)}` : `${formatDuration(-ms)} ago`;
 }
 
-/** Why it went as it did: the reason and the last thing it printed, or else the handler's result. */
+/**
+ * Why it went as it did: the reason and the last thing it printed, or else the handler's result.
+ */
 export function explanation({ state, reason, result, output, exitCode }: Run): string {
   const lastWords =
     state !== 'succeeded' && exitCode !== undefined && output?.trimEnd().split('\n').at(-1);

@@ -102,7 +102,10 @@ export class Daemon implements AsyncDisposable {
     });
   }
 
-  /** Disarms the triggers and waits for running jobs, for `shutdownTimeout` or, with `now`, not at all. */
+  /**
+   * Disarms the triggers and waits for running jobs, for `shutdownTimeout` or, with `now`, not at
+   * all.
+   */
   stop({ now = false } = {}): Promise<void> {
     this.#stopping = true;
     this.#beginStopping();

@@ -116,7 +116,9 @@ export class JobSet {
     await Promise.all(this.all.map((job) => job.retire()));
   }
 
-  /** Loads new actions, then arms new triggers beside the old ones, so that no event falls between. */
+  /**
+   * Loads new actions, then arms new triggers beside the old ones, so that no event falls between.
+   */
   async #prepare(wanted: ReadonlyMap<string, JobConfig>, differing: readonly JobConfig[]) {
     const undos: Undo[] = [];
     const actions = new Map<string, Action>();

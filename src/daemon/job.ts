@@ -9,7 +9,10 @@ import type { Run, TriggerEvent } from './run.js';
 import { Marks } from './store/marks.js';
 
 export interface Submission extends Placement {
-  /** Runs in the same write, first, to keep a trigger's marks in step with its runs. False drops the event. */
+  /**
+   * Runs in the same write, first, to keep a trigger's marks in step with its runs. False drops the
+   * event.
+   */
   readonly remember?: (() => boolean) | undefined;
   /** Records the event as skipped for this reason. */
   readonly skip?: string | undefined;

@@ -3,7 +3,10 @@ import type { JobConfig } from './config/config.js';
 
 /** What set a run off. */
 export interface TriggerEvent {
-  /** A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `post` or `failure`. */
+  /**
+   * A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `post` or
+   * `failure`.
+   */
   readonly type: string;
   /** When it happened, or the slot that it is for, in milliseconds since the epoch. */
   readonly time: number;
@@ -107,7 +110,9 @@ export function backoffAfter(
   return Math.min(backoff * 2 ** Math.min(failures - 1, 64), maxBackoff);
 }
 
-/** What becomes of a run after an attempt. One whose job has left the config waits for its return. */
+/**
+ * What becomes of a run after an attempt. One whose job has left the config waits for its return.
+ */
 export function concluded(
   run: Run,
   outcome: Outcome,

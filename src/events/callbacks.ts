@@ -14,7 +14,9 @@ export function watchResult(result: unknown, where: string): PromiseLike<unknown
     : undefined;
 }
 
-/** Runs a function that has no caller to throw to. If it is async, the result tells when it ends. */
+/**
+ * Runs a function that has no caller to throw to. If it is async, the result tells when it ends.
+ */
 export function runDetached(where: string, run: () => unknown): PromiseLike<unknown> | undefined {
   try {
     return watchResult(run(), where);

@@ -144,7 +144,9 @@ export class Observable<T> extends Cell<T> {
   }
 }
 
-/** It is known to its sources only while observed, so one that nobody listens to can be collected. */
+/**
+ * It is known to its sources only while observed, so one that nobody listens to can be collected.
+ */
 class Derived<T> extends Cell<T> {
   readonly #compute: (...values: never) => T;
   readonly #sources: readonly Cell<unknown>[];
@@ -180,7 +182,9 @@ class Derived<T> extends Cell<T> {
   }
 }
 
-/** A value computed from others. `compute` gets their values, and runs only when one has changed. */
+/**
+ * A value computed from others. `compute` gets their values, and runs only when one has changed.
+ */
 export function derived<Values extends unknown[], T>(
   compute: (...values: NoInfer<Values>) => T,
   ...sources: { [I in keyof Values]: ReadonlyObservable<Values[I]> }

@@ -83,7 +83,9 @@ export class Signal<Args extends unknown[] = []> implements AsyncIterable<Args> 
     return this.#connections.size;
   }
 
-  /** Calls every slot. If one throws, the error reaches the caller and the later ones do not run. */
+  /**
+   * Calls every slot. If one throws, the error reaches the caller and the later ones do not run.
+   */
   emit(...args: Args): void {
     (this.#chain ?? this.#link())(...args);
   }
@@ -101,7 +103,9 @@ export class Signal<Args extends unknown[] = []> implements AsyncIterable<Args> 
     return results;
   }
 
-  /** Disconnects a function, one method of an object, or all of its. Returns whether there was any. */
+  /**
+   * Disconnects a function, one method of an object, or all of its. Returns whether there was any.
+   */
   disconnect(slotOrObject: object, method?: MethodKey): boolean {
     if (slotOrObject instanceof Subscription) return this.#close((_, own) => own === slotOrObject);
     return this.#close(

@@ -53,7 +53,10 @@ export class Timer implements Disposable {
     return this.#ticksLeft > 0 && this.#stoppedAt === undefined;
   }
 
-  /** Starts afresh: for ever, or for `times` ticks, where 0 means one. The first is one duration away. */
+  /**
+   * Starts afresh: for ever, or for `times` ticks, where 0 means one. The first is one duration
+   * away.
+   */
   start(times = Infinity): void {
     checkLimit('the number of ticks', times, 0);
     if (this.#duration === undefined) {

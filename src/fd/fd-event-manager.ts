@@ -147,7 +147,10 @@ export class FdEventManager implements Disposable {
     this.#onError = checkFunction('the error handler', handler);
   }
 
-  /** Waits up to `ms` for any to be ready, calls back once for each that is, and resolves with how many. */
+  /**
+   * Waits up to `ms` for any to be ready, calls back once for each that is, and resolves with how
+   * many.
+   */
   waitAndProcess(ms = Infinity): Promise<number> {
     return new Promise((resolve) => {
       const finish = (count: number) => {

@@ -1,4 +1,7 @@
-/** The states of a descriptor, with poll(2)'s numbers. The last three are reported without being asked for. */
+/**
+ * The states of a descriptor, with poll(2)'s numbers. The last three are reported without being
+ * asked for.
+ */
 export const FdEvent = {
   READ: 0x1,
   PRIORITY: 0x2,

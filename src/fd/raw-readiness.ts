@@ -99,7 +99,9 @@ export class RawDescriptors {
     this.#listening = listening;
   }
 
-  /** A failure needs no handling: `refresh` finds a closed descriptor, and a regular file, ready. */
+  /**
+   * A failure needs no handling: `refresh` finds a closed descriptor, and a regular file, ready.
+   */
   #register(epoll: number, { fd, mask = 0 }: RawDescriptor): void {
     this.#addon.controlEpoll(epoll, EPOLL_ADD, fd, mask);
   }

@@ -3,7 +3,10 @@ import { dirname } from 'node:path';
 import { findAddon, requireAddon } from '../linux/addon.js';
 import type { BackendName, WatchBackend } from './backends/backend.js';
 
-/** Linux's numbers for file systems that other machines or programs change without the kernel knowing. */
+/**
+ * Linux's numbers for file systems that other machines or programs change without the kernel
+ * knowing.
+ */
 const REMOTE = new Set(
   Object.values({
     nfs: 0x6969,

@@ -29,7 +29,10 @@ export function isWithin(path: string, folder: string): boolean {
 
 const EAGAIN = -11;
 
-/** Whether some process has the file open for writing. Known only with the addon, for one's own files or to root. */
+/**
+ * Whether some process has the file open for writing. Known only with the addon, for one's own
+ * files or to root.
+ */
 export function isBeingWritten(path: string): boolean | undefined {
   const result = findAddon()?.tryReadLease(pathBytes(`${path}\0`));
   return result === 0 || result === EAGAIN ? result === EAGAIN : undefined;

@@ -23,7 +23,9 @@ export function hasRawBytes(path: string): boolean {
   return ESCAPED_BYTE.test(path);
 }
 
-/** The exact bytes of a path from an event. Node's `fs` functions take them in place of the string. */
+/**
+ * The exact bytes of a path from an event. Node's `fs` functions take them in place of the string.
+ */
 export function pathBytes(path: string): Buffer {
   if (!hasRawBytes(path)) return Buffer.from(path);
   const parts = path.split(ESCAPED_BYTE);

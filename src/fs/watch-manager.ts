@@ -14,7 +14,10 @@ import { fsPath } from './raw-names.js';
 export interface WatchManagerOptions {
   /** Default `auto`, which chooses for each path. */
   readonly backend?: BackendName | 'auto' | undefined;
-  /** How long a file must stay unchanged to count as closed, where that cannot be seen. Default 1,000 ms. */
+  /**
+   * How long a file must stay unchanged to count as closed, where that cannot be seen. Default
+   * 1,000 ms.
+   */
   readonly settle?: number | undefined;
   /** How many events may wait for a notifier. Default 1,048,576. */
   readonly capacity?: number | undefined;
@@ -85,7 +88,10 @@ export class WatchManager implements AsyncDisposable {
     return this.#byId.size;
   }
 
-  /** Resolves with the watch's id once it is in place. For a path that is watched, it changes that watch. */
+  /**
+   * Resolves with the watch's id once it is in place. For a path that is watched, it changes that
+   * watch.
+   */
   addWatch(path: string, mask: number, options: WatchOptions = {}): Promise<number> {
     return this.#changes.run(() => this.#add(path, mask, options));
   }

@@ -4,7 +4,10 @@ import { messageOf, UnsupportedError } from '../looper/errors.js';
 
 /** What addon.c exports. A negative result is an errno. A `path` ends with a NUL. */
 export interface Addon {
-  /** A source is a descriptor that the addon owns. It calls back, and keeps the thread alive, while listened to. */
+  /**
+   * A source is a descriptor that the addon owns. It calls back, and keeps the thread alive, while
+   * listened to.
+   */
   listenToSource(source: number, listen: 0 | 1): number;
   closeSource(source: number): number;
   readSome(fd: number, into: Buffer): number;

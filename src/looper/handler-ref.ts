@@ -132,7 +132,9 @@ export class HandlerRef<T = unknown> implements AsyncDisposable {
     }
   }
 
-  /** `call` with options. A call given up before it starts never runs; a running one is left to end. */
+  /**
+   * `call` with options. A call given up before it starts never runs; a running one is left to end.
+   */
   callWith<A extends unknown[], R>(
     options: CallOptions,
     method: Fn<A, R>,

@@ -67,7 +67,9 @@ export class Listener implements AsyncIterable<Connection>, Disposable {
     });
   }
 
-  /** Accepts every connection for the receiver. A handler must be on this thread, as the socket is. */
+  /**
+   * Accepts every connection for the receiver. A handler must be on this thread, as the socket is.
+   */
   onConnection(
     receiver: Receiver<[connection: Connection]>,
     options?: SubscribeOptions,

@@ -13,7 +13,9 @@ export class WaitLine {
     return this.#waiting.size === 0;
   }
 
-  /** Settles when `attempt`, tried at its turn and after each `advance`, returns a value or throws. */
+  /**
+   * Settles when `attempt`, tried at its turn and after each `advance`, returns a value or throws.
+   */
   join<T>(what: string, options: WaitOptions, attempt: () => T | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
       const stopWatching = watchLimits(what, options, (error) => {

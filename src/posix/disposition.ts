@@ -5,7 +5,9 @@ import { InvalidArgumentError, UnsupportedError } from '../looper/errors.js';
 import { noteSenders, type SignalInfo, takeSender } from './senders.js';
 import { type SignalId, type SignalName, signalName } from './signal-names.js';
 
-/** Node starts with these ignored, but would make them fatal if their last listener were removed. */
+/**
+ * Node starts with these ignored, but would make them fatal if their last listener were removed.
+ */
 const IGNORED_BY_NODE = ['SIGPIPE', 'SIGXFSZ'];
 
 export interface Handling {
@@ -20,7 +22,9 @@ export class Disposition {
   readonly signal: SignalName;
   handling: Handling | undefined;
   blocked = false;
-  /** What came while it was blocked, or `raised` for one that this process has yet to send itself. */
+  /**
+   * What came while it was blocked, or `raised` for one that this process has yet to send itself.
+   */
   pending: SignalInfo | 'raised' | undefined;
   readonly waiters = new Set<(signal: SignalName) => void>();
   #listening = false;

@@ -16,7 +16,9 @@ const note = new Int32Array(4);
 const notes = new Map<number, Omit<SignalInfo, 'signal'>[]>();
 let pipe = -1;
 
-/** Only while Node itself has a listener for the signal, whose handler this one goes in front of. */
+/**
+ * Only while Node itself has a listener for the signal, whose handler this one goes in front of.
+ */
 export function noteSenders(signal: SignalName, on: boolean): void {
   const number = signalNumber(signal);
   if (on === notes.has(number)) return;
@@ -26,7 +28,9 @@ export function noteSenders(signal: SignalName, on: boolean): void {
   else notes.delete(number);
 }
 
-/** The sender of the signal that Node is delivering. One that came before we were noting has none. */
+/**
+ * The sender of the signal that Node is delivering. One that came before we were noting has none.
+ */
 export function takeSender(signal: SignalName): SignalInfo {
   readNotes();
   return { signal, pid: 0, uid: 0, code: 0, ...notes.get(signalNumber(signal))?.shift() };

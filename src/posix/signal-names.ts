@@ -8,7 +8,9 @@ export type SignalId = SignalName | (string & {}) | number;
 
 const NUMBERS = new Map(Object.entries(constants.signals) as [SignalName, number][]);
 
-/** The usual name of a signal. Where two names share a number, it is the first: SIGABRT, not SIGIOT. */
+/**
+ * The usual name of a signal. Where two names share a number, it is the first: SIGABRT, not SIGIOT.
+ */
 export function signalName(signal: SignalId): SignalName {
   const spelled = `${signal}`.toUpperCase().replace(/^(SIG)?/, 'SIG') as SignalName;
   const wanted = typeof signal === 'number' ? signal : NUMBERS.get(spelled);

@@ -66,15 +66,15 @@ export function resetSignalHandler(signal: SignalId): void {
 }
 
 /** Holds the signals back. However many of one kind come, one is delivered on unblocking. */
-export function blockSignals(signals: Signals): void {
-  for (const disposition of dispositionsOf(signals)) {
+export function blockSignals(...signals: Signals[]): void {
+  for (const disposition of signals.flatMap(dispositionsOf)) {
     disposition.blocked = true;
     disposition.update();
   }
 }
 
-export function unblockSignals(signals: Signals): void {
-  for (const disposition of dispositionsOf(signals)) disposition.unblock();
+export function unblockSignals(...signals: Signals[]): void {
+  for (const disposition of signals.flatMap(dispositionsOf)) disposition.unblock();
 }
 
 export function isSignalBlocked(signal: SignalId): boolean {

@@ -54,7 +54,9 @@ export class VirtualClock implements Disposable {
     return new Date(this.#clock.wallNow());
   }
 
-  /** Steps the wall clock alone, as an operator or a night's sleep would. `advance(0)` acts on it. */
+  /**
+   * Steps the wall clock alone, as an operator or a night's sleep would. `advance(0)` acts on it.
+   */
   setDate(date: Date | number): void {
     this.#wallOffset = checkDate('the date', date) - this.#now;
   }

@@ -66,7 +66,7 @@ test('a blocked signal is pending, and is delivered once on unblocking', async (
 });
 
 test('the default action waits for unblocking too, unless the signal is ignored meanwhile', async () => {
-  const other = await subject(`posix.blockSignals(['SIGHUP', 'SIGINT']);`);
+  const other = await subject(`posix.blockSignals('SIGHUP', 'SIGINT');`);
   other.send('SIGHUP');
   other.send('SIGINT');
   await expect.poll(() => other.ask(`['HUP', 'INT'].every(posix.isSignalPending)`)).toBe('true');

@@ -12,7 +12,10 @@ import { baseEnvironment, Invocation } from './invocation.js';
 import { Output, type StreamName } from './output.js';
 import { ProcessGroup } from './process-group.js';
 
-/** How long to wait for the last output, which a process that has left the group may be holding open. */
+/**
+ * How long to wait for the last output, which a process that has left the group may be holding
+ * open.
+ */
 const LAST_OUTPUT_MS = 200;
 
 /** Runs a command in a process group of its own. The run lasts as long as the group does. */

@@ -99,7 +99,8 @@ export class Executor {
     run: Run,
     all: readonly TriggerEvent[],
   ): Promise<Outcome> {
-    // Only at first, and only here: an earlier attempt may have moved it, and another machine may not see it.
+    // Only at first, and only here: an earlier attempt may have moved it, and another machine may
+    // not see it.
     const mayDrop = run.attempt === 1 && !run.host;
     const events = all.filter(
       ({ type, path }) => !(mayDrop && type === 'written' && path && !lookAt(path)),

@@ -24,7 +24,10 @@ function withoutNames(expression: string): string {
   });
 }
 
-/** Spells out the steps that cron takes and croner refuses, or treats otherwise at a change of clocks. */
+/**
+ * Spells out the steps that cron takes and croner refuses, or treats otherwise at a change of
+ * clocks.
+ */
 function expandSteps(field: string, [lowest, highest]: readonly [number, number]): string {
   return field.replace(/(?<=^|,)(?:\*|(\d+)(?:-(\d+))?)\/(\d+)(?=,|$)/g, (whole, from, to, by) => {
     const [start, end, step] = [Number(from ?? lowest), Number(to ?? highest), Number(by)];

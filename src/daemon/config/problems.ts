@@ -25,7 +25,10 @@ export class ConfigError extends LoopdError {
   }
 }
 
-/** A fault that showed only when the config was put to work. `path` leads to the key that is to blame. */
+/**
+ * A fault that showed only when the config was put to work. `path` leads to the key that is to
+ * blame.
+ */
 export class KeyError extends Error {
   readonly path: KeyPath;
 

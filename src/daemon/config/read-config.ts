@@ -24,7 +24,10 @@ export function readConfig(file: string): Promise<Config> {
   return withReader((reader) => reader.call('read', file));
 }
 
-/** Gives a `KeyError` its line. It is a `ConfigError` only if the config is at fault, and not, say, a taken port. */
+/**
+ * Gives a `KeyError` its line. It is a `ConfigError` only if the config is at fault, and not, say,
+ * a taken port.
+ */
 export async function locateError(file: string, error: unknown): Promise<unknown> {
   if (!(error instanceof KeyError)) return error;
   const { path, message, cause } = error;

@@ -81,7 +81,8 @@ export class Client implements Disposable {
     const { findProcess } = await import('../process-table.js');
     const started = findProcess(pid)?.started;
     await this.#connection.closed;
-    // The pid is only looked at, never signalled. In another container it is not even ours to look at.
+    // The pid is only looked at, never signalled. In another container it is not even ours to look
+    // at.
     const lingers = () => {
       const now = findProcess(pid);
       return now !== undefined && now.started === started && !now.zombie;

@@ -7,7 +7,9 @@ const SETTING = /^(?:"([^"=]+)"|'([^'=]+)'|([^\s=]+))\s*=\s*(.*?)\s*$/;
 /** croner knows L, W, # and ?, and cron does not. */
 const FIELD = /^((\*|(\d+|[a-z]{3,})(-(\d+|[a-z]{3,}))?)(\/\d+)?(,(?!$)|$))+$/i;
 
-/** The first unescaped % ends the command and starts its input, in which the others are newlines. */
+/**
+ * The first unescaped % ends the command and starts its input, in which the others are newlines.
+ */
 function splitInput(text: string): [command: string, input: string | undefined] {
   const parts = [''];
   for (const [token] of text.matchAll(/\\.|./gsu)) {

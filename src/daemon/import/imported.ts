@@ -68,7 +68,10 @@ export function verbatim(text: string): string {
   return text.replaceAll('${', () => '$${');
 }
 
-/** A shell command as a job's `run`. One that holds what looks like a placeholder needs the list form. */
+/**
+ * A shell command as a job's `run`. One that holds what looks like a placeholder needs the list
+ * form.
+ */
 export function shellCommand(command: string, shell = '/bin/sh'): object {
   if (escapePlaceholders(command) !== command)
     return { run: [shell, '-c', escapePlaceholders(command)] };

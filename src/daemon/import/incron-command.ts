@@ -26,7 +26,10 @@ interface Scope {
   readonly commands: Word[][];
 }
 
-/** Throws for a command that would read the name as code a second time, which no quoting can prevent. */
+/**
+ * Throws for a command that would read the name as code a second time, which no quoting can
+ * prevent.
+ */
 export function rewriteCommand(command: string, wildcards: Wildcards): string {
   const newScope = (): Scope => ({
     quote: '',

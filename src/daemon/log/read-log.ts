@@ -84,7 +84,8 @@ export async function* readLog(
   yield* lines;
   while (follow) {
     await sleep(FOLLOW_MS);
-    // Several rotations may have passed. Whatever is newer than our file is opened before any is read.
+    // Several rotations may have passed. Whatever is newer than our file is opened before any is
+    // read.
     const files = current?.isAt(path) ? [] : logFiles(path);
     const newer = files
       .slice(files.findIndex((file) => current?.isAt(file)) + 1)

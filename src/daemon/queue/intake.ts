@@ -17,7 +17,10 @@ export interface Placement {
   readonly id?: string | undefined;
 }
 
-/** Decides where an event goes once the guards have let it through. Everything here is inside a write. */
+/**
+ * Decides where an event goes once the guards have let it through. Everything here is inside a
+ * write.
+ */
 export class Intake {
   /** A run is waiting to go to Redis. */
   readonly outbound = new Signal();

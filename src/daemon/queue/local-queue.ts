@@ -190,7 +190,10 @@ export class LocalQueue implements RunQueue {
     });
   }
 
-  /** Tries until the disk has room. If the daemon stops first, the next start finds the work as it was. */
+  /**
+   * Tries until the disk has room. If the daemon stops first, the next start finds the work as it
+   * was.
+   */
   async #persist(change: () => unknown): Promise<void> {
     for (;;) {
       try {

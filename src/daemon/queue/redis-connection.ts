@@ -10,7 +10,9 @@ export type BullMq = typeof bullmq;
 const LONGEST_RECONNECT_MS = 2000;
 const ANSWER_MS = 5000;
 
-/** The way to Redis, which may be away at any time. Nothing that comes out of it holds the password. */
+/**
+ * The way to Redis, which may be away at any time. Nothing that comes out of it holds the password.
+ */
 export class RedisConnection {
   readonly bullmq: BullMq;
   readonly client: Redis;

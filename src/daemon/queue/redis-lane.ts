@@ -12,10 +12,15 @@ import {
   type Run,
   started,
 } from '../run.js';
-import { digest } from '../store/marks.js';
 import { MISSED } from '../triggers/timers.js';
 import type { RedisConnection } from './redis-connection.js';
-import { type BullJob, jobOptions, type RunData, storedRun } from './redis-runs.js';
+import {
+  type BullJob,
+  type RunData,
+  type Scheduler,
+  schedulersFor,
+  storedRun,
+} from './redis-runs.js';
 
 /** A slot that is taken later than this has been kept waiting. */
 const PROMPT_MS = 250;
@@ -71,39 +76,27 @@ export class RedisLane {
     this.#worker.on('error', this.#redis.report);
   }
 
-  /** Brings the fleet's concurrency and schedulers in line with the config. A scheduler that is right is left alone, with its due slot. */
+  /**
+   * Brings the fleet's concurrency and schedulers in line with the config. A scheduler that is
+   * already right is left alone, since replacing it would drop a slot that is due.
+   */
   async publish(): Promise<void> {
     const { job, queue } = this;
-    const wanted = new Map(
-      (job?.triggers ?? []).flatMap((trigger) => {
-        if (!job || (trigger.kind !== 'cron' && trigger.kind !== 'every')) return [];
-        const opts = jobOptions(job, this.#core.history.retention);
-        return [
-          [
-            digest(JSON.stringify([job.name, trigger, opts])).slice(0, 8),
-            { trigger, opts, name: job.name },
-          ] as const,
-        ];
-      }),
-    );
+    const wanted = job
+      ? schedulersFor(job, this.#core.history.retention)
+      : new Map<string, Scheduler>();
     if (job) await queue.setGlobalConcurrency(job.concurrency);
-    for (const { key } of await queue.getJobSchedulers())
+    for (const { key } of await queue.getJobSchedulers()) {
       if (!wanted.delete(key)) await queue.removeJobScheduler(key);
-    for (const [key, { trigger, opts, name }] of wanted) {
-      const repeat =
-        trigger.kind === 'cron'
-          ? { pattern: trigger.expression, ...(trigger.timezone && { tz: trigger.timezone }) }
-          : {
-              every: Math.round(trigger.ms),
-              startDate: Date.now() + trigger.ms,
-              ...(trigger.times && { limit: trigger.times }),
-            };
-      const slot = { type: trigger.kind, catchUp: trigger.kind === 'every' || trigger.catchUp };
-      await queue.upsertJobScheduler(key, repeat, { name, data: { format: 1, slot }, opts });
     }
+    for (const [key, { repeat, template }] of wanted)
+      await queue.upsertJobScheduler(key, repeat, template);
   }
 
-  /** Takes no more runs, and resolves when those taken are over. An outcome that Redis is not there to take is lost, and its run repeats. */
+  /**
+   * Takes no more runs, and resolves when those taken are over. An outcome that Redis is not there
+   * to take is lost, and its run repeats.
+   */
   async stop(): Promise<void> {
     const worker = this.#worker;
     this.#worker = undefined;
@@ -139,7 +132,8 @@ export class RedisLane {
     const { database, history, log } = this.#core;
     const save = (run: Run) => this.#redis.ask(() => taken.updateData({ ...taken.data, run }));
     let run = storedRun(taken);
-    // A run that has ended is here again because it was cancelled, or its daemon died before saying so.
+    // A run that has ended is here again because it was cancelled, or its daemon died before saying
+    // so.
     if (!hasEnded(run)) {
       const [attempt, outcome] = await this.#attempt(run, taken, job, save, stopped);
       run = outcome

@@ -14,7 +14,10 @@ const FORWARD_AT_ONCE = 500;
 const RETRY_MS = 1000;
 const FIRST_CONNECT_MS = 2000;
 
-/** The runs of a fleet, on BullMQ. Each is stored on this machine first, and forwarded when Redis is there. */
+/**
+ * The runs of a fleet, on BullMQ. Each is stored on this machine first, and forwarded when Redis is
+ * there.
+ */
 export class RedisQueue implements RunQueue {
   readonly #redis: RedisConnection;
   readonly #core: Core;
@@ -103,7 +106,9 @@ export class RedisQueue implements RunQueue {
     });
   }
 
-  /** It is marked rather than removed, so that it stays in the history. Whoever takes it lets it go. */
+  /**
+   * It is marked rather than removed, so that it stays in the history. Whoever takes it lets it go.
+   */
   cancel(id: string): Promise<Run> {
     return this.#change(id, async (job, run) => {
       if (hasEnded(run) || run.state === 'running') throw wrongState(run, 'cancel');

@@ -1,9 +1,10 @@
 // A run as BullMQ keeps it. The job's data is the run as of its last change by a daemon; its state
 // while it waits, and its time, are BullMQ's.
 
-import type { Job, JobsOptions, JobType } from 'bullmq';
-import type { JobConfig, Retention } from '../config/config.js';
+import type { Job, JobsOptions, JobType, RepeatOptions } from 'bullmq';
+import type { CronConfig, EveryConfig, JobConfig, Retention } from '../config/config.js';
 import { hasEnded, type Run, type RunState } from '../run.js';
+import { digest } from '../store/marks.js';
 
 export interface RunData {
   readonly format: 1;
@@ -38,6 +39,34 @@ export function jobOptions(
     removeOnFail: { count: keepFailed, age },
     stackTraceLimit: 0,
   };
+}
+
+export interface Scheduler {
+  readonly repeat: Omit<RepeatOptions, 'key'>;
+  readonly template: { name: string; data: RunData; opts: JobsOptions };
+}
+
+/** By a key that changes whenever anything about the scheduler does. */
+export function schedulersFor(job: JobConfig, retention: Retention): Map<string, Scheduler> {
+  const opts = jobOptions(job, retention);
+  const schedulers = new Map<string, Scheduler>();
+  for (const trigger of job.triggers) {
+    if (trigger.kind !== 'cron' && trigger.kind !== 'every') continue;
+    const slot = { type: trigger.kind, catchUp: trigger.kind === 'every' || trigger.catchUp };
+    const key = digest(JSON.stringify([job.name, trigger, opts])).slice(0, 8);
+    schedulers.set(key, {
+      repeat: repeatOf(trigger),
+      template: { name: job.name, data: { format: 1, slot }, opts },
+    });
+  }
+  return schedulers;
+}
+
+function repeatOf(trigger: CronConfig | EveryConfig): Scheduler['repeat'] {
+  if (trigger.kind === 'cron')
+    return { pattern: trigger.expression, ...(trigger.timezone && { tz: trigger.timezone }) };
+  const { ms, times } = trigger;
+  return { every: Math.round(ms), startDate: Date.now() + ms, ...(times && { limit: times }) };
 }
 
 export function storedRun({ id = '', data, name }: BullJob): Run {

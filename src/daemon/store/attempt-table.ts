@@ -24,7 +24,9 @@ export function bootId(): string {
   return boot;
 }
 
-/** The attempts that are running on this machine, so that a crash leaves no command unaccounted for. */
+/**
+ * The attempts that are running on this machine, so that a crash leaves no command unaccounted for.
+ */
 export class AttemptTable {
   readonly #database: Database;
   readonly #table: Table<AttemptRecord, string>;
@@ -57,7 +59,9 @@ export class AttemptTable {
     this.#database.write(note).catch(() => {});
   }
 
-  /** Ends the commands that an earlier daemon left running, and resolves with how many there were. */
+  /**
+   * Ends the commands that an earlier daemon left running, and resolves with how many there were.
+   */
   async endLeftovers(jobs: readonly JobConfig[]): Promise<number> {
     const graceOf = (name: string) => {
       const action = jobs.find((job) => job.name === name)?.action;

@@ -10,7 +10,9 @@ export function digest(text: string): string {
 
 const PAGE = 1000;
 
-/** What triggers and guards remember about a job, by kind and subject. Change them inside a write. */
+/**
+ * What triggers and guards remember about a job, by kind and subject. Change them inside a write.
+ */
 export class Marks {
   readonly #table: Table<
     [subject: string, value: unknown],
@@ -35,7 +37,9 @@ export class Marks {
     this.#table.removeSync([this.#job, kind, digest(subject)]);
   }
 
-  /** The subjects of one kind, a page at a time, so that the caller can write and yield in between. */
+  /**
+   * The subjects of one kind, a page at a time, so that the caller can write and yield in between.
+   */
   *subjects(kind: MarkKind): Generator<string[]> {
     for (let after = ''; ; ) {
       const range = {

@@ -15,7 +15,9 @@ const timer = new Timer(CHECK_MS, () => {
   if (step >= SMALLEST_STEP_MS) steppedBack.emit(step);
 });
 
-/** Tells when the wall clock is set back. A step forward needs no telling: dates simply come due. */
+/**
+ * Tells when the wall clock is set back. A step forward needs no telling: dates simply come due.
+ */
 export function onClockSetBack(listener: (ms: number) => void): Subscription {
   if (steppedBack.size === 0) {
     offset = readOffset();

@@ -11,7 +11,10 @@ import type { Trigger } from './trigger.js';
 /** As in cron, a larger step back is a correction, after which times of day come round again. */
 const CORRECTION_MS = 3 * 3_600_000;
 
-/** Fires each slot once. However many slots a sleep, a step or a downtime passes over, they count as one. */
+/**
+ * Fires each slot once. However many slots a sleep, a step or a downtime passes over, they count as
+ * one.
+ */
 export class CronTrigger implements Trigger {
   readonly #job: Job;
   readonly #subject: string;

@@ -16,7 +16,9 @@ interface Entry {
 
 const PAGE = 500;
 
-/** Remembers each file as it was when it last made a run, so that one version of it makes only one. */
+/**
+ * Remembers each file as it was when it last made a run, so that one version of it makes only one.
+ */
 export class FileLedger {
   readonly #config: WatchConfig;
   readonly #job: Job;

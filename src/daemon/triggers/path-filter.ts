@@ -7,7 +7,9 @@ import type { WatchConfig } from '../config/config.js';
 
 const MOST_CACHED_FOLDERS = 20_000;
 
-/** A glob with no slash matches a name at any depth. Any other is relative to the watched folder. */
+/**
+ * A glob with no slash matches a name at any depth. Any other is relative to the watched folder.
+ */
 function matcherFor(globs: readonly string[], root: string): (path: string) => boolean {
   const patterns = globs.map((glob) => {
     const bare = glob.normalize().replace(/\/$/, '');
@@ -68,7 +70,10 @@ export class PathFilter {
   }
 }
 
-/** The rules of every .gitignore from the top of the repository down, the nearest having the last word. */
+/**
+ * The rules of every .gitignore from the top of the repository down, the nearest having the last
+ * word.
+ */
 class Gitignore {
   readonly #top: string;
   readonly #rules = new Map<string, Ignore | undefined>();

@@ -4,7 +4,9 @@ import { type SignalName, setSignalHandler } from '../../posix/index.js';
 import type { Job } from '../job.js';
 import type { Trigger } from './trigger.js';
 
-/** A signal keeps its handler after its last job has gone, so a late one does not end the daemon. */
+/**
+ * A signal keeps its handler after its last job has gone, so a late one does not end the daemon.
+ */
 const arrivals = new Map<SignalName, Signal>();
 
 export function armSignal(name: SignalName, job: Job): Trigger {

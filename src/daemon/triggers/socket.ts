@@ -10,10 +10,14 @@ import type { Job } from '../job.js';
 import { isListening } from '../state/unix-socket.js';
 import type { Trigger } from './trigger.js';
 
-/** Lines of one connection that may be on their way to the disk. Enough for them to share commits. */
+/**
+ * Lines of one connection that may be on their way to the disk. Enough for them to share commits.
+ */
 const MOST_IN_FLIGHT = 256;
 const PARTING_MS = 1000;
-/** Any web page can make a browser post to a loopback port, and its headers must not become events. */
+/**
+ * Any web page can make a browser post to a loopback port, and its headers must not become events.
+ */
 const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/\d/;
 
 /** Makes an event of each line that a client sends. */
@@ -83,7 +87,10 @@ export class SocketTrigger implements Trigger {
     await this.#part(connection, refusal);
   }
 
-  /** Resolves with what to tell the client. Success is silent unless asked for: most clients never read. */
+  /**
+   * Resolves with what to tell the client. Success is silent unless asked for: most clients never
+   * read.
+   */
   async #submit(line: Buffer): Promise<string> {
     const skip = isUtf8(line) ? undefined : 'the line is not UTF-8';
     const event = this.#event(skip ? undefined : line.toString());
@@ -100,7 +107,9 @@ export class SocketTrigger implements Trigger {
     return { type: 'socket', time: timeline.wallNow(), payload };
   }
 
-  /** Closing with input unread would reset the connection, and could cost the client our last words. */
+  /**
+   * Closing with input unread would reset the connection, and could cost the client our last words.
+   */
   async #part(connection: Connection, refusal: string | undefined): Promise<void> {
     const signal = AbortSignal.timeout(PARTING_MS);
     try {

@@ -7,7 +7,10 @@ export interface Trigger {
   close(): unknown;
 }
 
-/** Resolves once the trigger will notice every event. Each kind's code is loaded when it is first used. */
+/**
+ * Resolves once the trigger will notice every event. Each kind's code is loaded when it is first
+ * used.
+ */
 export async function armTrigger(
   config: TriggerConfig,
   job: Job,

@@ -19,7 +19,10 @@ const { CREATE, MODIFY, CLOSE_WRITE, DELETE, MOVED_FROM, MOVED_TO, MOVE } = FsEv
 const PAIRING_MS = 50;
 const REFUSAL_RETRY_MS = 1000;
 const QUICK_EVENT_MS = 50;
-/** What editors and copying tools write first and then rename. Such a file must still be there a little later. */
+/**
+ * What editors and copying tools write first and then rename. Such a file must still be there a
+ * little later.
+ */
 const LOOKS_TEMPORARY =
   /^[.#]|~$|^4913$|^sed\w{6}$|[._](te?mp|part|partial|filepart|crdownload|sw[a-px])([._]\w*)?$/i;
 
@@ -33,7 +36,9 @@ export class WatchTrigger implements Trigger {
   readonly #ledger: FileLedger;
   readonly #manager: WatchManager;
   readonly #settling: SettlingFiles;
-  /** New names that nothing has been written to. A link is never closed, so it has to be waited out. */
+  /**
+   * New names that nothing has been written to. A link is never closed, so it has to be waited out.
+   */
   readonly #untouched: SettlingFiles;
   /** First halves of moves, by cookie. */
   readonly #leaving = new Map<number, { event: WatchEvent; timer: NodeJS.Timeout }>();
@@ -183,7 +188,10 @@ export class WatchTrigger implements Trigger {
     return type ? this.#emit({ type, path, mask }, remember) : this.#write(remember);
   }
 
-  /** Makes runs for the files that the ledger does not know as they are. Returns whether it got to the end. */
+  /**
+   * Makes runs for the files that the ledger does not know as they are. Returns whether it got to
+   * the end.
+   */
   async #scan(top: string): Promise<boolean> {
     let isWhole = true;
     for (const files of this.#ledger.filesUnder(top)) {
@@ -238,7 +246,9 @@ export class WatchTrigger implements Trigger {
     if (this.#wants.move && this.#filter.includes(path)) this.#emit({ type: 'move', path, mask });
   }
 
-  /** A file does not go away when it is refused, so its event is offered again until there is room. */
+  /**
+   * A file does not go away when it is refused, so its event is offered again until there is room.
+   */
   #emit(
     fields: Omit<TriggerEvent, 'time'> & { path: string },
     remember?: () => boolean,

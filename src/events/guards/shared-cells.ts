@@ -1,7 +1,9 @@
 import { invalid } from '../../looper/argument-checks.js';
 import { defineShareable } from '../../looper/transport/parcel.js';
 
-/** The 32-bit cells of a guard that lives in shared memory: new ones, or those of another thread's. */
+/**
+ * The 32-bit cells of a guard that lives in shared memory: new ones, or those of another thread's.
+ */
 export function sharedCells(
   count: number,
   buffer = new SharedArrayBuffer(4 * count),

@@ -11,7 +11,10 @@ const BUFFER_BYTES = 2 ** 18;
 /** Enough to empty the kernel's queue, but not to be held by writers who keep filling it. */
 const MOST_READS = 32;
 
-/** In a burst, waking for each event costs more than handling it, so they are let gather for a moment. */
+/**
+ * In a burst, waking for each event costs more than handling it, so they are let gather for a
+ * moment.
+ */
 const WAKES_IN_A_BURST = 16;
 const REST_MS = 4;
 
@@ -50,7 +53,9 @@ export class Inotify {
     this.#addon.listenToSource(this.#fd, 1);
   }
 
-  /** EXCL_UNLINK would spread to other listeners, so watches with it get a descriptor of their own. */
+  /**
+   * EXCL_UNLINK would spread to other listeners, so watches with it get a descriptor of their own.
+   */
   static acquire(user: InotifyUser, mask: number): Inotify {
     const flags = mask & FsEvent.EXCL_UNLINK;
     const inotify = instances.get(flags) ?? new Inotify(flags);
@@ -66,7 +71,9 @@ export class Inotify {
     this.#addon.closeSource(this.#fd);
   }
 
-  /** Returns the watch's number, which is the same for as long as the path leads to the same folder. */
+  /**
+   * Returns the watch's number, which is the same for as long as the path leads to the same folder.
+   */
   subscribe(folder: string, mask: number, listener: WatchListener): number {
     const flags = this.#flags | FsEvent.MASK_ADD | FsEvent.ONLYDIR;
     const wd = checkResult(
@@ -105,7 +112,10 @@ export class Inotify {
     this.#resting = setTimeout(() => this.#addon.listenToSource(this.#fd, 1), REST_MS);
   }
 
-  /** Each is a `struct inotify_event`: wd, mask, cookie, the length of the name, and the padded name. */
+  /**
+   * Each is a `struct inotify_event`: wd, mask, cookie, the length of the name, and the padded
+   * name.
+   */
   #dispatch(length: number, since: number): void {
     const buffer = this.#buffer;
     for (let at = 0; at < length; at += EVENT_BYTES + buffer.readUInt32LE(at + 12)) {

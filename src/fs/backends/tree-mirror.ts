@@ -9,7 +9,9 @@ import type { WatchSink, WatchSpec } from './backend.js';
 import { symlinkLoop, unreadableName, watchProblem } from './watch-problems.js';
 
 interface Entry {
-  /** Equal before and after a move. An inode number alone is not enough: they are reused at once. */
+  /**
+   * Equal before and after a move. An inode number alone is not enough: they are reused at once.
+   */
   readonly identity: string;
   readonly children: Set<string> | undefined;
 }

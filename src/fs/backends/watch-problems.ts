@@ -2,7 +2,10 @@ import { realpathSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
 import { codeOf, LoopdError, messageOf } from '../../looper/errors.js';
 
-/** Says why a path cannot be watched. The kernel reports its limits as a full disk, or as too many files. */
+/**
+ * Says why a path cannot be watched. The kernel reports its limits as a full disk, or as too many
+ * files.
+ */
 export function watchProblem(path: string, cause: unknown): LoopdError {
   const limit = { ENOSPC: 'max_user_watches', EMFILE: 'max_user_instances' }[String(codeOf(cause))];
   const why = limit

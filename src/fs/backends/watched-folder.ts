@@ -25,7 +25,9 @@ export class WatchedFolder implements WatchListener {
   /** While it is between the two halves of a move: the events that must wait for its new path. */
   held: [mask: number, cookie: number, name: string][] | undefined;
   readonly #listener: FolderListener;
-  /** Most folders never change, so their names stay in one string, between slashes, until one does. */
+  /**
+   * Most folders never change, so their names stay in one string, between slashes, until one does.
+   */
   #files: Set<string> | string = '';
 
   constructor(path: string, quiet: boolean, listener: FolderListener) {

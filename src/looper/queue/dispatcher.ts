@@ -74,7 +74,9 @@ export class Dispatcher {
     if (!this.#awake) this.#wake();
   }
 
-  /** After an async event: carries on without a turn of the event loop if the slice has time left. */
+  /**
+   * After an async event: carries on without a turn of the event loop if the slice has time left.
+   */
   carryOn(): void {
     if (this.#hasWork && performance.now() < this.#sliceEnd) this.#runSlice();
   }

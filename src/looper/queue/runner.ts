@@ -51,7 +51,10 @@ export class Runner {
     this.#executing = true;
   }
 
-  /** Returns whether the place is free for the next event. Otherwise it now belongs to this one's turn. */
+  /**
+   * Returns whether the place is free for the next event. Otherwise it now belongs to this one's
+   * turn.
+   */
   run(method: Method, payload: unknown, ticket: Ticket | undefined): boolean {
     try {
       const result = method.mayBeAsync

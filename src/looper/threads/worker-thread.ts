@@ -47,7 +47,9 @@ export class WorkerThread {
     });
   }
 
-  /** Stops the thread wherever it is. One that is blocked in a system call ends when that returns. */
+  /**
+   * Stops the thread wherever it is. One that is blocked in a system call ends when that returns.
+   */
   terminate(): void {
     void this.#worker?.terminate();
     this.#worker?.unref();

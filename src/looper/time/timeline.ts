@@ -3,7 +3,9 @@ import { incoming } from '../incoming.js';
 import { type HeapItem, MinHeap } from '../min-heap.js';
 import { type Clock, SystemClock } from './clock.js';
 
-/** Nothing announces a step of the wall clock or a wake from sleep, so dates are checked this often. */
+/**
+ * Nothing announces a step of the wall clock or a wake from sleep, so dates are checked this often.
+ */
 const WALL_CHECK_MS = 1000;
 
 let nextOrder = 0;

@@ -154,7 +154,9 @@ export class Channel {
     return count;
   }
 
-  /** Asks for `wake` when the next frame is sent. Check `hasMore` afterwards, for one just missed. */
+  /**
+   * Asks for `wake` when the next frame is sent. Check `hasMore` afterwards, for one just missed.
+   */
   park(wake: () => void): void {
     if (this.#parked) return;
     this.#parked = true;

@@ -22,7 +22,9 @@ interface StandIn {
   description: unknown;
 }
 
-/** A value on its way over a port. Cloning keeps identity, so `standIns` are found again in `value`. */
+/**
+ * A value on its way over a port. Cloning keeps identity, so `standIns` are found again in `value`.
+ */
 export interface Parcel {
   readonly value: unknown;
   readonly standIns: readonly StandIn[];
@@ -66,7 +68,9 @@ function shareableFor(object: object): Shareable<object, unknown> | undefined {
   return shareables.find((each) => each.matches(object));
 }
 
-/** Whether structured clone treats this as a bag of fields, as it does instances of users' classes. */
+/**
+ * Whether structured clone treats this as a bag of fields, as it does instances of users' classes.
+ */
 function isRecord(object: object): boolean {
   if (types.isProxy(object)) return false;
   return Array.isArray(object) || Object.prototype.toString.call(object) === '[object Object]';

@@ -273,7 +273,8 @@ export class RemoteMailbox implements Target {
 
   #nameOf(fn: AnyFunction): string | undefined {
     if (this.prototype) return [...ownMethods(this.prototype)].find(([, own]) => own === fn)?.[0];
-    // Without the class, all that tells a method from a function is that its source starts with its name.
+    // Without the class, all that tells a method from a function is that its source starts with its
+    // name.
     const source = `${fn}`.replace(/^async\s+/, '');
     return source.startsWith(`${fn.name}(`) ? fn.name : undefined;
   }

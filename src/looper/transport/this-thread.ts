@@ -12,7 +12,9 @@ let lastExportId = 0;
 /** This thread's name among the others, and the handlers that they can reach on it. */
 export const thisThread = {
   name: `t${threadId}`,
-  /** The thread that keeps the process alive: the first one up the chain that loopd did not start. */
+  /**
+   * The thread that keeps the process alive: the first one up the chain that loopd did not start.
+   */
   root: `t${threadId}`,
   capacityWords: DEFAULT_CAPACITY_BYTES / 4,
   exported: new Map<number, Mailbox>(),
