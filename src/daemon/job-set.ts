@@ -6,18 +6,13 @@ import { CommandAction } from './actions/command.js';
 import { HandlerAction } from './actions/handler.js';
 import type { JobConfig, TriggerConfig } from './config/config.js';
 import { didYouMean, KeyError } from './config/problems.js';
+import type { Changes } from './control/protocol.js';
 import type { Core } from './core.js';
 import { Job } from './job.js';
 import type { Intake } from './queue/intake.js';
 import type { RunQueue } from './queue/run-queue.js';
 import type { Run } from './run.js';
 import { armTrigger, type Trigger } from './triggers/trigger.js';
-
-export interface Changes {
-  readonly added: string[];
-  readonly changed: string[];
-  readonly removed: string[];
-}
 
 interface Entry {
   readonly job: Job;

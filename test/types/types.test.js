@@ -5,3 +5,18 @@ test('right uses compile against the published types, and wrong ones do not', as
   const tsc = ['node_modules/typescript/bin/tsc', '-p', 'test/types', '--skipLibCheck'];
   expect(await run(process.execPath, tsc)).toMatchObject({ code: 0, stdout: '' });
 });
+
+test.each([
+  [['.', 'testing'], ''],
+  [['fd', 'net', 'posix', 'fs', 'daemon'], 'node'],
+])('the declarations of %j are sound, given the types of %j', async (modules, types) => {
+  const files = modules.map((name) => `dist/types/${name}/index.d.ts`);
+  const flags = `--ignoreConfig --noEmit --strict --target es2022 --module nodenext`.split(' ');
+  const tsc = [
+    'node_modules/typescript/bin/tsc',
+    ...flags,
+    ...(types ? ['--types', types] : []),
+    ...files,
+  ];
+  expect(await run(process.execPath, tsc)).toMatchObject({ code: 0, stdout: '' });
+});

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findConfig } from '../config/find-config.js';
-import type { Changes } from '../job-set.js';
 import type { Run } from '../run.js';
 import { Connection } from './connection.js';
-import type { DaemonStatus, HistoryQuery, PostOptions, Requests } from './protocol.js';
+import type { Changes, DaemonStatus, HistoryQuery, PostOptions, Requests } from './protocol.js';
 
 export interface ClientOptions {
   /** The daemon's config file. By default it is found as the command finds it. */

@@ -1,4 +1,3 @@
-import type { Changes } from '../job-set.js';
 import type { EndedState, Run, RunState } from '../run.js';
 
 export interface JobStatus {
@@ -34,6 +33,13 @@ export interface DaemonStatus {
   /** Why the last reload was refused, until one succeeds. */
   readonly reloadError?: string | undefined;
   readonly jobs: readonly JobStatus[];
+}
+
+/** The names of the jobs that a reload has touched. */
+export interface Changes {
+  readonly added: string[];
+  readonly changed: string[];
+  readonly removed: string[];
 }
 
 export interface PostOptions {

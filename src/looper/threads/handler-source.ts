@@ -21,6 +21,7 @@ export interface HandlerModule {
 
 export type HandlerSource = HandlerClass<unknown, never> | HandlerModule;
 
+/** @internal */
 export function locate(source: HandlerSource): ClassLocation {
   const isClass = typeof source === 'function';
   const module = source?.module;

@@ -5,20 +5,7 @@ import { type Capacity, PROTOCOL_VERSION } from '../transport/protocol.js';
 import { thisThread } from '../transport/this-thread.js';
 import { workerEntry } from './import-module.js';
 import { displayPath, loading } from './load-class.js';
-
-/** Heap and stack limits of a worker thread, as in Node's `Worker`. */
-export interface ResourceLimits {
-  readonly maxOldGenerationSizeMb?: number;
-  readonly maxYoungGenerationSizeMb?: number;
-  readonly codeRangeSizeMb?: number;
-  readonly stackSizeMb?: number;
-}
-
-export interface WorkerSettings {
-  readonly resourceLimits?: ResourceLimits | undefined;
-  /** Takes what the thread prints, in place of this thread's streams. @internal */
-  readonly onOutput?: ((stream: 'stdout' | 'stderr', chunk: Uint8Array) => void) | undefined;
-}
+import type { WorkerSettings } from './worker-settings.js';
 
 export interface Launch {
   readonly name: string;

@@ -18,8 +18,9 @@ import {
   type HandlerSource,
   locate,
 } from './handler-source.js';
-import { checkNotRecursive, type WorkerSettings } from './launch.js';
+import { checkNotRecursive } from './launch.js';
 import { type RestartOptions, RestartPolicy } from './restart-policy.js';
+import type { WorkerSettings } from './worker-settings.js';
 import { WorkerThread } from './worker-thread.js';
 
 export interface WorkerLooperOptions extends WorkerSettings {

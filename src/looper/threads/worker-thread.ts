@@ -4,7 +4,8 @@ import { createChannel } from '../transport/channel.js';
 import { Link } from '../transport/link.js';
 import { switchboard } from '../transport/switchboard.js';
 import { newThreadName, thisThread } from '../transport/this-thread.js';
-import { type Launch, launchWorker, type WorkerSettings } from './launch.js';
+import { type Launch, launchWorker } from './launch.js';
+import type { WorkerSettings } from './worker-settings.js';
 
 export type ThreadOptions = Pick<Launch, 'capacity' | 'firstModule' | 'alone'>;
 
