@@ -17,7 +17,7 @@ export interface Rotation {
 }
 
 /** The log's files, oldest first. */
-export function logFiles(path: string): string[] {
+function logFiles(path: string): string[] {
   const files = [path];
   while (existsSync(`${path}.${files.length}`)) files.push(`${path}.${files.length}`);
   return files.reverse().filter(existsSync);

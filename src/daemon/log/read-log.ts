@@ -2,7 +2,6 @@ import { closeSync, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../looper/errors.js';
 import { LineSplitter } from '../line-splitter.js';
-import { logFiles } from './log-file.js';
 
 const FOLLOW_MS = 100;
 const CHUNK_BYTES = 2 ** 18;
@@ -17,6 +16,7 @@ export interface LogQuery {
 
 /** One file of the log, read as it grows. */
 class Tail {
+  readonly inode: number;
   readonly #fd: number;
   readonly #needles: Buffer[];
   readonly #splitter = new LineSplitter(Infinity, (line) => this.#take(line));
@@ -24,6 +24,7 @@ class Tail {
 
   constructor(path: string, wanted: LogQuery['wanted']) {
     this.#fd = openSync(path, 'r');
+    this.inode = fstatSync(this.#fd).ino;
     // Quotes inside a value are escaped, so only a real field can match.
     this.#needles = wanted.map(([field, value]) =>
       Buffer.from(`"${field}":${JSON.stringify(value)}`),
@@ -39,10 +40,6 @@ class Tail {
       this.#lines = this.#lines.slice(Math.max(this.#lines.length - most, 0));
       if (length === 0) return this.#lines.splice(0);
     }
-  }
-
-  isAt(path: string): boolean {
-    return statSync(path, { throwIfNoEntry: false })?.ino === fstatSync(this.#fd).ino;
   }
 
   close(): void {
@@ -67,30 +64,47 @@ function open(path: string, wanted: LogQuery['wanted']): Tail | undefined {
   }
 }
 
+/**
+ * Opens the files that are newer than `known`, newest first. A rotation may be under way: it moves
+ * files to higher numbers, oldest first, so counting upwards can meet one twice, or a gap, but
+ * misses none. Returns nothing if a whole rotation has gone by meanwhile.
+ */
+function openNewer(path: string, wanted: LogQuery['wanted'], known?: Tail): Tail[] | undefined {
+  const inodeAtPath = () => statSync(path, { throwIfNoEntry: false })?.ino;
+  const before = inodeAtPath();
+  const files: Tail[] = [];
+  for (let number = 0, gap = 0; gap < 2; number++) {
+    const file = open(number === 0 ? path : `${path}.${number}`, wanted);
+    gap = file ? 0 : gap + 1;
+    if (!file) continue;
+    const isKnown = file.inode === known?.inode;
+    if (isKnown || files.some(({ inode }) => inode === file.inode)) file.close();
+    else files.push(file);
+    if (isKnown) break;
+  }
+  if (inodeAtPath() === before && (before !== undefined || !known)) return files;
+  for (const file of files) file.close();
+  return undefined;
+}
+
 /** The lines of a log, oldest first, across its rotations. */
 export async function* readLog(
   path: string,
   { last, follow, wanted }: LogQuery,
 ): AsyncGenerator<string> {
-  let current = open(path, wanted);
-  let lines = current?.read(last) ?? [];
-  for (const file of logFiles(path)
-    .filter((each) => each !== path)
-    .reverse()) {
-    const older = lines.length < last ? open(file, wanted) : undefined;
-    lines = [...(older?.read(last - lines.length) ?? []), ...lines];
-    older?.close();
+  let files: Tail[] | undefined;
+  while (!files) files = openNewer(path, wanted);
+  let [current] = files;
+  let lines: string[] = [];
+  for (const file of files) {
+    if (file === current || lines.length < last)
+      lines = [...file.read(last - lines.length), ...lines];
+    if (file !== current) file.close();
   }
   yield* lines;
   while (follow) {
     await sleep(FOLLOW_MS);
-    // Several rotations may have passed. Whatever is newer than our file is opened before any is
-    // read.
-    const files = current?.isAt(path) ? [] : logFiles(path);
-    const newer = files
-      .slice(files.findIndex((file) => current?.isAt(file)) + 1)
-      .flatMap((file) => open(file, wanted) ?? []);
-    for (const next of newer) {
+    for (const next of openNewer(path, wanted, current)?.reverse() ?? []) {
       yield* current?.read() ?? [];
       current?.close();
       current = next;
