@@ -1,10 +1,11 @@
 // Compiles the Linux addon. loopd works without it, so a failure is fatal only under
 // LOOPD_STRICT_BUILD=1, which also makes every warning an error.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, realpathSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
+const SOURCES = join(root, 'src/linux/native');
 const strict = process.env.LOOPD_STRICT_BUILD === '1';
 
 /** Returns what went wrong, if anything did. */
@@ -20,13 +21,12 @@ function compile() {
   if (!headers) return "Node's headers were not found";
   mkdirSync(join(root, 'dist'), { recursive: true });
   const warnings = ['-Wall', '-Wextra', ...(strict ? ['-Werror'] : [])];
-  const output = `dist/addon-${process.arch}.node`;
-  const args = ['-std=c11', '-O2', '-s', '-shared', '-fPIC', ...warnings, '-isystem', headers];
+  const output = join(root, `dist/addon-${process.arch}.node`);
+  const flags = ['-std=c11', '-O2', '-s', '-shared', '-fPIC', '-fvisibility=hidden', ...warnings];
+  const sources = readdirSync(SOURCES).filter((name) => name.endsWith('.c'));
+  const args = [...flags, '-isystem', headers, ...sources, '-o', output];
   const compiler = process.env.CC || 'cc';
-  const { error, status } = spawnSync(compiler, [...args, 'src/linux/addon.c', '-o', output], {
-    cwd: root,
-    stdio: 'inherit',
-  });
+  const { error, status } = spawnSync(compiler, args, { cwd: SOURCES, stdio: 'inherit' });
   if (error) return `${compiler} could not be run`;
   return status === 0 ? undefined : `${compiler} failed`;
 }

@@ -1,6 +1,6 @@
 import { type BigIntStats, lstatSync } from 'node:fs';
 import { sep } from 'node:path';
-import { findAddon } from '../linux/addon.js';
+import { EAGAIN, findAddon } from '../linux/addon.js';
 import { fsPath, pathBytes } from './raw-names.js';
 
 /** What is at the path, or nothing if that cannot be known. */
@@ -26,8 +26,6 @@ export function inFolder(dir: string, name: string): string {
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(inFolder(folder, ''));
 }
-
-const EAGAIN = -11;
 
 /**
  * Whether some process has the file open for writing. Known only with the addon, for one's own

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf, UnsupportedError } from '../looper/errors.js';
 
-/** What addon.c exports. A negative result is an errno. A `path` ends with a NUL. */
+/** What the C in native/ exports. A negative result is an errno. A `path` ends with a NUL. */
 export interface Addon {
   /**
    * A source is a descriptor that the addon owns. It calls back, and keeps the thread alive, while
@@ -24,8 +24,19 @@ export interface Addon {
   noteSenders(signal: number, note: 0 | 1): number;
   /** Fills in two 32-bit integers: the ends to read and to write. */
   openPipe(ends: Buffer): number;
+  /**
+   * Returns the pid of a process in a new session. Each string in `argv` and `env` ends with a NUL,
+   * and `stdio` is three 32-bit descriptors.
+   */
+  spawnProcess(path: Buffer, argv: Buffer, env: Buffer, cwd: Buffer, stdio: Buffer): number;
+  /** Returns a source that is readable once the process has ended. */
+  watchProcess(pid: number, onEnd: () => void): number;
+  /** Returns the status that wait(2) gives, or EAGAIN while the process runs. */
+  reapProcess(pid: number): number;
   sendDatagram(address: Buffer, message: Buffer): number;
 }
+
+export const EAGAIN = -11;
 
 let loaded: Addon | string | undefined;
 

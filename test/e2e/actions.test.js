@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { hasAddon } from '../support/platform.js';
 import { tempFolder } from '../support/scoped.js';
@@ -61,6 +61,51 @@ describe('run', () => {
       expect.stringMatching(/arguments are too long/),
       '137 killed by SIGKILL',
     ]);
+  });
+
+  test("a program is looked for as a shell would, on the job's own PATH", async () => {
+    const files = {
+      'first/tool': '#!/bin/sh\necho first',
+      'second/tool': '#!/bin/sh\necho second "$@"',
+      'second/bare': 'echo no interpreter',
+    };
+    const site = new Site(
+      {
+        jobs: {
+          direct: { run: ['tool', '', 'é b'], env: { PATH: 'absent:second:first' } },
+          shadowed: { run: ['tool'], env: { PATH: 'first:second' } },
+          here: { run: ['tool'], cwd: 'second', env: { PATH: '/absent:' } },
+          bare: { run: ['bare'], env: { PATH: 'second' } },
+          nul: { run: ['echo', '{payload}'] },
+        },
+      },
+      files,
+    );
+    for (const name of ['second/tool', 'second/bare']) chmodSync(site.at(name), 0o755);
+    await site.start();
+    const outputs = [];
+    for (const job of ['direct', 'shadowed', 'here', 'bare'])
+      outputs.push((await site.runOnce(job)).output);
+    expect(outputs).toEqual(['second  é b\n', 'second\n', 'second\n', 'no interpreter\n']);
+    expect((await site.runOnce('nul', 'a\0b')).reason).toMatch(/holds a NUL/);
+  });
+
+  test('a command leads a session, has no signal held back, and is reaped', async () => {
+    const site = await running({ job: { run: ['cat', '/proc/self/status', '-'] } });
+    const { output } = await site.runOnce('job');
+    const field = (name) => new RegExp(`^${name}:\\s*(\\S+)`, 'm').exec(output)[1];
+    expect([field('NSsid'), field('NSpgid')]).toEqual([field('Pid'), field('Pid')]);
+    expect([field('SigBlk'), field('SigIgn')]).toEqual(Array(2).fill('0'.repeat(16)));
+    expect(existsSync(`/proc/${field('Pid')}`)).toBe(false);
+  });
+
+  test.runIf(hasAddon)('a signal with no name is still a failure', async () => {
+    const site = await running({ job: { run: 'kill -40 $$' } });
+    expect(await site.runOnce('job')).toMatchObject({
+      state: 'failed',
+      reason: 'killed by signal 40',
+      exitCode: 168,
+    });
   });
 
   test.runIf(hasAddon)('a script can write to /dev/stderr', async () => {

@@ -1,9 +1,5 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { closeSync, existsSync, fchownSync, openSync } from 'node:fs';
-import { Socket } from 'node:net';
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
-import { checkResult, findAddon } from '../../linux/addon.js';
 import { codeOf, messageOf } from '../../looper/errors.js';
 import type { CommandConfig } from '../config/config.js';
 import type { Outcome } from '../run.js';
@@ -11,6 +7,7 @@ import type { Action, Attempt } from './action.js';
 import { baseEnvironment, Invocation } from './invocation.js';
 import { Output, type StreamName } from './output.js';
 import { ProcessGroup } from './process-group.js';
+import { startProcess } from './start-process.js';
 
 /**
  * How long to wait for the last output, which a process that has left the group may be holding
@@ -43,7 +40,11 @@ export class CommandAction implements Action {
   async close(): Promise<void> {}
 
   async #run(invocation: Invocation, { log, signal, onProcess }: Attempt): Promise<Outcome> {
-    const { child, streams } = this.#spawn(invocation);
+    const { argv, variables, stdinFile } = invocation;
+    const { cwd, user } = this.#config;
+    this.#environment ??= baseEnvironment(this.#config);
+    const env = { ...this.#environment, ...variables };
+    const { pid, exited, streams } = startProcess({ argv, env, cwd, user, stdinFile });
     const output = new Output(log, this.#config.maxOutput);
     const drained = Object.entries(streams).map(([name, stream]) => {
       stream
@@ -51,14 +52,13 @@ export class CommandAction implements Action {
         .on('error', () => {});
       return new Promise((resolve) => stream?.once('close', resolve));
     });
-    const exited = once(child, 'exit') as Promise<[number | null, NodeJS.Signals | null]>;
-    if (child.pid === undefined) await exited; // Rejects with why it did not start.
+    if (pid === undefined) await exited; // Rejects with why it did not start.
 
-    const group = new ProcessGroup(child.pid as number);
+    const group = new ProcessGroup(pid as number);
     const end = () => void group.end(this.#config.killTimeout);
-    onProcess(child.pid as number);
+    onProcess(pid as number);
     signal.addEventListener('abort', end);
-    const [code, killer] = await exited;
+    const { code, signal: killer } = await exited;
     await group.ended();
     signal.removeEventListener('abort', end);
     await new Promise((resolve) => {
@@ -67,51 +67,10 @@ export class CommandAction implements Action {
     });
     for (const stream of Object.values(streams)) stream?.unref();
 
-    const ending = {
-      exitCode: killer ? 128 + constants.signals[killer] : (code as number),
-      output: output.end(),
-    };
-    if (code === 0) return { state: 'succeeded', ...ending };
-    return {
-      state: 'failed',
-      reason: killer ? `killed by ${killer}` : `exit code ${code}`,
-      ...ending,
-    };
-  }
-
-  #spawn({ argv: [program = '', ...args], variables, stdinFile }: Invocation) {
-    const { cwd, user } = this.#config;
-    const childEnds: number[] = [];
-    const lend = (fd: number) => childEnds[childEnds.push(fd) - 1];
-    const pipe = (): [Socket | undefined, number | 'pipe' | undefined] => {
-      const addon = findAddon();
-      if (!addon) return [undefined, 'pipe'];
-      const ends = Buffer.alloc(8);
-      checkResult(addon.openPipe(ends), 'pipe');
-      const [read, write] = [ends.readInt32LE(0), ends.readInt32LE(4)];
-      if (user) fchownSync(write, user.uid, user.gid);
-      return [new Socket({ fd: read, readable: true, writable: false }).resume(), lend(write)];
-    };
-    try {
-      this.#environment ??= baseEnvironment(this.#config);
-      const [[stdout, out], [stderr, err]] = [pipe(), pipe()];
-      const child: ChildProcess = spawn(program, args, {
-        cwd,
-        env: { ...this.#environment, ...variables },
-        stdio: [stdinFile ? lend(openSync(stdinFile, 'r')) : 'ignore', out, err],
-        detached: true,
-        ...(user && { uid: user.uid, gid: user.gid }),
-      });
-      return {
-        child,
-        streams: {
-          stdout: stdout ?? (child.stdout as Socket | null),
-          stderr: stderr ?? (child.stderr as Socket | null),
-        },
-      };
-    } finally {
-      for (const fd of childEnds) closeSync(fd);
-    }
+    const ending = { exitCode: killer ? 128 + killer : code, output: output.end() };
+    if (ending.exitCode === 0) return { state: 'succeeded', ...ending };
+    const reason = killer ? `killed by ${nameOfSignal(killer)}` : `exit code ${code}`;
+    return { state: 'failed', reason, ...ending };
   }
 
   #whyNotStarted(error: unknown, program: string | undefined): string {
@@ -129,4 +88,9 @@ export class CommandAction implements Action {
       ? messageOf(error)
       : `cannot start ${program}: ${causes[String(codeOf(error))] ?? messageOf(error)}`;
   }
+}
+
+function nameOfSignal(number: number): string {
+  const named = Object.entries(constants.signals).find(([, each]) => each === number);
+  return named?.[0] ?? `signal ${number}`;
 }

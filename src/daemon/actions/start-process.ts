@@ -1,0 +1,62 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, fchownSync, openSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { constants, devNull } from 'node:os';
+import { checkResult, findAddon } from '../../linux/addon.js';
+import { type Command, type Exit, quickSpawn } from '../../linux/quick-spawn.js';
+import type { Account } from '../accounts.js';
+import type { StreamName } from './output.js';
+
+export interface Launch extends Command {
+  readonly user: Account | undefined;
+  readonly stdinFile: string | undefined;
+}
+
+export interface StartedProcess {
+  /** Absent if it did not start, and then `exited` rejects with why. */
+  readonly pid: number | undefined;
+  readonly exited: Promise<Exit>;
+  readonly streams: Record<StreamName, Socket | null>;
+}
+
+/** Starts a command as the leader of a new session, with its output piped to this process. */
+export function startProcess(launch: Launch): StartedProcess {
+  const { user, stdinFile = devNull } = launch;
+  const addon = findAddon();
+  const stdio = [openSync(stdinFile, 'r')];
+  try {
+    if (!addon) return forkAndExec(launch, [...stdio, 'pipe', 'pipe']);
+    const pipe = () => {
+      const ends = Buffer.alloc(8);
+      checkResult(addon.openPipe(ends), 'pipe');
+      const [read, write] = [ends.readInt32LE(0), ends.readInt32LE(4)];
+      stdio.push(write);
+      if (user) fchownSync(write, user.uid, user.gid);
+      return new Socket({ fd: read, readable: true, writable: false }).resume();
+    };
+    const streams = { stdout: pipe(), stderr: pipe() };
+    // posix_spawn cannot change the user.
+    const quick = user ? undefined : quickSpawn(addon, launch, stdio);
+    return { ...(quick ?? forkAndExec(launch, stdio)), streams };
+  } finally {
+    for (const fd of stdio) closeSync(fd);
+  }
+}
+
+function forkAndExec(
+  { argv: [program = '', ...args], env, cwd, user }: Launch,
+  stdio: (number | 'pipe')[],
+): StartedProcess {
+  const identity = user && { uid: user.uid, gid: user.gid };
+  const child = spawn(program, args, { cwd, env, stdio, detached: true, ...identity });
+  const exit = once(child, 'exit') as Promise<[number | null, NodeJS.Signals | null]>;
+  return {
+    pid: child.pid,
+    exited: exit.then(([code, signal]) => ({
+      code: code ?? 0,
+      signal: signal ? constants.signals[signal] : 0,
+    })),
+    streams: { stdout: child.stdout as Socket | null, stderr: child.stderr as Socket | null },
+  };
+}
