@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Serial } from '../events/serial.js';
 import { Timer } from '../index.js';
 import { ClosedError, InvalidArgumentError, messageOf } from '../looper/errors.js';
+import { timerDelay } from '../looper/time/clock.js';
 import type { Config } from './config/config.js';
 import { findConfig } from './config/find-config.js';
 import { KeyError } from './config/problems.js';
@@ -219,7 +220,7 @@ export class Daemon implements AsyncDisposable {
       const drained = Promise.all(this.#queues.map((queue) => queue.drain()));
       const timer = setTimeout(
         () => executor.abortAll(STOPPED),
-        Math.min(this.#config.shutdownTimeout, 2 ** 31 - 1),
+        timerDelay(this.#config.shutdownTimeout),
       );
       log.logger.info(
         executor.running > 0 ? `stopping, once ${executor.running} running have ended` : 'stopping',

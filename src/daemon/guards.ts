@@ -4,8 +4,8 @@ import { fsPath } from '../fs/raw-names.js';
 import { OncePerInterval, OncePerNTimes } from '../index.js';
 import type { JobConfig } from './config/config.js';
 import { formatDuration } from './config/units.js';
+import { bootId } from './process-table.js';
 import type { TriggerEvent } from './run.js';
-import { bootId } from './store/attempt-table.js';
 import type { Marks } from './store/marks.js';
 
 const pass = () => {};

@@ -2,6 +2,7 @@
 
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { uptime } from 'node:os';
 import { codeOf } from '../looper/errors.js';
 
 export interface ProcessFacts {
@@ -71,4 +72,14 @@ export function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean 
   } catch (error) {
     return codeOf(error) !== 'ESRCH';
   }
+}
+
+let boot: string | undefined;
+
+/** Differs after each boot of the machine. */
+export function bootId(): string {
+  boot ??=
+    readProc('sys/kernel/random/boot_id').trim() ||
+    `${Math.round((Date.now() / 1000 - uptime()) / 60)}`;
+  return boot;
 }

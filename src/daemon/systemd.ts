@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { findAddon } from '../linux/addon.js';
+import { timerDelay } from '../looper/time/clock.js';
 
 /** Tells systemd of a change of state, as sd_notify(3) does. Outside a unit it does nothing. */
 export function notifySystemd(...lines: string[]): void {
@@ -22,5 +23,5 @@ export function feedWatchdog(): void {
   const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
   const ms = Number(WATCHDOG_USEC) / 1000;
   if (ms > 0 && Number(WATCHDOG_PID) === process.pid)
-    setInterval(() => notifySystemd('WATCHDOG=1'), ms / 3).unref();
+    setInterval(() => notifySystemd('WATCHDOG=1'), timerDelay(ms / 3)).unref();
 }

@@ -1,9 +1,11 @@
 import { checkLimit, checkPeriod } from '../looper/argument-checks.js';
 import { InvalidArgumentError } from '../looper/errors.js';
-import { isThenable, printError } from '../looper/queue/runner.js';
+import { printError } from '../looper/print-error.js';
 import type { EventHandle } from '../looper/target.js';
+import { isThenable } from '../looper/thenable.js';
 import { timeline } from '../looper/time/timeline.js';
-import { runAt, runDetached } from './callbacks.js';
+import { runDetached } from './callbacks.js';
+import { runAt } from './run-at.js';
 import { Signal } from './signal.js';
 import type { SubscribeOptions, Subscription } from './subscription.js';
 

@@ -1,3 +1,4 @@
+import { timerDelay } from '../looper/time/clock.js';
 import { fingerprint, lookAt } from './file-facts.js';
 
 /**
@@ -15,7 +16,7 @@ export class SettlingFiles {
     onSettled: (path: string) => void,
     isBeingWritten: (path: string) => boolean | undefined = () => false,
   ) {
-    this.#quietMs = quietMs;
+    this.#quietMs = timerDelay(quietMs);
     this.#onSettled = onSettled;
     this.#isBeingWritten = isBeingWritten;
   }

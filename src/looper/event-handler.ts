@@ -1,9 +1,10 @@
 import { checkLimit, invalid } from './argument-checks.js';
 import { HandlerRef, type handlerType, targetOf } from './handler-ref.js';
 import { Looper } from './looper.js';
+import { printError } from './print-error.js';
 import { Mailbox } from './queue/mailbox.js';
 import { machinery } from './queue/method.js';
-import { type PostedEvent, printError } from './queue/runner.js';
+import type { PostedEvent } from './queue/runner.js';
 import type { HandlerClass } from './threads/handler-source.js';
 import { serveIfWorker } from './threads/worker-host.js';
 import { WorkerLooper } from './threads/worker-looper.js';

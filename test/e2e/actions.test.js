@@ -139,6 +139,15 @@ describe('run', () => {
     expect(site.daemon.stdout).toMatch(/output cut/);
   });
 
+  test("a killTimeout longer than Node's timers can count is still waited for", async () => {
+    const run = `trap 'sleep 0.1; echo tidied; exit' TERM; echo ready > out; ${HOLD}`;
+    const site = await running({ job: { run, killTimeout: '30d' } });
+    const { id } = await site.client.post('job');
+    await expect.poll(() => site.lines()).toEqual(['ready']);
+    expect((await site.client.cancel(id)).output).toMatch(/tidied/);
+    expect(site.daemon.stderr).toBe('');
+  });
+
   test('when the shell exits before its children, the run, a timeout, a restart and a stop wait for them', async () => {
     const run = `(trap '' TERM; ${HOLD}) & echo $! >> out`;
     const job = { run, killTimeout: '50ms' };

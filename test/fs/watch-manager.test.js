@@ -138,3 +138,12 @@ test('events past the capacity give way to an overflow', async () => {
   for await (const { mask } of new Notifier(manager)) masks.push(mask);
   expect(masks).toEqual([CREATE, CREATE, FsEvent.Q_OVERFLOW]);
 });
+
+test("a settle time longer than Node's timers can count is still waited for", async () => {
+  const watch = await watching('chokidar', { files: { old: '' }, settle: 2 ** 32 });
+  writeFileSync(watch.at('new'), 'x');
+  await watch.sees(CREATE, 'new');
+  rmSync(watch.at('old'));
+  await watch.sees(DELETE, 'old');
+  expect(watch.paths(CLOSE_WRITE)).toEqual([]);
+});

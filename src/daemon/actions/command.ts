@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { codeOf, messageOf } from '../../looper/errors.js';
 import type { CommandConfig } from '../config/config.js';
+import { ProcessGroup } from '../process-group.js';
 import type { Outcome } from '../run.js';
 import type { Action, Attempt } from './action.js';
 import { baseEnvironment, Invocation } from './invocation.js';
 import { Output, type StreamName } from './output.js';
-import { ProcessGroup } from './process-group.js';
 import { startProcess } from './start-process.js';
 
 /**

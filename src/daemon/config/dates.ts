@@ -1,6 +1,6 @@
 import { CronDate } from 'croner';
 import { InvalidArgumentError } from '../../looper/errors.js';
-import { didYouMean } from './problems.js';
+import { didYouMean } from './did-you-mean.js';
 
 const ISO_DATE =
   /^(\d{4})[-/](\d\d)[-/](\d\d)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;

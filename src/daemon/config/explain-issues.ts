@@ -1,5 +1,6 @@
 import type { z } from 'zod';
-import { didYouMean, type KeyPath } from './problems.js';
+import { didYouMean } from './did-you-mean.js';
+import type { KeyPath } from './problems.js';
 
 type Issue = z.core.$ZodIssue;
 

@@ -6,9 +6,10 @@ import { messageOf } from '../../looper/errors.js';
 import { type Account, findAccount, ownAccount } from '../accounts.js';
 import type { JobConfig, TriggerConfig } from './config.js';
 import { parseDate } from './dates.js';
+import { didYouMean } from './did-you-mean.js';
 import { resolvePath } from './find-config.js';
 import { checkPlaceholders } from './placeholders.js';
-import { didYouMean, type KeyPath } from './problems.js';
+import type { KeyPath } from './problems.js';
 import type { ParsedJob } from './schema.js';
 import { rawMask } from './watch-events.js';
 

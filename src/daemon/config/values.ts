@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { messageOf } from '../../looper/errors.js';
-import { didYouMean } from './problems.js';
+import { didYouMean } from './did-you-mean.js';
 import { parseDuration, parseSize } from './units.js';
 
 /** Turns a parser that throws into a transform that reports. */

@@ -1,6 +1,6 @@
 import { FsEvent } from '../../fs/fs-event.js';
 import { InvalidArgumentError } from '../../looper/errors.js';
-import { didYouMean } from './problems.js';
+import { didYouMean } from './did-you-mean.js';
 
 const UNASKED = ['UNMOUNT', 'Q_OVERFLOW', 'ISDIR', 'MASK_ADD'];
 const INOTIFY = new Map(Object.entries(FsEvent).filter(([name]) => !UNASKED.includes(name)));

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { FsEvent, maskNames } from '../../fs/index.js';
-import { didYouMean } from '../config/problems.js';
+import { didYouMean } from '../config/did-you-mean.js';
 import { Imported, OVERLAP, shellCommand, verbatim } from './imported.js';
 import { rewriteCommand } from './incron-command.js';
 

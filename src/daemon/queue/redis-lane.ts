@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import type { Queue, RepeatOptions, Worker } from 'bullmq';
+import { timerDelay } from '../../looper/time/clock.js';
 import type { JobConfig } from '../config/config.js';
 import { cronSchedule } from '../config/cron.js';
 import type { Core } from '../core.js';
@@ -53,7 +54,7 @@ export class RedisLane {
   }
 
   serve(job: JobConfig): void {
-    const { stalledAfter } = this.#redis.config;
+    const stalledAfter = timerDelay(this.#redis.config.stalledAfter);
     this.job = job;
     if (this.#worker) {
       this.#worker.concurrency = job.concurrency;

@@ -4,7 +4,7 @@
 import type { Job, JobsOptions, JobType, RepeatOptions } from 'bullmq';
 import type { CronConfig, EveryConfig, JobConfig, Retention } from '../config/config.js';
 import { hasEnded, type Run, type RunState } from '../run.js';
-import { digest } from '../store/marks.js';
+import { digest } from '../store/digest.js';
 
 export interface RunData {
   readonly format: 1;

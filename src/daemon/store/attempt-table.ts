@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { uptime } from 'node:os';
-import { ProcessGroup } from '../actions/process-group.js';
 import { DEFAULT_KILL_TIMEOUT, type JobConfig } from '../config/config.js';
-import { environmentOf, findProcess, liveProcesses } from '../process-table.js';
+import { ProcessGroup } from '../process-group.js';
+import { bootId, environmentOf, findProcess, liveProcesses } from '../process-table.js';
 import type { Run } from '../run.js';
 import type { Database, Table } from './database.js';
 
@@ -10,18 +8,6 @@ interface AttemptRecord {
   readonly job: string;
   readonly attempt: number;
   readonly leader?: { readonly pid: number; readonly started: string; readonly boot: string };
-}
-
-let boot: string | undefined;
-
-/** Differs after each boot of the machine. */
-export function bootId(): string {
-  try {
-    boot ??= readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
-  } catch {
-    boot = `${Math.round((Date.now() / 1000 - uptime()) / 60)}`;
-  }
-  return boot;
 }
 
 /**

@@ -1,12 +1,7 @@
-import { createHash } from 'node:crypto';
 import { type Database, LAST_KEY, type Table } from './database.js';
+import { digest } from './digest.js';
 
 export type MarkKind = 'once' | 'content' | 'file' | 'watch' | 'slot' | 'date';
-
-/** A key of fixed length for text of any. JSON keeps lone surrogates apart. */
-export function digest(text: string): string {
-  return createHash('sha256').update(JSON.stringify(text)).digest('base64url').slice(0, 22);
-}
 
 const PAGE = 1000;
 

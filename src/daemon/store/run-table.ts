@@ -1,6 +1,6 @@
 import type { EndedState, Run, RunState, TriggerEvent } from '../run.js';
 import { type Database, LAST_KEY, type Table } from './database.js';
-import { digest } from './marks.js';
+import { digest } from './digest.js';
 
 export interface JobRecord {
   paused: boolean;

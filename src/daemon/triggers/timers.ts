@@ -2,7 +2,7 @@ import { Timer } from '../../index.js';
 import { timeline } from '../../looper/time/timeline.js';
 import type { AtConfig, EveryConfig, TriggerConfig } from '../config/config.js';
 import type { Job } from '../job.js';
-import { digest } from '../store/marks.js';
+import { digest } from '../store/digest.js';
 import type { Trigger } from './trigger.js';
 
 export const MISSED = 'the daemon was not running at its time (catchUp would run it late)';

@@ -1,7 +1,8 @@
 import { checkFunction, checkPeriod, invalid } from '../../looper/argument-checks.js';
 import type { EventHandle } from '../../looper/target.js';
 import { timeline } from '../../looper/time/timeline.js';
-import { runAt, runDetached } from '../callbacks.js';
+import { runDetached } from '../callbacks.js';
+import { runAt } from '../run-at.js';
 
 export interface DebounceOptions {
   /** Runs this long after the first call of a burst, quiet or not. Default: no limit. */

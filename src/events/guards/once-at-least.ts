@@ -1,7 +1,8 @@
 import { checkFunction, checkPeriod } from '../../looper/argument-checks.js';
 import type { EventHandle } from '../../looper/target.js';
 import { timeline } from '../../looper/time/timeline.js';
-import { runAt, runDetached } from '../callbacks.js';
+import { runDetached } from '../callbacks.js';
+import { runAt } from '../run-at.js';
 
 /** Passes each value on, and repeats the latest after every `ms` of silence, as a heartbeat. */
 export class OnceAtLeast<T> implements Disposable {

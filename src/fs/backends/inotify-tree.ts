@@ -8,13 +8,12 @@
 //   4. report how the listing differs from the picture, for the untouched names only.
 // So whatever happens while a folder is being listed is reported once, and none of it is missed.
 
-import type { Dirent } from 'node:fs';
 import { codeOf } from '../../looper/errors.js';
-import { inFolder, isBeingWritten, lookAt } from '../file-facts.js';
+import { inFolder, isBeingWritten } from '../file-facts.js';
 import { FsEvent } from '../fs-event.js';
-import { listFolder } from '../raw-names.js';
 import { SettlingFiles } from '../settling-files.js';
 import type { WatchSink, WatchSpec } from './backend.js';
+import { FolderListing } from './folder-listing.js';
 import { IGNORED, type Inotify } from './inotify.js';
 import { symlinkLoop, watchProblem } from './watch-problems.js';
 import { type FolderListener, WatchedFolder } from './watched-folder.js';
@@ -28,14 +27,6 @@ const FOLDERS_PER_ROUND = 256;
 const PAIRING_MS = 20;
 /** Some file systems round times to this. */
 const COARSEST_TIME_MS = 2000;
-
-interface Listing {
-  readonly folder: WatchedFolder;
-  readonly path: string;
-  readonly entries: readonly Dirent[];
-  /** For files that are to be reported: whether each was open for writing. */
-  readonly writing: Map<string, boolean | undefined>;
-}
 
 export interface TreeOptions extends WatchSpec {
   /** Watches one file in the folder, and nothing else. */
@@ -202,7 +193,7 @@ export class InotifyTree {
 
   #listSome(): void {
     this.#inotify.drain();
-    const listings: Listing[] = [];
+    const listings: FolderListing[] = [];
     for (const folder of this.#unlisted) {
       if (listings.length === FOLDERS_PER_ROUND) break;
       this.#unlisted.delete(folder);
@@ -217,25 +208,16 @@ export class InotifyTree {
     this.#starting = undefined;
   }
 
-  #list(folder: WatchedFolder): Listing | undefined {
-    const { path } = folder;
+  #list(folder: WatchedFolder): FolderListing | undefined {
     try {
       if (folder.held || !this.#watch(folder)) return this.#forgetWatch(folder);
-      const { only } = this.#options;
-      const entries = only
-        ? listFolder(path).filter(({ name }) => name === only)
-        : listFolder(path);
-      const writing: Listing['writing'] = new Map();
-      for (const entry of folder.quiet ? [] : entries) {
-        if (entry.isFile() && this.#isNews(folder, entry.name)) {
-          writing.set(
-            entry.name,
-            this.#mask & CLOSE_WRITE ? isBeingWritten(inFolder(path, entry.name)) : false,
-          );
-        }
-      }
+      const listing = new FolderListing(
+        folder,
+        this.#options.only,
+        (this.#mask & CLOSE_WRITE) !== 0,
+      );
       folder.touched = new Set();
-      return { folder, path, entries, writing };
+      return listing;
     } catch (error) {
       this.#report(folder, error);
       return this.#forgetWatch(folder);
@@ -252,8 +234,11 @@ export class InotifyTree {
         events | (folder === this.root ? 0 : FsEvent.DONT_FOLLOW),
         folder,
       );
-      if (folder.wd !== wd && folder.wd !== undefined) this.#inotify.unsubscribe(folder.wd, folder);
-      if (folder.wd !== wd && folder.wd !== undefined) folder.changedSince = 0; // Another folder took its place.
+      if (folder.wd !== wd && folder.wd !== undefined) {
+        // Another folder has taken its place.
+        this.#inotify.unsubscribe(folder.wd, folder);
+        folder.changedSince = 0;
+      }
       folder.wd = wd;
       return true;
     } catch (error) {
@@ -276,24 +261,15 @@ export class InotifyTree {
     else this.#sink.warning(problem);
   }
 
-  #isNews(folder: WatchedFolder, name: string): boolean {
-    if (!folder.files.has(name)) return true;
-    return (
-      folder.changedSince < Infinity &&
-      (lookAt(inFolder(folder.path, name))?.ctimeMs ?? 0) >= folder.changedSince
-    );
-  }
-
-  #apply(listing: Listing): void {
-    const { folder, path, entries } = listing;
+  #apply(listing: FolderListing): void {
+    const { folder } = listing;
     const touched = folder.touched as Set<string>;
-    if (folder.detached || folder.held || folder.path !== path) {
-      // It moved meanwhile, so what was listed may have been another folder.
+    if (listing.isStale) {
       folder.touched = undefined;
       this.#relist(folder);
       return;
     }
-    if (folder.quiet && touched.size === 0) this.#takeIn(folder, entries);
+    if (folder.quiet && touched.size === 0) this.#takeIn(listing);
     else this.#reportDifferences(listing, touched);
     folder.touched = undefined;
     folder.quiet = false;
@@ -301,7 +277,7 @@ export class InotifyTree {
   }
 
   /** The usual case at the start, with nothing to report and nothing to compare. */
-  #takeIn(folder: WatchedFolder, entries: readonly Dirent[]): void {
+  #takeIn({ folder, entries }: FolderListing): void {
     const files: string[] = [];
     for (const entry of entries) {
       if (entry.isDirectory()) this.#add(folder, entry.name, true);
@@ -311,11 +287,9 @@ export class InotifyTree {
     folder.setFiles(files);
   }
 
-  #reportDifferences(
-    { folder, path, entries, writing }: Listing,
-    touched: ReadonlySet<string>,
-  ): void {
-    this.#reportMissing(folder, entries, touched);
+  #reportDifferences(listing: FolderListing, touched: ReadonlySet<string>): void {
+    const { folder, entries, writing } = listing;
+    for (const name of listing.missing()) if (!touched.has(name)) this.#lost(folder, name);
     for (const entry of entries) {
       const { name } = entry;
       if (touched.has(name)) continue;
@@ -323,9 +297,9 @@ export class InotifyTree {
       if (!isKnown) this.#found(folder, name, entry.isDirectory());
       if (!isKnown && entry.isSymbolicLink()) this.#checkLink(folder, name);
       if (!writing.has(name)) continue;
-      if (isKnown) this.#sink.event(MODIFY, path, name, 0, true);
-      if (writing.get(name) === false) this.#sink.event(CLOSE_WRITE, path, name, 0, true);
-      else this.#settling.track(inFolder(path, name));
+      if (isKnown) this.#sink.event(MODIFY, folder.path, name, 0, true);
+      if (writing.get(name) === false) this.#sink.event(CLOSE_WRITE, folder.path, name, 0, true);
+      else this.#settling.track(inFolder(folder.path, name));
     }
   }
 
@@ -340,20 +314,12 @@ export class InotifyTree {
     this.#add(folder, name, isDir);
   }
 
-  #reportMissing(
-    folder: WatchedFolder,
-    entries: readonly Dirent[],
-    touched: ReadonlySet<string>,
-  ): void {
-    const present = new Map(entries.map((entry) => [entry.name, entry.isDirectory()]));
-    for (const name of [...folder.files, ...folder.folders.keys()]) {
-      const isDir = folder.folders.has(name);
-      if (touched.has(name) || present.get(name) === isDir) continue;
-      const child = folder.folders.get(name);
-      if (child) this.#reportMissing(child, [], new Set());
-      this.#sink.event(isDir ? DELETE | ISDIR : DELETE, folder.path, name, 0, true);
-      this.#remove(folder, name, 0);
-    }
+  #lost(folder: WatchedFolder, name: string): void {
+    const child = folder.folders.get(name);
+    if (child) for (const inner of child.names) this.#lost(child, inner);
+    const mask = folder.folders.has(name) ? DELETE | ISDIR : DELETE;
+    this.#sink.event(mask, folder.path, name, 0, true);
+    this.#remove(folder, name, 0);
   }
 
   #onSettled(path: string): void {

@@ -43,6 +43,10 @@ export class WatchedFolder implements WatchListener {
     return this.#files;
   }
 
+  get names(): string[] {
+    return [...this.files, ...this.folders.keys()];
+  }
+
   /** For a folder of which nothing is known yet. */
   setFiles(names: readonly string[]): void {
     this.#files = names.join('/');

@@ -1,5 +1,7 @@
 import { activity } from '../activity.js';
+import { printError } from '../print-error.js';
 import { type AnyFunction, toArguments } from '../target.js';
+import { isThenable } from '../thenable.js';
 import type { Ticket } from './event-queue.js';
 import type { Method } from './method.js';
 import { currentTurn, Turn, withinTurn } from './turn.js';
@@ -12,14 +14,6 @@ export interface PostedEvent {
 
 export interface Handler {
   onError(error: unknown, event: PostedEvent): unknown;
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as { then?: unknown } | undefined)?.then === 'function';
-}
-
-export function printError(where: string, error: unknown): void {
-  console.error('loopd: error in %s:', where, error);
 }
 
 function invoke(fn: AnyFunction, handler: object, payload: unknown): unknown {

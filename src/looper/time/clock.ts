@@ -15,6 +15,11 @@ export interface Clock {
 
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+/** For Node's timers, which take a longer delay than they can count for 1 ms. */
+export function timerDelay(ms: number): number {
+  return Math.min(ms, LONGEST_TIMER_MS);
+}
+
 // performance.now() is the cheaper call, but its zero can differ between threads; hrtime's cannot.
 // A late second reading can only make the difference too small, so the largest is the truest.
 const origin = Math.max(
@@ -49,7 +54,7 @@ export class SystemClock implements Clock {
 
   wakeAt(due: number, wake: () => void): void {
     clearTimeout(this.#timer);
-    const delay = Math.min(Math.max(Math.ceil(due - this.now()), 1), LONGEST_TIMER_MS);
+    const delay = timerDelay(Math.max(Math.ceil(due - this.now()), 1));
     this.#timer = setTimeout(wake, delay).unref();
   }
 }

@@ -1,9 +1,9 @@
 import { CancelledError, ClosedError } from '../errors.js';
+import { printError } from '../print-error.js';
 import type { Ticket } from '../queue/event-queue.js';
 import type { Mailbox } from '../queue/mailbox.js';
 import type { Method } from '../queue/method.js';
 import { QueuedCall } from '../queue/queued-call.js';
-import { printError } from '../queue/runner.js';
 import { TimedEvent } from '../queue/timed-event.js';
 import { timeline } from '../time/timeline.js';
 import { type Channel, Counter } from './channel.js';

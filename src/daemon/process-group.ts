@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { liveProcesses, signalGroup } from '../process-table.js';
+import { timerDelay } from '../looper/time/clock.js';
+import { liveProcesses, signalGroup } from './process-table.js';
 
 const LONGEST_POLL_MS = 250;
 
@@ -26,7 +27,7 @@ export class ProcessGroup {
     this.#signal('SIGTERM');
     this.#signal('SIGCONT'); // A stopped process would never see it.
     this.#pollMs = 2;
-    const timer = setTimeout(() => this.#signal('SIGKILL'), graceMs);
+    const timer = setTimeout(() => this.#signal('SIGKILL'), timerDelay(graceMs));
     await this.ended();
     clearTimeout(timer);
   }
