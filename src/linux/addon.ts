@@ -24,6 +24,7 @@ export interface Addon {
   noteSenders(signal: number, note: 0 | 1): number;
   /** Fills in two 32-bit integers: the ends to read and to write. */
   openPipe(ends: Buffer): number;
+  closeOnExec(fd: number): number;
   /**
    * Returns the pid of a process in a new session. Each string in `argv` and `env` ends with a NUL,
    * and `stdio` is three 32-bit descriptors.

@@ -99,6 +99,17 @@ describe('run', () => {
     expect(existsSync(`/proc/${field('Pid')}`)).toBe(false);
   });
 
+  test("a command gets none of the daemon's open files, whoever it runs as", async () => {
+    const own = { run: 'ls -l /proc/$$/fd/', cwd: '/' };
+    const jobs = { own, ...(process.getuid() === 0 && { other: { ...own, user: 'nobody' } }) };
+    const site = await running(jobs);
+    for (const job of Object.keys(jobs)) {
+      const { output } = await site.runOnce(job);
+      expect(output).toMatch(/ 0 -> \/dev\/null/);
+      expect(output).not.toContain(site.at('state'));
+    }
+  });
+
   test.runIf(hasAddon)('a signal with no name is still a failure', async () => {
     const site = await running({ job: { run: 'kill -40 $$' } });
     expect(await site.runOnce('job')).toMatchObject({

@@ -6,6 +6,7 @@ import { constants, devNull } from 'node:os';
 import { checkResult, findAddon } from '../../linux/addon.js';
 import { type Command, type Exit, quickSpawn } from '../../linux/quick-spawn.js';
 import type { Account } from '../accounts.js';
+import { exposedDescriptors } from '../private-descriptors.js';
 import type { StreamName } from './output.js';
 
 export interface Launch extends Command {
@@ -20,13 +21,21 @@ export interface StartedProcess {
   readonly streams: Record<StreamName, Socket | null>;
 }
 
+type Stdio = (number | 'pipe' | undefined)[];
+
 /** Starts a command as the leader of a new session, with its output piped to this process. */
 export function startProcess(launch: Launch): StartedProcess {
   const { user, stdinFile = devNull } = launch;
   const addon = findAddon();
   const stdio = [openSync(stdinFile, 'r')];
   try {
-    if (!addon) return forkAndExec(launch, [...stdio, 'pipe', 'pipe']);
+    if (!addon) {
+      stdio.push(openSync(devNull, 'r'));
+      const [input, nothing] = stdio;
+      const given: Stdio = [input, 'pipe', 'pipe'];
+      for (const fd of exposedDescriptors) given[fd] = nothing;
+      return forkAndExec(launch, Array.from(given));
+    }
     const pipe = () => {
       const ends = Buffer.alloc(8);
       checkResult(addon.openPipe(ends), 'pipe');
@@ -46,7 +55,7 @@ export function startProcess(launch: Launch): StartedProcess {
 
 function forkAndExec(
   { argv: [program = '', ...args], env, cwd, user }: Launch,
-  stdio: (number | 'pipe')[],
+  stdio: Stdio,
 ): StartedProcess {
   const identity = user && { uid: user.uid, gid: user.gid };
   const child = spawn(program, args, { cwd, env, stdio, detached: true, ...identity });

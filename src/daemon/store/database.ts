@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type * as lmdb from 'lmdb';
 import { LoopdError, messageOf } from '../../looper/errors.js';
+import { keepFromCommands } from '../private-descriptors.js';
 
 export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts'] as const;
 
@@ -40,6 +41,7 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
 export class Database {
   readonly #path: string;
   readonly #root: lmdb.RootDatabase;
+  readonly #forgetDescriptors: () => void;
   readonly #tables = new Map<string, unknown>();
   readonly #waiting: Write[] = [];
   #afterCommit: (() => void)[] = [];
@@ -49,6 +51,7 @@ export class Database {
   constructor(path: string) {
     this.#path = path;
     this.#root = openLmdb(path);
+    this.#forgetDescriptors = keepFromCommands(path);
     for (const name of TABLES) this.table(name);
   }
 
@@ -82,6 +85,7 @@ export class Database {
     while (this.#waiting.length > 0) this.#commit();
     this.#closed = true;
     await this.#root.close();
+    this.#forgetDescriptors();
   }
 
   #commit(): void {
@@ -99,14 +103,8 @@ export class Database {
         `Cannot write to ${this.#path} (${messageOf(cause)}). Is its disk full?`,
         { cause },
       );
-      actions = [
-        ...this.#afterRollback,
-        ...group.map(
-          ({ reject }) =>
-            () =>
-              reject(error),
-        ),
-      ];
+      for (const { reject } of group) this.afterRollback(() => reject(error));
+      actions = this.#afterRollback;
     }
     this.#afterCommit = [];
     this.#afterRollback = [];

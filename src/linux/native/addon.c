@@ -53,6 +53,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "tryReadLease", .method = try_read_lease},
       {.utf8name = "noteSenders", .method = note_senders},
       {.utf8name = "openPipe", .method = open_pipe},
+      {.utf8name = "closeOnExec", .method = close_on_exec},
       {.utf8name = "spawnProcess", .method = spawn_process},
       {.utf8name = "watchProcess", .method = watch_process},
       {.utf8name = "reapProcess", .method = reap_process},

@@ -14,6 +14,11 @@ napi_value open_pipe(napi_env env, napi_callback_info info) {
   return length == 2 * sizeof *ends ? or_errno(env, pipe2(ends, O_CLOEXEC)) : integer(env, -EINVAL);
 }
 
+napi_value close_on_exec(napi_env env, napi_callback_info info) {
+  Arguments args = arguments(env, info);
+  return or_errno(env, fcntl(int_at(&args, 0), F_SETFD, FD_CLOEXEC));
+}
+
 // The strings in a buffer, each of which ends with a NUL, as a list that ends with NULL.
 static char **strings_at(const Arguments *args, int index) {
   size_t length, count = 0;
