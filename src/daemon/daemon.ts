@@ -22,6 +22,7 @@ import type { RunQueue } from './queue/run-queue.js';
 import { claimStateFolder } from './state/claim.js';
 import { statePaths } from './state/state-folder.js';
 import { closeStore, openStore } from './store/stored-format.js';
+import { stopPollingDates } from './triggers/clock-steps.js';
 
 export interface DaemonOptions {
   /** The config file. By default it is found as the command finds it. */
@@ -129,6 +130,7 @@ export class Daemon implements AsyncDisposable {
     // In the background, standard error goes nowhere.
     if (ownsProcess)
       process.on('uncaughtExceptionMonitor', (err) => log.logger.fatal({ err }, 'crashed'));
+    if (ownsProcess) this.#cleanups.push(stopPollingDates());
     const database = await openStore(stateDir);
     this.#cleanups.push(() => closeStore(stateDir, database));
     const core = createCore(this.#config, database, log);

@@ -34,6 +34,9 @@ export interface Addon {
   watchProcess(pid: number, onEnd: () => void): number;
   /** Returns the status that wait(2) gives, or EAGAIN while the process runs. */
   reapProcess(pid: number): number;
+  /** Returns a source that is readable once the wall clock has reached the date last set. */
+  openDateTimer(onExpiry: () => void): number;
+  setDateTimer(timer: number, date: number): number;
   sendDatagram(address: Buffer, message: Buffer): number;
 }
 

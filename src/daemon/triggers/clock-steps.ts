@@ -1,4 +1,7 @@
 import { Signal, type Subscription, Timer } from '../../index.js';
+import { findAddon } from '../../linux/addon.js';
+import { KernelDateTimer } from '../../linux/date-timer.js';
+import { SystemClock } from '../../looper/time/clock.js';
 import { timeline } from '../../looper/time/timeline.js';
 
 const CHECK_MS = 5000;
@@ -26,4 +29,19 @@ export function onClockSetBack(listener: (ms: number) => void): Subscription {
   const subscription = steppedBack.connect(listener);
   subscription.onClose(() => steppedBack.size === 0 && timer.stop());
   return subscription;
+}
+
+/**
+ * Leaves it to the kernel, if it can, to say when a date has come: waking each second to look is
+ * most of what an idle daemon would cost. Returns a function that undoes this.
+ */
+export function stopPollingDates(): () => void {
+  const [addon, { clock }] = [findAddon(), timeline];
+  if (!addon || !(clock instanceof SystemClock)) return () => {};
+  const dateTimer = new KernelDateTimer(addon);
+  clock.dateTimer = dateTimer;
+  return () => {
+    clock.dateTimer = undefined;
+    dateTimer.close();
+  };
 }

@@ -57,6 +57,8 @@ NAPI_MODULE_INIT() {
       {.utf8name = "spawnProcess", .method = spawn_process},
       {.utf8name = "watchProcess", .method = watch_process},
       {.utf8name = "reapProcess", .method = reap_process},
+      {.utf8name = "openDateTimer", .method = open_date_timer},
+      {.utf8name = "setDateTimer", .method = set_date_timer},
       {.utf8name = "sendDatagram", .method = send_datagram},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof functions[0], functions);

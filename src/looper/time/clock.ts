@@ -1,8 +1,14 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 
+/** One wake-up call on the wall clock, which holds through steps and sleeps. */
+export interface DateTimer {
+  wakeAt(date: number, wake: () => void): void;
+}
+
 /** A source of time, with one wake-up call. */
 export interface Clock {
+  dateTimer?: DateTimer | undefined;
   /** Monotonic milliseconds. */
   now(): number;
   /** Milliseconds since the epoch. May step. */
@@ -32,6 +38,7 @@ export function systemNow(): number {
 }
 
 export class SystemClock implements Clock {
+  dateTimer: DateTimer | undefined;
   readonly #skew: number;
   #timer: NodeJS.Timeout | undefined;
 

@@ -3,9 +3,7 @@ import { incoming } from '../incoming.js';
 import { type HeapItem, MinHeap } from '../min-heap.js';
 import { type Clock, SystemClock } from './clock.js';
 
-/**
- * Nothing announces a step of the wall clock or a wake from sleep, so dates are checked this often.
- */
+/** Node does not announce a step or a sleep, so with no date timer, dates are checked this often. */
 const WALL_CHECK_MS = 1000;
 
 let nextOrder = 0;
@@ -104,7 +102,11 @@ class Timeline {
 
   #arm(): void {
     let due = this.nextDue();
-    if (this.#dates.size > 0) due = Math.min(due, this.now() + WALL_CHECK_MS);
+    if (this.#dates.size > 0) {
+      const { dateTimer } = this.clock;
+      if (dateTimer) dateTimer.wakeAt(this.#dates.topKey, this.#wake);
+      else due = Math.min(due, this.now() + WALL_CHECK_MS);
+    }
     if (due >= this.#wakeDue) return;
     this.#wakeDue = due;
     this.clock.wakeAt(due, this.#wake);
