@@ -46,7 +46,8 @@ describe.each(BACKENDS)('%s', (backend) => {
   test('reports every file of a deep tree that is made, copied or moved in at once', async () => {
     const names = Array.from({ length: 60 }, (_, i) => `${'d/'.repeat(i % 12)}e${i % 3}/f${i}`);
     const files = Object.fromEntries(names.map((name) => [name, name]));
-    const { at, paths, fence } = await watching(backend);
+    // The default, since cp runs meanwhile, and a writer held up for longer looks finished.
+    const { at, paths, fence } = await watching(backend, { settle: 1000 });
     writeFiles(at('made'), files);
     const source = tempFolder(files);
     await run('cp', ['-r', source, at('copied')]);

@@ -60,7 +60,7 @@ export class TreeMirror {
     this.#root = spec.path;
     this.#sink = sink;
     this.#pairingMs = pairingMs;
-    this.#settling = new SettlingFiles(spec.settleMs, (path) => this.#report(CLOSE_WRITE, path));
+    this.#settling = new SettlingFiles(spec.settleMs, (path) => this.#onSettled(path));
   }
 
   /** Looks at the path, and reports what has changed there. A folder that is new is listed. */
@@ -116,6 +116,13 @@ export class TreeMirror {
     if (!stats.isFile() || !this.reporting) return;
     if (!isNew || stats.size > 0) this.#report(MODIFY, path);
     this.#settling.track(path);
+  }
+
+  #onSettled(path: string): void {
+    const known = this.#entries.get(path);
+    // A change that is not noted now would be taken for another write later. Noting it waits anew.
+    this.look(path);
+    if (this.#entries.get(path) === known) this.#report(CLOSE_WRITE, path);
   }
 
   #ignores(path: string, stats: Stats): boolean {
