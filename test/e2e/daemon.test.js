@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { available, DROP_ROOT } from '../support/platform.js';
 import { launch, root, run, runScript } from '../support/processes.js';
 import { closing } from '../support/scoped.js';
-import { freePort, HOLD, isAlive, note, running, Site } from '../support/site.js';
+import { freePort, HOLD, isAlive, note, running, SETTLE, Site } from '../support/site.js';
 
 const matching = (pattern) => expect.stringMatching(pattern);
 
@@ -138,7 +138,7 @@ describe.runIf(available('systemd', 'systemd-analyze', '--version'))('systemd', 
     'hears of readiness, reloads, liveness and the stop',
     async () => {
       const site = new Site({
-        jobs: { job: { watch: { path: 'in', settle: '10ms' }, run: note('armed') } },
+        jobs: { job: { watch: { path: 'in', settle: SETTLE }, run: note('armed') } },
       });
       const manager = launch('socat', ['-u', `UNIX-RECV:${site.at('notify')}`, 'STDOUT']);
       await expect.poll(() => existsSync(site.at('notify'))).toBe(true);

@@ -5,11 +5,11 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { available } from '../support/platform.js';
 import { root } from '../support/processes.js';
-import { HOLD, isAlive, note, running, Site } from '../support/site.js';
+import { HOLD, isAlive, note, running, SETTLE, Site } from '../support/site.js';
 
 const PAYLOAD = note('$LOOPD_PAYLOAD');
 const NAME = note('$LOOPD_EVENT ${LOOPD_PATH##*/}');
-const watch = (options) => ({ path: 'in', settle: '50ms', ...options });
+const watch = (options) => ({ path: 'in', settle: SETTLE, ...options });
 
 test('what was waiting, remembered or recorded survives SIGKILL', async () => {
   const jobs = (debounce) => ({

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { hasRedis, startRedis } from '../support/redis.js';
-import { HOLD, isAlive, note, Site } from '../support/site.js';
+import { HOLD, isAlive, note, SETTLE, Site } from '../support/site.js';
 
 /** Daemons with state folders of their own, whose commands all work in the folder of `shared`. */
 async function fleet(size, jobs) {
@@ -100,7 +100,7 @@ describe.runIf(hasRedis)('on Redis', () => {
 
   test('file events stay on their machine unless the job is shared', async () => {
     const job = {
-      watch: { path: 'in', settle: '10ms' },
+      watch: { path: 'in', settle: SETTLE },
       concurrency: 2,
       run: `${note('$LOOPD_JOB $MACHINE')}; ${HOLD}`,
     };

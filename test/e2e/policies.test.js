@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { HOLD, note, running } from '../support/site.js';
+import { HOLD, note, running, SETTLE } from '../support/site.js';
 
 const PAYLOAD = note('$LOOPD_PAYLOAD');
 const HELD = `${PAYLOAD}; ${HOLD}`;
@@ -32,7 +32,7 @@ test.each([
 test('debounce gathers a batch, in which each path comes once', async () => {
   const script =
     'echo $# "$@" >> out; tr "\\0" "\\n" < "$LOOPD_PATHS_FILE" >> out; wc -l < "$LOOPD_EVENTS_FILE" >> out';
-  const job = { watch: { path: 'in', settle: '10ms' }, run: ['sh', '-c', script, '-', '{paths}'] };
+  const job = { watch: { path: 'in', settle: SETTLE }, run: ['sh', '-c', script, '-', '{paths}'] };
   const site = await running({ job: { ...job, debounce: '1h' } });
   for (const [i, name] of ['a', 'b c', 'a'].entries()) {
     site.write({ [`in/${name}`]: `${i}` });
@@ -122,7 +122,7 @@ test('retries back off under one id, and a run out of attempts is kept and posts
 test('a full queue refuses posts, holds files back, and leaves other jobs alone', async () => {
   const site = await running(
     {
-      job: { watch: { path: 'in', settle: '10ms' }, run: note('$LOOPD_EVENT') },
+      job: { watch: { path: 'in', settle: SETTLE }, run: note('$LOOPD_EVENT') },
       other: { run: 'true' },
     },
     { settings: { maxQueued: 2 } },

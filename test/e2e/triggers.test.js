@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { hasAddon } from '../support/platform.js';
 import { launch } from '../support/processes.js';
 import { closing } from '../support/scoped.js';
-import { freePort, HOLD, note, running, Site } from '../support/site.js';
+import { freePort, HOLD, note, running, SETTLE, Site } from '../support/site.js';
 
-const watch = (options) => ({ path: 'in', settle: '100ms', ...options });
+const watch = (options) => ({ path: 'in', settle: SETTLE, ...options });
 const NAME = note('$LOOPD_EVENT ${LOOPD_PATH#$PWD/in/}');
 
 /** Drops a last file, and returns what was noted besides it. */

@@ -8,6 +8,9 @@ import { writeFiles } from './scoped.js';
 
 export const CLI = join(root, 'dist/cli.js');
 
+/** Without the addon, a test held up this long between making a file and filling it writes twice. */
+export const SETTLE = '500ms';
+
 /** Shell code that waits until the test writes the file `go`, or has ended. */
 export const HOLD = 'until [ -e go ] || [ ! -e loopd.yaml ]; do sleep 0.02; done';
 
