@@ -127,10 +127,11 @@ export class Daemon implements AsyncDisposable {
     this.#cleanups.push(await claimStateFolder(stateDir, file));
     const log = new DaemonLog(this.#config.log, onLog);
     this.#cleanups.push(() => log.close());
-    // In the background, standard error goes nowhere.
-    if (ownsProcess)
+    if (ownsProcess) {
+      // In the background, standard error goes nowhere.
       process.on('uncaughtExceptionMonitor', (err) => log.logger.fatal({ err }, 'crashed'));
-    if (ownsProcess) this.#cleanups.push(stopPollingDates());
+      this.#cleanups.push(stopPollingDates());
+    }
     const database = await openStore(stateDir);
     this.#cleanups.push(() => closeStore(stateDir, database));
     const core = createCore(this.#config, database, log);

@@ -8,13 +8,17 @@ export type SignalId = SignalName | (string & {}) | number;
 
 const NUMBERS = new Map(Object.entries(constants.signals) as [SignalName, number][]);
 
-/**
- * The usual name of a signal. Where two names share a number, it is the first: SIGABRT, not SIGIOT.
- */
+/** Where two names share a number, it is the first: SIGABRT, not SIGIOT. */
+export function findSignalName(wanted: number | undefined): SignalName | undefined {
+  for (const [name, number] of NUMBERS) if (number === wanted) return name;
+  return undefined;
+}
+
+/** The usual name of a signal. */
 export function signalName(signal: SignalId): SignalName {
   const spelled = `${signal}`.toUpperCase().replace(/^(SIG)?/, 'SIG') as SignalName;
-  const wanted = typeof signal === 'number' ? signal : NUMBERS.get(spelled);
-  for (const [name, number] of NUMBERS) if (number === wanted) return name;
+  const name = findSignalName(typeof signal === 'number' ? signal : NUMBERS.get(spelled));
+  if (name) return name;
   throw invalid('the signal', 'a name such as SIGTERM, or its number', signal);
 }
 

@@ -1,12 +1,10 @@
-import { createRequire } from 'node:module';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { KernelDateTimer } from '../../build/linux/date-timer.js';
 import { Alarm, timeline } from '../../build/looper/time/timeline.js';
-import { hasAddon } from '../support/platform.js';
+import { addon, hasAddon } from '../support/platform.js';
 import { closing } from '../support/scoped.js';
 
 describe.runIf(hasAddon)('KernelDateTimer', () => {
-  const addon = hasAddon && createRequire(import.meta.url)(`../../dist/addon-${process.arch}.node`);
   const wakeTime = (timer, date) =>
     new Promise((resolve) => timer.wakeAt(date, () => resolve(Date.now())));
 

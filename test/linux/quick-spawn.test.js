@@ -1,11 +1,9 @@
 import { readdirSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { describe, expect, test } from 'vitest';
 import { quickSpawn } from '../../build/linux/quick-spawn.js';
-import { hasAddon } from '../support/platform.js';
+import { addon, hasAddon } from '../support/platform.js';
 
 describe.runIf(hasAddon)('quickSpawn', () => {
-  const addon = hasAddon && createRequire(import.meta.url)(`../../dist/addon-${process.arch}.node`);
   const shell = (using, script) =>
     quickSpawn(using, { argv: ['sh', '-c', script], env: process.env, cwd: '/' }, [0, 1, 2]);
 

@@ -1,9 +1,13 @@
 import { spawnSync } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { WatchManager } from 'loopd/fs';
 
 const probe = new WatchManager({ backend: 'inotify' });
 export const hasAddon = await probe.addWatch(import.meta.filename, 1).then(Boolean, () => false);
 await probe.close();
+
+export const addon =
+  hasAddon && createRequire(import.meta.url)(`../../dist/addon-${process.arch}.node`);
 
 /** Whether a command works here. CI installs everything, so there a missing one is a failure. */
 export function available(what, command, ...args) {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { constants } from 'node:os';
 import { codeOf, messageOf } from '../../looper/errors.js';
+import { findSignalName } from '../../posix/signal-names.js';
 import type { CommandConfig } from '../config/config.js';
 import { ProcessGroup } from '../process-group.js';
 import type { Outcome } from '../run.js';
@@ -91,6 +91,5 @@ export class CommandAction implements Action {
 }
 
 function nameOfSignal(number: number): string {
-  const named = Object.entries(constants.signals).find(([, each]) => each === number);
-  return named?.[0] ?? `signal ${number}`;
+  return findSignalName(number) ?? `signal ${number}`;
 }

@@ -2,9 +2,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, fchownSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { constants, devNull } from 'node:os';
+import { devNull } from 'node:os';
 import { checkResult, findAddon } from '../../linux/addon.js';
 import { type Command, type Exit, quickSpawn } from '../../linux/quick-spawn.js';
+import { signalNumber } from '../../posix/signal-names.js';
 import type { Account } from '../accounts.js';
 import { exposedDescriptors } from '../private-descriptors.js';
 import type { StreamName } from './output.js';
@@ -64,7 +65,7 @@ function forkAndExec(
     pid: child.pid,
     exited: exit.then(([code, signal]) => ({
       code: code ?? 0,
-      signal: signal ? constants.signals[signal] : 0,
+      signal: signal ? signalNumber(signal) : 0,
     })),
     streams: { stdout: child.stdout as Socket | null, stderr: child.stderr as Socket | null },
   };
