@@ -1,10 +1,9 @@
 import { dirname } from 'node:path';
 import type { z } from 'zod';
-import type { JobConfig } from '../jobs/job-config.js';
 import { resolvePath } from '../settings/find-config.js';
 import { byLine } from '../settings/problems.js';
 import { defaultStateDir, statePaths } from '../state/state-folder.js';
-import { triggerKindOf } from '../triggers/trigger-kinds.js';
+import { checkTogether } from './check-together.js';
 import { checkTyping } from './check-typing.js';
 import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';
@@ -70,31 +69,4 @@ function soundParts(given: Fields): ParsedJob {
     ([key, value]) => Object.hasOwn(shape, key) && shape[key]?.safeParse(value).success,
   );
   return jobSchema.parse(Object.fromEntries(sound));
-}
-
-function checkTogether(jobs: readonly JobConfig[], document: ConfigDocument): void {
-  const byName = new Map(jobs.map((job) => [job.name, job]));
-  const listeners = new Map<string, string>();
-  for (const { name, triggers, onFailure } of jobs) {
-    const chain = new Set<string>();
-    for (let next = onFailure; next && !chain.has(next); next = byName.get(next)?.onFailure)
-      chain.add(next);
-    if (chain.has(name) && onFailure !== name) {
-      document.report(
-        ['jobs', name, 'onFailure'],
-        `Failures would go round for ever: ${[name, ...chain].join(', ')}. Break the circle`,
-      );
-    }
-    for (const trigger of triggers) {
-      const address = triggerKindOf(trigger).address?.(trigger);
-      if (address === undefined) continue;
-      const other = listeners.get(`${trigger.kind} ${address}`);
-      if (other)
-        document.report(
-          ['jobs', name, trigger.kind],
-          `The job "${other}" listens there already. Choose another address`,
-        );
-      listeners.set(`${trigger.kind} ${address}`, name);
-    }
-  }
 }
