@@ -3,7 +3,7 @@ WORKDIR /src
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY . .
-# With the Redis packages, which are optional peers, so that the one image serves a fleet too.
+# With ioredis, which is an optional peer, so that the one image serves a fleet too.
 RUN LOOPD_STRICT_BUILD=1 npm run build \
  && npm pkg delete devDependencies peerDependenciesMeta \
  && npm prune --ignore-scripts

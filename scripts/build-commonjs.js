@@ -33,7 +33,7 @@ const loadEsOnlyThroughNode = {
   },
 };
 
-export async function buildCommonJs(entries) {
+export async function buildCommonJs(entries, define) {
   // One file, so that the entry points share their state. Each is evaluated when it is asked for.
   const loaders = Object.entries(entries).map(
     ([name, path]) => `exports.${name} = () => require('./${path}');`,
@@ -45,7 +45,7 @@ export async function buildCommonJs(entries) {
     packages: 'external',
     platform: 'node',
     format: 'cjs',
-    define: { 'import.meta.url': 'importMetaUrl' },
+    define: { ...define, 'import.meta.url': 'importMetaUrl' },
     banner: {
       js: `'use strict';\nconst importMetaUrl = require('node:url').pathToFileURL(__filename).href;`,
     },

@@ -9,7 +9,8 @@ import { buildCommonJs } from './build-commonjs.js';
 import { adaptDeclarations } from './build-declarations.js';
 
 process.chdir(join(import.meta.dirname, '..'));
-const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
+const require = createRequire(import.meta.url);
+const typescript = dirname(require.resolve('typescript/package.json'));
 
 for (const folder of ['build', 'dist']) rmSync(folder, { recursive: true, force: true });
 try {
@@ -24,6 +25,8 @@ const entries = {
   index: 'index.js',
   ...Object.fromEntries(modules.map((name) => [name, `${name}/index.js`])),
 };
+
+const define = { LOOPD_VERSION: JSON.stringify(require('../package.json').version) };
 
 // All of dist/ is one folder, so code finds these by name beside its own import.meta.url.
 await build({
@@ -41,9 +44,10 @@ await build({
   packages: 'external',
   platform: 'node',
   format: 'esm',
+  define,
   logLevel: 'warning',
 });
-await buildCommonJs(entries);
+await buildCommonJs(entries, define);
 adaptDeclarations(entries);
 chmodSync('dist/cli.js', 0o755);
 await import('./build-addon.js');

@@ -122,6 +122,7 @@ export class Daemon implements AsyncDisposable {
     this.#parts = await wireDaemon(this.#config, { onLog, ownsProcess, atStop });
     const { local, log } = this.#parts;
     await this.#parts.jobs.apply(jobs, () => local.recover(jobs));
+    await this.#parts.redis?.announce(this.#config.digest);
     await this.#listen(ownsProcess);
 
     const sweeper = runEvery(SWEEP_MS, () => this.#sweep());
@@ -135,10 +136,10 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { history, executor, log, jobs, reports, queues } = this.#parts;
+    const { history, handovers, log, jobs, reports, queues } = this.#parts;
     const answer = answerRequests({
       history,
-      executor,
+      handovers,
       log,
       jobs,
       reports,
@@ -176,6 +177,7 @@ export class Daemon implements AsyncDisposable {
     this.#parts.executor.maxRunning = next.maxRunning;
     this.#parts.executor.freed.emit();
     this.#parts.log.configure(next.log);
+    await this.#parts.redis?.announce(next.digest);
     return changes;
   }
 
@@ -201,6 +203,7 @@ export class Daemon implements AsyncDisposable {
 
   async #status(): Promise<DaemonStatus> {
     const { file, stateDir, log } = this.#config;
+    const jobs = await this.#parts.reports.jobStatuses();
     return {
       pid: process.pid,
       config: file,
@@ -210,14 +213,15 @@ export class Daemon implements AsyncDisposable {
       stopping: this.#stopping,
       heapUsed: process.memoryUsage().heapUsed,
       reloadError: this.#reloadError,
-      redis: this.#parts.redis && (this.#parts.redis.connected ? 'connected' : 'away'),
-      jobs: await this.#parts.reports.jobStatuses(),
+      ...this.#parts.redis?.status(),
+      jobs,
     };
   }
 
   async #sweep(): Promise<void> {
     try {
       await this.#parts.history.sweep();
+      await this.#parts.redis?.sweep();
       for (const job of this.#parts.jobs.all) if (!this.#stopping) await job.sweep();
     } catch (error) {
       if (!this.#stopping) this.#parts.log.trouble(`cannot prune: ${messageOf(error)}`);

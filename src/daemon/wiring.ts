@@ -8,6 +8,7 @@ import { Intake } from './jobs/intake.js';
 import { Job } from './jobs/job.js';
 import { JobSet } from './jobs/job-set.js';
 import { DaemonLog } from './log/daemon-log.js';
+import { HandoverTable } from './queue/handover-table.js';
 import { LocalQueue } from './queue/local/local-queue.js';
 import type { RedisQueue } from './queue/redis/redis-queue.js';
 import { AttemptTable } from './runs/attempt-table.js';
@@ -62,11 +63,12 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     log.logger.warn(`ended ${leftovers} commands that the last daemon left running`);
 
   const forQueues = { database, runs, attempts, history, executor, log };
-  const local = new LocalQueue(forQueues, config.maxQueued);
+  const handovers = config.queue && new HandoverTable(database);
+  const local = new LocalQueue({ ...forQueues, handovers }, config.maxQueued);
   let redis: RedisQueue | undefined;
-  if (config.queue) {
+  if (config.queue && handovers) {
     const { RedisQueue } = await import('./queue/redis/redis-queue.js');
-    redis = await RedisQueue.connect(config.queue, { ...forQueues, outbound: local.outbound });
+    redis = await RedisQueue.open(config.queue, stateDir, { ...forQueues, handovers, local });
     atStop(() => redis?.close());
   }
   const queues = redis ? [local, redis] : [local];
@@ -85,7 +87,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));
   }
-  return { log, history, executor, local, redis, queues, jobs, reports };
+  return { log, history, executor, local, redis, handovers, queues, jobs, reports };
 }
 
 /** The files that this process's own output goes to, where the system tells. */

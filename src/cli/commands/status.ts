@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
+import type { FleetDaemon } from '../../daemon/queue/fleet-status.js';
 import { formatDuration } from '../../daemon/settings/units.js';
 import type { JobStatus } from '../../daemon/status/job-status.js';
 import type { CommonOptions } from '../common-options.js';
-import { explanation, nearConfig, relativeTime, stateCell } from '../run-text.js';
+import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
 import { type Cell, paint, printJson, printLines, table } from '../terminal.js';
 import { withClient } from '../with-client.js';
 
@@ -20,6 +21,7 @@ const HEADER = [
   'MEAN',
   'MAX',
 ];
+const FLEET_HEADER = ['DAEMON', 'PID', 'VERSION', 'CONFIG', 'HEARD', 'RUNNING'];
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
 function rowsOf(job: JobStatus, configFile: string): Cell[][] {
@@ -43,6 +45,21 @@ function rowsOf(job: JobStatus, configFile: string): Cell[][] {
     duration ? formatDuration(duration.max) : '',
   ];
   return [row, ...more.map((trigger) => ['', trigger])];
+}
+
+function daemonRow(daemon: FleetDaemon): Cell[] {
+  const { host, self, pid, version, configMatches, heardAt, silent, running } = daemon;
+  const counts = new Map<string, number>();
+  for (const { job } of running) counts.set(job, (counts.get(job) ?? 0) + 1);
+  const jobs = Array.from(counts, ([job, count]) => (count > 1 ? `${job} (${count})` : job));
+  return [
+    [self ? `${host} (this one)` : host, 'bold'],
+    `${pid}`,
+    version,
+    configMatches ? 'same' : ['differs', 'yellow'],
+    silent ? [`${relativeTime(heardAt)} (silent)`, 'red'] : relativeTime(heardAt),
+    [shorten(jobs.join(', '), 80), 'cyan'],
+  ];
 }
 
 function troubleOf({ name, last, removed }: JobStatus): Cell[] {
@@ -69,10 +86,11 @@ function filesTroubleOf({ name, files }: JobStatus): Cell[] {
 }
 
 function render(status: DaemonStatus): string[] {
-  const { pid, config, startedAt, redis, reloadError, jobs } = status;
+  const { pid, config, startedAt, redis, redisProblem, fleet = [], reloadError, jobs } = status;
   const troubles = jobs.flatMap((job) => [...filesTroubleOf(job), ...troubleOf(job)]);
   if (redis === 'away')
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
+  if (redisProblem) troubles.push([redisProblem, 'red']);
   if (reloadError)
     troubles.push(
       ...`The last reload was refused:\n${reloadError}`
@@ -92,6 +110,7 @@ function render(status: DaemonStatus): string[] {
           ),
         ]
       : []),
+    ...(fleet.length > 0 ? ['', ...table(FLEET_HEADER, fleet.map(daemonRow))] : []),
     ...(troubles.length > 0 ? ['', ...troubles.map(paint)] : []),
   ];
 }

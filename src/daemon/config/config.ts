@@ -1,6 +1,6 @@
 import type { JobConfig } from '../jobs/job-config.js';
 import type { LogConfig } from '../log/daemon-log.js';
-import type { RedisConfig } from '../queue/redis/redis-connection.js';
+import type { RedisConfig } from '../queue/redis/redis-config.js';
 import type { Retention } from '../runs/history.js';
 import type { ConfigProblem } from '../settings/problems.js';
 
@@ -15,6 +15,8 @@ export interface Config {
   readonly maxQueued: number;
   readonly shutdownTimeout: number;
   readonly queue: RedisConfig | undefined;
+  /** Stands for the settings that the daemons of a fleet should have in common. */
+  readonly digest: string;
   readonly jobs: readonly JobConfig[];
   /** What is allowed, and probably not meant. */
   readonly warnings: readonly ConfigProblem[];

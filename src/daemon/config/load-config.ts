@@ -9,6 +9,8 @@ import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';
 import { explainIssues } from './explain-issues.js';
 import { jobSchema, type ParsedJob } from './job-schema.js';
+import { configDigest } from './queue/config-digest.js';
+import { resolveQueue } from './queue/resolve-queue.js';
 import { resolveJob } from './resolve-job.js';
 import { configSchema, type ParsedConfig } from './schema.js';
 import { trimValues } from './trim-values.js';
@@ -36,9 +38,14 @@ export function loadConfig(file: string): Config {
     return resolveJob(job, { ...shared, name, keys: Object.keys(given as Fields), report, warn });
   });
   checkTogether(jobs, document);
+  const queue =
+    data?.queue &&
+    resolveQueue(data.queue, folder, (message, ...path) =>
+      document.report(['queue', ...path], message),
+    );
   document.throwIfProblems();
 
-  const { log, metrics, history, maxRunning, maxQueued, shutdownTimeout, queue, ...given } =
+  const { log, metrics, history, maxRunning, maxQueued, shutdownTimeout, ...given } =
     data as ParsedConfig;
   const stateDir = given.stateDir ? resolvePath(folder, given.stateDir) : defaultStateDir(file);
   return {
@@ -48,6 +55,7 @@ export function loadConfig(file: string): Config {
     maxQueued,
     shutdownTimeout,
     queue,
+    digest: configDigest([given.jobs, history]),
     jobs,
     warnings: byLine(document.warnings),
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },

@@ -15,6 +15,7 @@ import {
   withShortForm,
 } from '../settings/values.js';
 import { jobSchema } from './job-schema.js';
+import { queueSchema } from './queue/queue-schema.js';
 
 const level = choice('debug', 'info', 'warn', 'error', 'silent');
 const rotation = section({ size: size.default(10 * 2 ** 20), keep: wholeNumber(0).default(5) });
@@ -35,21 +36,6 @@ const history = withShortForm(
     keepFailed: count.default(100_000).describe('How many failed runs of each job are kept.'),
   }),
 );
-
-const queue = section({
-  redis: z.url({
-    protocol: /^rediss?$/,
-    error: 'Expected a URL like redis://:password@host:6379/0',
-  }),
-  prefix: z
-    .string()
-    .regex(/^[\w.{}-]+$/, 'Use letters, digits, dots and dashes')
-    .default('loopd')
-    .describe('Keeps fleets on one Redis apart.'),
-  stalledAfter: period
-    .default(30_000)
-    .describe('How long a daemon may be silent before its runs go to another.'),
-});
 
 const jobName = z
   .string()
@@ -73,7 +59,7 @@ export const configSchema = section({
   shutdownTimeout: duration
     .default(30_000)
     .describe('How long a stop waits for running jobs. Default: 30s.'),
-  queue: queue.optional().describe('Share the work with other daemons.'),
+  queue: queueSchema.optional().describe('Share the work with other daemons.'),
   jobs: z.record(jobName, jobSchema),
 });
 

@@ -5,7 +5,7 @@ import type { Spelling } from '../settings/kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 
 const ownSpelling: Spelling = {
-  textual: ['onFailure'],
+  textual: ['onFailure', 'name', 'username', 'password', 'sentinelUsername', 'sentinelPassword'],
   untrimmed: ['stateDir', 'file', 'onFailure'],
 };
 

@@ -1,10 +1,11 @@
 import type { Changes } from '../jobs/changes.js';
 import type { Supervisor } from '../os/supervisor.js';
+import type { FleetStatus } from '../queue/fleet-status.js';
 import type { ListedRun } from '../runs/listing.js';
 import type { Run, RunState } from '../runs/run.js';
 import type { JobStatus } from '../status/job-status.js';
 
-export interface DaemonStatus {
+export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;
   readonly config: string;
   readonly stateDir: string;
@@ -13,8 +14,6 @@ export interface DaemonStatus {
   readonly stopping: boolean;
   /** Bytes of JavaScript heap in use. */
   readonly heapUsed: number;
-  /** With `queue.redis`. While it is away, the counts leave out what is there. */
-  readonly redis?: 'connected' | 'away' | undefined;
   /** Why the last reload was refused, until one succeeds. */
   readonly reloadError?: string | undefined;
   /** It is `null` if the daemon has none. */

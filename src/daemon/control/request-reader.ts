@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { LineSplitter } from '../../base/text/line-splitter.js';
-import type { ConcurrencyLimit } from '../status/concurrency-limit.js';
 import { type PendingTimer, runEvery } from '../time/timers.js';
+import type { ConcurrencyLimit } from './concurrency-limit.js';
 
 /** Room for the largest payload, with every character escaped. */
 const LONGEST_REQUEST = 8 * 2 ** 20;

@@ -1,13 +1,13 @@
 import { checkCount, checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
-import { InvalidArgumentError, LoopdError } from '../../base/errors.js';
+import { codeOf, InvalidArgumentError, LoopdError } from '../../base/errors.js';
 import type { JobSet } from '../jobs/job-set.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { ownSupervisor } from '../os/supervisor.js';
-import { CANCELLED, type RunQueue } from '../queue/run-queue.js';
-import type { Executor } from '../runs/executor.js';
+import type { HandoverTable } from '../queue/handover-table.js';
+import type { RunQueue } from '../queue/run-queue.js';
 import type { History } from '../runs/history.js';
-import { MAX_PAYLOAD_BYTES, RUN_STATES, type Run } from '../runs/run.js';
+import { hasEnded, MAX_PAYLOAD_BYTES, RUN_STATES, type Run } from '../runs/run.js';
 import type { Reports } from '../status/reports.js';
 import type { Answerer, Caller, Reading } from './caller.js';
 import type { Requests } from './protocol.js';
@@ -19,7 +19,7 @@ type Handlers = {
 
 export interface Controlled extends Pick<Handlers, 'status' | 'reload' | 'stop'> {
   readonly history: History;
-  readonly executor: Executor;
+  readonly handovers: HandoverTable | undefined;
   readonly log: DaemonLog;
   readonly jobs: JobSet;
   readonly reports: Reports;
@@ -38,7 +38,7 @@ function text(what: string, value: unknown): string {
 /** Checks and carries out the requests of the control socket. */
 export function answerRequests({
   history,
-  executor,
+  handovers,
   log,
   jobs,
   reports,
@@ -69,6 +69,18 @@ export function answerRequests({
       };
       caller.inTurn('run', begin).catch(reject);
     });
+
+  /** Follows a run that goes on to Redis meanwhile. */
+  const cancel = async (queue: RunQueue, run: Run): Promise<Run> => {
+    try {
+      return await queue.cancel(run);
+    } catch (error) {
+      if (run.state !== 'forwarding' || !(await handovers?.whenSettled(run))) throw error;
+      const [nowIn, moved] = await reports.locate(run.id);
+      if (moved.state === 'forwarding' && codeOf(error) !== 'REDIS_AWAY') throw error;
+      return cancel(nowIn, moved);
+    }
+  };
 
   const setPaused = async (job: unknown, paused: boolean) => {
     const { name } = jobs.get(text('the job', job)).config;
@@ -115,18 +127,13 @@ export function answerRequests({
       return read(caller, 'listing', () => reports.history(names, state && [state], most));
     },
     retry: ({ run }, caller) =>
-      change(caller, run, async (queue, { job }) => {
-        jobs.get(job); // There must be something to run it.
-        return queue.retry(run);
+      change(caller, run, async (queue, found) => {
+        jobs.get(found.job); // There must be something to run it.
+        return queue.retry(found);
       }),
     async cancel({ run }, caller) {
-      const abort = () => executor.abort(run, CANCELLED);
-      const cancelled = await change(caller, run, async (queue) => {
-        if (abort()) return undefined;
-        // It may start while the request is on its way to the disk.
-        return queue.cancel(run).catch((error) => (abort() ? undefined : Promise.reject(error)));
-      });
-      return cancelled ?? waits.wait(run, caller);
+      const cancelled = await change(caller, run, cancel);
+      return hasEnded(cancelled) ? cancelled : waits.wait(run, caller);
     },
     pause: ({ job }) => setPaused(job, true),
     resume: ({ job }) => setPaused(job, false),

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError, messageOf } from '../../base/errors.js';
 import { Serial } from '../../base/serial.js';
-import { ConcurrencyLimit } from '../status/concurrency-limit.js';
 import { shareThread } from '../time/share-thread.js';
 import { type PendingTimer, runEvery } from '../time/timers.js';
 import type { Answerer, Caller, Reading } from './caller.js';
+import { ConcurrencyLimit } from './concurrency-limit.js';
 import { Outbox } from './outbox.js';
 import { RequestReader, SHORT_REQUEST } from './request-reader.js';
 import { UnsentAnswers } from './unsent-answers.js';

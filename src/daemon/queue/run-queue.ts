@@ -4,6 +4,16 @@ import type { ListedRun } from '../runs/listing.js';
 import type { Run, RunState } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
 
+/** One job's part of a queue, for `status`. */
+export interface QueueSummary {
+  readonly counts: Partial<Record<RunState, number>>;
+  readonly isPaused?: boolean | undefined;
+  /** When a delayed run or a slot is next due. */
+  readonly next?: number | undefined;
+  /** The run that ended last, without its payload. */
+  readonly last?: Run | undefined;
+}
+
 /** Keeps runs until they have been run, and for a while after. */
 export interface RunQueue {
   /** Starts handing the job's runs to the executor, or carries on under its new config. */
@@ -16,17 +26,22 @@ export interface RunQueue {
    * delayed, only the `limit` that are due soonest are looked at.
    */
   list(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]>;
-  counts(job: string): Promise<Partial<Record<RunState, number>>>;
-  /** Of a run that is waiting. */
-  cancel(id: string): Promise<Run>;
+  /** One for each job. */
+  summaries(jobs: readonly string[]): Promise<QueueSummary[]>;
+  /** A run that is running is only told to end, and is returned as it still is. */
+  cancel(run: Run): Promise<Run>;
   /** Queues a run that has ended, with its attempts renewed, or one that is delayed. */
-  retry(id: string): Promise<Run>;
+  retry(run: Run): Promise<Run>;
   setPaused(job: string, paused: boolean): Promise<void>;
   /** Hands over no more runs, and resolves when the outcomes of those handed over are recorded. */
   drain(): Promise<void>;
 }
 
 export const CANCELLED = { state: 'cancelled', reason: 'cancelled on request' } as const;
+
+export function withoutPayload(run: Run): Run {
+  return { ...run, event: { ...run.event, payload: undefined } };
+}
 
 export function noSuchRun(id: string): LoopdError {
   return new LoopdError('NOT_FOUND', `There is no run ${id}. "loopd history" lists them`);

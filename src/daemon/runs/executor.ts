@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { messageOf } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
 import { Signal } from '../../index.js';
+import { ProcessGroup } from '../os/process-group.js';
 import { formatDuration } from '../settings/units.js';
 import { runAfter } from '../time/timers.js';
 import { type Action, jobEvent } from './action.js';
@@ -37,6 +38,8 @@ export class Executor {
   readonly #formerActions = new Map<string, Map<string, Installed>>();
   readonly #slotsByJob = new Map<string, number>();
   readonly #aborts = new Map<string, AbortController>();
+  /** The process groups of the attempts that are commands. */
+  readonly #groups = new Map<string, number>();
   readonly #closing = new Set<Promise<void>>();
   #slots = 0;
 
@@ -117,6 +120,12 @@ export class Executor {
     return this.#aborts.has(id);
   }
 
+  /** Leaves no more time to a command that has been aborted. */
+  kill(id: string): void {
+    const group = this.#groups.get(id);
+    if (group !== undefined) void new ProcessGroup(group).end(0);
+  }
+
   abortAll(outcome: Outcome): void {
     for (const controller of this.#aborts.values()) controller.abort(outcome);
   }
@@ -150,7 +159,10 @@ export class Executor {
     logAttemptStarted(this.#log, run);
     try {
       const log = this.#log.child({ job: run.job, run: run.id });
-      const onProcess = (pid: number) => this.#attempts.noteProcess(run, pid);
+      const onProcess = (pid: number) => {
+        this.#groups.set(run.id, pid);
+        this.#attempts.noteProcess(run, pid);
+      };
       const outcome = await action.perform({
         event: jobEvent(run, events),
         log,
@@ -163,6 +175,7 @@ export class Executor {
     } finally {
       deadline.cancel();
       this.#aborts.delete(run.id);
+      this.#groups.delete(run.id);
     }
   }
 

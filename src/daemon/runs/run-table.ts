@@ -7,6 +7,8 @@ import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
 
 export interface JobRecord {
   paused: boolean;
+  /** In a fleet: when `paused` was last set, on any machine. */
+  pausedAt?: number | undefined;
   /** How many stored runs are in each state, so that nothing ever has to count them. */
   counts: Partial<Record<RunState, number>>;
   /** Every run that has ended on this machine, pruned or not. */

@@ -1,16 +1,12 @@
 import { Serial } from '../../base/serial.js';
 import type { JobSet } from '../jobs/job-set.js';
-import { noSuchRun, type RunQueue } from '../queue/run-queue.js';
+import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
 import { type ListedRun, Listing } from '../runs/listing.js';
-import { ENDED_STATES, RUN_STATES, type Run, type RunState, WAITING_STATES } from '../runs/run.js';
+import { RUN_STATES, type Run, type RunState, WAITING_STATES } from '../runs/run.js';
 import type { RunTable } from '../runs/run-table.js';
 import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
-import { ConcurrencyLimit } from './concurrency-limit.js';
 import type { JobStatus } from './job-status.js';
-
-/** A job's status takes a few whole runs to read, and with Redis several exchanges. */
-const JOBS_READ_AT_ONCE = 8;
 
 /** What the queues hold, taken together. */
 export class Reports {
@@ -70,30 +66,39 @@ export class Reports {
   }
 
   async #readStatuses(): Promise<JobStatus[]> {
-    const limit = new ConcurrencyLimit(JOBS_READ_AT_ONCE);
-    const statuses = await Promise.all(
-      this.jobNames().map((name) => limit.run(() => this.#statusOf(name))),
+    const names = this.jobNames();
+    const byQueue: QueueSummary[][] = [];
+    // In this order, a run on its way to Redis may be counted twice, and is never missed.
+    for (const queue of this.#queues) byQueue.push(await queue.summaries(names));
+    const statuses = names.map((name, i) =>
+      this.#statusOf(
+        name,
+        byQueue.flatMap((summaries) => summaries[i] ?? []),
+      ),
     );
     return statuses.filter(
       ({ removed, queued, delayed, running }) => !removed || queued + delayed + running > 0,
     );
   }
 
-  async #statusOf(name: string): Promise<JobStatus> {
-    const { paused, totals, duration } = this.#runs.job(name);
+  #statusOf(name: string, summaries: readonly QueueSummary[]): JobStatus {
+    const { totals, duration } = this.#runs.job(name);
     const job = this.#jobs.find(name);
-    const counts = await Promise.all(this.#queues.map((queue) => queue.counts(name)));
     const count = (...states: RunState[]) =>
-      counts.flatMap((each) => states.map((state) => each[state] ?? 0)).reduce((a, b) => a + b, 0);
-    const [last] = await this.history([name], ENDED_STATES, 1);
-    const soonest = await Promise.all(
-      this.#queues.map((queue) => queue.list(name, ['delayed'], 1)),
+      summaries
+        .flatMap(({ counts }) => states.map((state) => counts[state] ?? 0))
+        .reduce((a, b) => a + b, 0);
+    const [last] = summaries.flatMap((each) => each.last ?? []).sort((a, b) => b.at - a.at);
+    const next = Math.min(
+      job?.nextTime ?? Infinity,
+      ...summaries.flatMap((each) => each.next ?? []),
     );
-    const next = Math.min(job?.nextTime ?? Infinity, ...soonest.flat().map(({ at }) => at));
+    // For a job that is paused fleet-wide, Redis knows first.
+    const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
     return {
       name,
       triggers: job?.config.triggers.map(describeTrigger) ?? [],
-      paused,
+      paused: isPaused,
       removed: !job,
       queued: count(...WAITING_STATES) - count('delayed'),
       delayed: count('delayed'),
@@ -101,7 +106,7 @@ export class Reports {
       totals: { succeeded: 0, failed: 0, skipped: 0, cancelled: 0, ...totals },
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,
-      last: last && { ...last, event: { ...last.event, payload: undefined } },
+      last,
       next: next < Infinity ? next : undefined,
       ...Object.assign({}, ...(job?.parts.all.map((part) => part.status()) ?? [])),
     };

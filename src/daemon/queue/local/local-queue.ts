@@ -1,5 +1,5 @@
 import { wallNow } from '../../../base/clock.js';
-import { codeOf, messageOf } from '../../../base/errors.js';
+import { codeOf, LoopdError, messageOf } from '../../../base/errors.js';
 import { Signal } from '../../../index.js';
 import type { DaemonLog } from '../../log/daemon-log.js';
 import type { AttemptTable } from '../../runs/attempt-table.js';
@@ -10,6 +10,7 @@ import {
   AWAITING_FILE,
   awaitsFile,
   concluded,
+  ENDED_STATES,
   hasEnded,
   INTERRUPTED_BY_CRASH,
   type Outcome,
@@ -25,7 +26,15 @@ import type { RunTable } from '../../runs/run-table.js';
 import type { Database } from '../../store/database.js';
 import type { Transaction } from '../../store/transaction.js';
 import { delay, type PendingTimer, runAfter, runAt } from '../../time/timers.js';
-import { CANCELLED, noSuchRun, type RunQueue, wrongState } from '../run-queue.js';
+import type { HandoverTable } from '../handover-table.js';
+import {
+  CANCELLED,
+  noSuchRun,
+  type QueueSummary,
+  type RunQueue,
+  withoutPayload,
+  wrongState,
+} from '../run-queue.js';
 
 const MAX_PROMOTED_AT_ONCE = 500;
 const MAX_SET_ASIDE_AT_ONCE = 500;
@@ -37,6 +46,8 @@ export interface LocalQueueParts {
   readonly database: Database;
   readonly runs: RunTable;
   readonly attempts: AttemptTable;
+  /** With `queue.redis`. */
+  readonly handovers: HandoverTable | undefined;
   readonly history: History;
   readonly executor: Executor;
   readonly log: DaemonLog;
@@ -51,11 +62,12 @@ interface Lane {
 /** The runs of this machine. They are on disk, and memory holds only those that are running. */
 export class LocalQueue implements RunQueue {
   /** A run is waiting to go to Redis. */
-  readonly outbound = new Signal();
+  readonly outbound = new Signal<[job: string]>();
   maxQueued: number;
   readonly #database: Database;
   readonly #runs: RunTable;
   readonly #attempts: AttemptTable;
+  readonly #handovers: HandoverTable | undefined;
   readonly #history: History;
   readonly #executor: Executor;
   readonly #log: DaemonLog;
@@ -69,10 +81,14 @@ export class LocalQueue implements RunQueue {
     this.#database = parts.database;
     this.#runs = parts.runs;
     this.#attempts = parts.attempts;
+    this.#handovers = parts.handovers;
     this.#history = parts.history;
     this.#executor = parts.executor;
     this.#log = parts.log;
     this.maxQueued = maxQueued;
+    parts.handovers?.settled.connect((job) => {
+      if (this.#hasLeftRedis(job)) void this.#persist((tx) => this.#takeBackStranded(tx, job));
+    });
     parts.executor.freed.connect(() => {
       if (this.#waitingForSlot.size > 0)
         void this.#persist((tx) => [...this.#waitingForSlot].map((job) => this.#advance(tx, job)));
@@ -106,18 +122,34 @@ export class LocalQueue implements RunQueue {
     return this.#runs.listing(job, states, limit);
   }
 
-  async counts(job: string): Promise<Partial<Record<RunState, number>>> {
-    return this.#runs.job(job).counts;
+  async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
+    const summaries: QueueSummary[] = [];
+    for (const job of jobs) {
+      const [last] = await this.#runs.listing(job, ENDED_STATES, 1);
+      const { counts, paused } = this.#runs.job(job);
+      const next = this.#runs.firstTime(job, 'delayed');
+      summaries.push({ counts, isPaused: paused, next, last: last && withoutPayload(last) });
+    }
+    return summaries;
   }
 
-  cancel(id: string): Promise<Run> {
-    return this.#change(id, (tx, run) => {
+  /** Rejects with REDIS_AWAY if the run is being handed over to Redis. */
+  async cancel(found: Run): Promise<Run> {
+    const abort = () => this.#executor.abort(found.id, CANCELLED);
+    if (abort()) return found;
+    const cancelling = this.#change(found.id, (tx, run) => {
       if (hasEnded(run) || run.state === 'running') throw wrongState(run, 'cancel');
+      if (this.#handovers?.holds(run)) {
+        const why = 'it may have reached Redis, which has not answered. Try again when it is back';
+        throw new LoopdError('REDIS_AWAY', `Cannot cancel run ${run.id}: ${why}`);
+      }
       return this.#history.record(tx, { ...run, ...CANCELLED, at: wallNow() }, run);
     });
+    // It may start while the request is on its way to the disk.
+    return cancelling.catch((error) => (abort() ? found : Promise.reject(error)));
   }
 
-  retry(id: string): Promise<Run> {
+  retry({ id }: Run): Promise<Run> {
     return this.#change(id, (tx, run) => {
       if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
       const failures = hasEnded(run) ? 0 : run.failures;
@@ -127,9 +159,12 @@ export class LocalQueue implements RunQueue {
     });
   }
 
-  setPaused(job: string, paused: boolean): Promise<void> {
+  /** @param pausedAt When a fleet's pause or resume was made. */
+  setPaused(job: string, paused: boolean, pausedAt?: number): Promise<void> {
     return this.#database.write((tx) => {
-      this.#runs.updateJob(tx, job, (record) => Object.assign(record, { paused }));
+      this.#runs.updateJob(tx, job, (record) =>
+        Object.assign(record, { paused, pausedAt: pausedAt ?? record.pausedAt }),
+      );
       this.#advance(tx, job);
     });
   }
@@ -152,7 +187,7 @@ export class LocalQueue implements RunQueue {
   /** Stores a waiting run in the place of `before`, and starts it if it may run. */
   add(tx: Transaction, run: Run, before?: Run): Run {
     this.#runs.put(tx, run, before);
-    if (run.state === 'forwarding') tx.afterCommit(() => this.outbound.emit());
+    if (run.state === 'forwarding') tx.afterCommit(() => this.outbound.emit(run.job));
     else this.#advance(tx, run.job);
     return run;
   }
@@ -233,9 +268,13 @@ export class LocalQueue implements RunQueue {
     tx.afterCommit(() => this.#wakeAt(at, lane));
   }
 
+  #hasLeftRedis(name: string): boolean {
+    return this.#lanes.get(name)?.job.fleetWide.length === 0;
+  }
+
   /** Runs that were waiting for a Redis which the job has since left. */
   #takeBackStranded(tx: Transaction, name: string): void {
-    const isLocal = this.#lanes.get(name)?.job.fleetWide.length === 0;
+    const isLocal = this.#hasLeftRedis(name) && !this.#handovers?.get(name);
     for (let count = 0; isLocal; count++) {
       const run = this.#runs.first(name, 'forwarding');
       if (!run) break;

@@ -1,278 +1,172 @@
-import { wallNow } from '../../../base/clock.js';
 import { codeOf } from '../../../base/errors.js';
-import type { Signal } from '../../../index.js';
-import type { History } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import type { ListedRun } from '../../runs/listing.js';
-import { hasEnded, type Run, type RunState } from '../../runs/run.js';
+import type { Run, RunState } from '../../runs/run.js';
 import type { RunGate } from '../../runs/run-gate.js';
-import type { RunTable } from '../../runs/run-table.js';
-import type { Database } from '../../store/database.js';
-import { delay, waitAtMost } from '../../time/timers.js';
-import { CANCELLED, noSuchRun, type RunQueue, wrongState } from '../run-queue.js';
-import { type RedisConfig, RedisConnection } from './redis-connection.js';
-import { RedisLane, type RedisLaneParts } from './redis-lane.js';
-import { listInRedis } from './redis-listing.js';
-import { type BullJob, jobOptions, runOf } from './redis-runs.js';
+import { waitAtMost } from '../../time/timers.js';
+import type { FleetStatus } from '../fleet-status.js';
+import type { QueueSummary, RunQueue } from '../run-queue.js';
+import { RedisConnection } from './connection/redis-connection.js';
+import { Definitions } from './fleet/definitions.js';
+import { Heartbeat } from './fleet/heartbeat.js';
+import { News } from './fleet/news.js';
+import { Overview } from './fleet/overview.js';
+import { Pauses } from './fleet/pauses.js';
+import { daemonId, Roster } from './fleet/roster.js';
+import { fleetTiming } from './fleet/timing.js';
+import type { RedisConfig } from './redis-config.js';
+import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
+import { Claims } from './runs/claims.js';
+import { Forwarder } from './runs/forwarder.js';
+import { Releases } from './runs/releases.js';
+import { RunChanges } from './runs/run-changes.js';
+import { RunReader } from './runs/run-reader.js';
+import { Taker } from './runs/taker.js';
 
-const FORWARD_AT_ONCE = 500;
-const FORWARD_BYTES_AT_ONCE = 4 * 2 ** 20;
-const RETRY_MS = 1000;
-const FIRST_CONNECT_MS = 2000;
-
-export interface RedisQueueParts extends RedisLaneParts {
-  readonly runs: RunTable;
-  /** Tells of a run that is waiting to be forwarded. */
-  readonly outbound: Signal;
-}
+/** How long a start, a reload or a stop waits for Redis. */
+const PATIENCE_MS = 2000;
 
 /**
- * The runs of a fleet, on BullMQ. Each is stored on this machine first, and forwarded when Redis is
- * there.
+ * The runs of a fleet. Each is stored on this machine first, and forwarded when Redis is there. The
+ * keys are laid out as BullMQ's are, which an earlier loopd in the same fleet works on.
  */
 export class RedisQueue implements RunQueue {
   readonly #redis: RedisConnection;
-  readonly #database: Database;
-  readonly #runs: RunTable;
-  readonly #history: History;
-  readonly #newLane: (name: string) => RedisLane;
-  readonly #lanes = new Map<string, RedisLane>();
-  /** Lanes whose settings Redis has yet to be given. */
-  readonly #unpublished = new Set<RedisLane>();
-  readonly #stopping = new Set<Promise<void>>();
-  #syncing: Promise<void> | undefined;
-  /** The error of a read that Redis has still not answered. */
-  #overdue: unknown;
-  #hasNews = false;
-  #closed = false;
+  readonly #parts: RedisQueueParts;
+  readonly #served = new Map<string, ServedJob>();
+  readonly #reader: RunReader;
+  readonly #changes: RunChanges;
+  readonly #claims: Claims;
+  readonly #releases: Releases;
+  readonly #forwarder: Forwarder;
+  readonly #taker: Taker;
+  readonly #definitions: Definitions;
+  readonly #pauses: Pauses;
+  readonly #overview: Overview;
+  readonly #heartbeat: Heartbeat;
+  #config: string | undefined;
 
-  private constructor(redis: RedisConnection, parts: RedisQueueParts) {
+  private constructor(redis: RedisConnection, id: string, parts: RedisQueueParts) {
+    const [served, timing] = [this.#served, fleetTiming(redis.config.stalledAfter)];
+    const [reader, roster, news] = [new RunReader(redis), new Roster(id), new News(redis)];
+    const claims = new Claims(id, parts.executor, timing);
+    const releases = new Releases(redis, parts, claims);
+    const forwarder = new Forwarder(redis, parts, served);
+    const taker = new Taker({ ...parts, redis, served, claims, releases, reader });
+    const definitions = new Definitions(redis, parts);
+    const pauses = new Pauses(redis, parts, served);
+    const ofFleet = { timing, roster, news, definitions, pauses };
+    this.#heartbeat = new Heartbeat({ redis, ...ofFleet, claims, releases, forwarder, taker });
+    this.#changes = new RunChanges(redis, parts, reader);
+    this.#overview = new Overview(redis, roster, reader);
     this.#redis = redis;
-    this.#database = parts.database;
-    this.#runs = parts.runs;
-    this.#history = parts.history;
-    this.#newLane = (name) => new RedisLane(name, redis, parts);
-    parts.outbound.connect(() => this.#sync());
-    // A Redis that comes back may have come back empty.
-    redis.ready.connect(() => {
-      this.#overdue = undefined;
-      for (const lane of this.#lanes.values()) if (lane.job) this.#unpublished.add(lane);
-      this.#sync();
-    });
+    this.#parts = parts;
+    this.#reader = reader;
+    this.#claims = claims;
+    this.#releases = releases;
+    this.#forwarder = forwarder;
+    this.#taker = taker;
+    this.#definitions = definitions;
+    this.#pauses = pauses;
+    parts.local.outbound.connect((job) => forwarder.notify(job));
+    news.aboutJob.connect((job) => taker.notify(job));
+    this.#heartbeat.joined.connect(() => void this.sweep());
   }
 
-  /** Resolves whether Redis is there or not. */
-  static async connect(config: RedisConfig, parts: RedisQueueParts): Promise<RedisQueue> {
-    const redis = await RedisConnection.open(config, parts.log);
-    await redis.ready.next({ timeout: FIRST_CONNECT_MS }).catch(() => {});
-    return new RedisQueue(redis, parts);
+  /** It does not wait for Redis, and does nothing there until `announce`. */
+  static async open(
+    config: RedisConfig,
+    stateDir: string,
+    parts: RedisQueueParts,
+  ): Promise<RedisQueue> {
+    const id = await daemonId(parts.database, stateDir);
+    return new RedisQueue(await RedisConnection.open(config, parts.log), id, parts);
   }
 
-  get connected(): boolean {
-    return this.#redis.connected;
+  /** Call it with the config's digest once its jobs are served. It resolves if Redis is away too. */
+  async announce(config: string): Promise<void> {
+    const isFirst = this.#config === undefined;
+    this.#config = config;
+    this.#definitions.load(this.#served);
+    const announced = this.#heartbeat.announce(config);
+    if (isFirst && !this.#redis.hasFailed) await this.#whileThere(this.#heartbeat.joined.next());
+    else if (this.#redis.isConnected) await this.#whileThere(announced);
+    if (!isFirst) void this.sweep();
+  }
+
+  /** As of the last call of `summaries`. */
+  status(): FleetStatus {
+    return this.#overview.status(this.#config ?? '');
   }
 
   async serve(job: JobSettings, gate: RunGate): Promise<void> {
-    // Even a job that has left the fleet may have runs there.
-    const lane = this.#lane(job.name);
-    lane.serve(job, gate);
-    this.#unpublished.add(lane);
-    this.#sync();
+    const { database, runs } = this.#parts;
+    this.#served.set(job.name, { job, gate });
+    this.#forwarder.notify(job.name);
     // So that the job stays in sight if it leaves the config.
-    this.#database.write((tx) => this.#runs.updateJob(tx, job.name, () => {})).catch(() => {});
+    database.write((tx) => runs.updateJob(tx, job.name, () => {})).catch(() => {});
   }
 
-  async retire(name: string): Promise<void> {
-    const lane = this.#lane(name);
-    lane.job = undefined;
-    this.#unpublished.add(lane);
-    this.#sync();
-    const stopping = lane.stop().finally(() => this.#stopping.delete(stopping));
-    this.#stopping.add(stopping);
+  async retire(job: string): Promise<void> {
+    this.#served.delete(job);
   }
 
   async find(id: string): Promise<Run | undefined> {
-    return (await this.#locate(id))?.[1];
+    return (await this.#reader.find(this.#definitions.jobNames, id))?.run;
   }
 
   list(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]> {
-    const source = { queue: this.#lane(job).queue, client: this.#redis.client, ask: this.#read };
-    return orIfAway([], listInRedis(source, states, limit));
+    return orIfAway([], this.#reader.list(job, states, limit));
   }
 
-  counts(job: string): Promise<Partial<Record<RunState, number>>> {
-    const { queue } = this.#lane(job);
-    const counts = this.#read(async () => {
-      const {
-        waiting = 0,
-        paused = 0,
-        delayed = 0,
-        active = 0,
-      } = await queue.getJobCounts('waiting', 'delayed', 'active');
-      // Each scheduler keeps its next slot among the delayed.
-      return {
-        queued: waiting + paused,
-        delayed: Math.max(delayed - (await queue.getJobSchedulersCount()), 0),
-        running: active,
-      };
-    });
-    return orIfAway<Partial<Record<RunState, number>>>({}, counts);
+  async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
+    const summaries = await this.#overview.summaries(jobs);
+    return summaries.map((summary, i) =>
+      this.#pauses.known(jobs[i] as string) ? summary : { ...summary, isPaused: undefined },
+    );
   }
 
-  /**
-   * It is marked rather than removed, so that it stays in the history. Whoever takes it lets it go.
-   */
-  cancel(id: string): Promise<Run> {
-    return this.#change(id, async (job, run) => {
-      if (hasEnded(run) || run.state === 'running') throw wrongState(run, 'cancel');
-      const cancelled = { ...run, ...CANCELLED, at: wallNow() };
-      await job.updateData({ ...job.data, run: cancelled });
-      if (run.state === 'delayed') await job.promote();
-      return cancelled;
-    });
+  cancel(run: Run): Promise<Run> {
+    return this.#changes.cancel(run);
   }
 
-  retry(id: string): Promise<Run> {
-    return this.#change(id, async (job, run, state) => {
-      if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
-      const queued: Run = {
-        ...run,
-        state: 'queued',
-        at: wallNow(),
-        failures: hasEnded(run) ? 0 : run.failures,
-      };
-      await job.updateData({ ...job.data, run: queued });
-      if (state === 'delayed') await job.promote();
-      else if (state === 'failed' || state === 'completed')
-        await job.retry(state, { resetAttemptsMade: true });
-      return queued;
-    });
+  retry(run: Run): Promise<Run> {
+    return this.#changes.retry(run);
   }
 
-  async setPaused(job: string, paused: boolean): Promise<void> {
-    const { queue, job: config } = this.#lane(job);
-    if (config?.fleetWide.length)
-      await this.#redis.ask(() => (paused ? queue.pause() : queue.resume()));
+  setPaused(job: string, paused: boolean): Promise<void> {
+    return this.#pauses.set(job, paused);
   }
 
-  async drain(): Promise<void> {
-    await Promise.all([
-      ...this.#stopping,
-      ...Array.from(this.#lanes.values(), (lane) => lane.stop()),
-    ]);
+  /** Prunes every job, those that have gone quiet included. */
+  async sweep(): Promise<void> {
+    for (const job of this.#definitions.jobNames)
+      await orIfAway(undefined, this.#changes.prune(job));
   }
 
+  drain(): Promise<void> {
+    return this.#taker.drain();
+  }
+
+  /** What Redis does not get now stays on disk, and it gets that at the next start. */
   async close(): Promise<void> {
-    if (this.connected) await waitAtMost(RETRY_MS, this.#syncing);
-    this.#closed = true;
-    for (const { queue } of this.#lanes.values()) queue.close().catch(() => {});
-    this.#redis.client.disconnect();
+    const finish = async () => {
+      await this.#taker.idle();
+      await this.#releases.idle();
+      await this.#forwarder.idle;
+      await this.#heartbeat.leave();
+    };
+    if (this.#redis.isConnected) await this.#whileThere(finish());
+    this.#heartbeat.close();
+    this.#claims.close();
+    this.#redis.close();
   }
 
-  #lane(name: string): RedisLane {
-    const lane = this.#lanes.get(name) ?? this.#newLane(name);
-    this.#lanes.set(name, lane);
-    return lane;
-  }
-
-  #locate(id: string): Promise<[BullJob, Run, string] | undefined> {
-    return this.#read(async () => {
-      const found = await Promise.all(
-        Array.from(this.#lanes.values(), ({ queue }) =>
-          /^\w[\w:-]{9,}$/.test(id) ? queue.getJob(id) : undefined,
-        ),
-      );
-      const lane = [...this.#lanes.values()][found.findIndex((job) => job?.data.format)];
-      // The state is read first, so the data is never the older of the two.
-      const state = await lane?.queue.getJobState(id);
-      const job = await lane?.queue.getJob(id);
-      return job && state ? [job, runOf(job, state), state] : undefined;
-    });
-  }
-
-  async #change(
-    id: string,
-    change: (job: BullJob, run: Run, state: string) => Promise<Run>,
-  ): Promise<Run> {
-    const found = await this.#locate(id);
-    if (!found) throw noSuchRun(id);
-    return this.#redis.ask(() => change(...found));
-  }
-
-  /**
-   * Reads are made one after another. While one is overdue the rest fail at once, or a Redis that
-   * has stopped answering would cost its timeout for each of them.
-   */
-  readonly #read = async <T>(work: () => Promise<T>): Promise<T> => {
-    if (this.#overdue) throw this.#overdue;
-    let unanswered: Promise<unknown> | undefined;
-    try {
-      return await this.#redis.ask(() => {
-        const answer = work().finally(() => {
-          unanswered = undefined;
-          this.#overdue = undefined;
-        });
-        unanswered = answer;
-        return answer;
-      });
-    } catch (error) {
-      if (unanswered) this.#overdue = error;
-      throw error;
-    }
-  };
-
-  /** Gives Redis whatever it has not had yet, and keeps trying until it has. */
-  #sync(): void {
-    this.#hasNews = true;
-    this.#syncing ??= (async () => {
-      do {
-        await new Promise(setImmediate);
-        this.#hasNews = false;
-        try {
-          for (const lane of this.#lanes.values())
-            if (this.connected && !this.#closed) await this.#syncLane(lane);
-        } catch (error) {
-          if (!this.#closed) this.#redis.report(error);
-          this.#hasNews = true;
-          if (!this.#closed) await delay(RETRY_MS);
-        }
-      } while (this.#hasNews && !this.#closed);
-      this.#syncing = undefined;
-    })();
-  }
-
-  async #syncLane(lane: RedisLane): Promise<void> {
-    if (this.#unpublished.delete(lane)) {
-      await this.#redis
-        .ask(() => lane.publish())
-        .catch((error) => {
-          this.#unpublished.add(lane);
-          throw error;
-        });
-    }
-    const { job } = lane;
-    const waiting =
-      job?.fleetWide.length && !this.#closed
-        ? this.#runs.oldest(job.name, 'forwarding', FORWARD_AT_ONCE, FORWARD_BYTES_AT_ONCE)
-        : [];
-    if (!job || waiting.length === 0) return;
-    // The run's id is the job's, so BullMQ ignores one that is sent twice after a crash.
-    const entries = waiting.map((run) => ({
-      name: job.name,
-      data: { format: 1 as const, run: { ...run, state: 'queued' as const } },
-      opts: {
-        ...jobOptions(job, this.#history.retention),
-        jobId: run.id,
-        delay: Math.max(Math.ceil(run.at - wallNow()), 0),
-        timestamp: wallNow(),
-      },
-    }));
-    await this.#redis.ask(() => lane.queue.addBulk(entries));
-    await this.#database.write((tx) => {
-      for (const run of waiting)
-        if (this.#runs.get(run.id)?.state === 'forwarding') this.#runs.delete(tx, run);
-    });
-    this.#hasNews = true;
+  async #whileThere(work: Promise<unknown>): Promise<void> {
+    const done = new AbortController();
+    const away = this.#redis.wentAway.next({ signal: done.signal }).catch(() => {});
+    await waitAtMost(PATIENCE_MS, Promise.race([work, away]));
+    done.abort();
   }
 }
 

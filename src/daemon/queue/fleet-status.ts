@@ -1,0 +1,27 @@
+/** One of the daemons that share a Redis. */
+export interface FleetDaemon {
+  readonly host: string;
+  readonly pid: number;
+  /** That of its loopd. */
+  readonly version: string;
+  /** It is the one that was asked. */
+  readonly self: boolean;
+  /** Whether its `jobs` and `history` are those of the daemon that was asked. */
+  readonly configMatches: boolean;
+  /** The runs that it has from Redis. */
+  readonly running: readonly { readonly job: string; readonly run: string }[];
+  /** When it last reached Redis. */
+  readonly heardAt: number;
+  /** That was more than `stalledAfter` ago. */
+  readonly silent: boolean;
+}
+
+/** With `queue.redis`, these are part of a daemon's status. */
+export interface FleetStatus {
+  /** While it is away, the counts leave out what is there. */
+  readonly redis: 'connected' | 'away' | undefined;
+  /** Why it is away, or what it is refusing. */
+  readonly redisProblem: string | undefined;
+  /** While Redis is away, it is as it was last seen. */
+  readonly fleet: readonly FleetDaemon[];
+}

@@ -1,0 +1,45 @@
+import { codeOf, messageOf } from '../../../../base/errors.js';
+import { formatEndpoint, type RedisAddress } from '../redis-config.js';
+
+export const FULL =
+  'it is out of memory (maxmemory), and takes no new runs. Raise maxmemory, or lower history.keep';
+
+/** The server is not the one to talk to, or has to be asked afresh what it allows. */
+export function callsForNewConnection(error: unknown): boolean {
+  return /\b(READONLY|MASTERDOWN|MOVED|NOAUTH|NOPERM)\b|user executing the script/.test(
+    messageOf(error),
+  );
+}
+
+export function describeRedis({ kind, endpoints, name }: RedisAddress): string {
+  const where = endpoints.map(formatEndpoint).join(', ');
+  return kind === 'sentinel' ? `Redis "${name}" of the sentinels at ${where}` : `Redis at ${where}`;
+}
+
+/** In an operator's words, and without a password. */
+export function explainError(error: unknown, address: RedisAddress): string {
+  const { kind, endpoints, db, login, sentinelLogin, tls } = address;
+  const message = messageOf(error) || String(codeOf(error));
+  if (/\bOOM\b/.test(message)) return FULL;
+  if (/\bREADONLY\b/.test(message))
+    return 'it is a replica (READONLY). loopd keeps looking for the primary';
+  if (/DB index is out of range/.test(message))
+    return `it has no database ${db}. Choose one that it has, such as 0`;
+  if (kind !== 'cluster' && /^(CROSSSLOT|MOVED)\b|not allowed in cluster mode/.test(message))
+    return `it is a node of a cluster. Write queue.redis as { nodes: ["${endpoints.map(formatEndpoint)}"] }`;
+  if (kind === 'server' && /unknown command .eval/i.test(message))
+    return 'it does not run scripts. If it is a sentinel, write queue.redis as { sentinels, name }';
+  if (/^(ASK|TRYAGAIN)\b/.test(message))
+    return "the cluster is moving the fleet's keys to another node";
+  const hint = !tls && /ECONNRESET/.test(message) ? '. If it expects TLS, use rediss://' : '';
+  const plain = message
+    .replace(
+      / script: \w+, on @user_script.*|, with args beginning with.*| and retry is disabled/gs,
+      '',
+    )
+    .replace(/\.?\s*$/, hint);
+  return [login.password, sentinelLogin?.password].reduce<string>(
+    (text, secret) => (secret ? text.replaceAll(secret, '***') : text),
+    plain,
+  );
+}

@@ -1,0 +1,117 @@
+import { now, wallNow } from '../../../../base/clock.js';
+import type { Run } from '../../../runs/run.js';
+import { waitAtMost } from '../../../time/timers.js';
+import type { FleetDaemon, FleetStatus } from '../../fleet-status.js';
+import { type QueueSummary, withoutPayload } from '../../run-queue.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
+import type { RunReader } from '../runs/run-reader.js';
+import { type QueueOverview, readOverview } from '../scripts/reading.js';
+import { queueOf } from '../scripts/script.js';
+import type { Roster } from './roster.js';
+
+/** After this long, `status` answers with what it has. */
+const DEADLINE_MS = 1000;
+const LAST_RUNS_AT_ONCE = 8;
+
+/** What `status` shows of Redis. It never waits long, and uses the last answer while one is late. */
+export class Overview {
+  readonly #redis: RedisConnection;
+  readonly #roster: Roster;
+  readonly #reader: RunReader;
+  readonly #lastRuns = new Map<string, { readonly key: string; readonly run: Run }>();
+  #queues = new Map<string, QueueOverview>();
+  #reading: Promise<void> | undefined;
+  /** When the counts were asked for, until they have come. */
+  #askedAt: number | undefined;
+
+  constructor(redis: RedisConnection, roster: Roster, reader: RunReader) {
+    this.#redis = redis;
+    this.#roster = roster;
+    this.#reader = reader;
+  }
+
+  async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
+    if (!this.#reading && this.#redis.isConnected) {
+      this.#reading = this.#read(jobs)
+        .catch(() => {})
+        .then(() => {
+          this.#reading = undefined;
+          this.#askedAt = undefined;
+        });
+      await waitAtMost(DEADLINE_MS, this.#reading);
+    }
+    return jobs.map((job) => {
+      const queue = this.#isAway ? undefined : this.#queues.get(job);
+      if (!queue) return { counts: {} };
+      const [queued, delayed, active, isPaused, nextDue, last] = queue;
+      return {
+        counts: { queued, delayed, running: active.length },
+        isPaused: isPaused === 1,
+        next: nextDue ?? undefined,
+        last: last ? this.#lastRuns.get(job)?.run : undefined,
+      };
+    });
+  }
+
+  /** As of the last call of `summaries`. */
+  status(config: string): FleetStatus {
+    const { name, problem } = this.#redis;
+    const late = this.#isAway ? 'it does not answer' : 'it is slow, so its counts may be old';
+    return {
+      redis: this.#isAway ? 'away' : 'connected',
+      redisProblem: problem ?? (this.#askedAt === undefined ? undefined : `${name}: ${late}`),
+      fleet: this.#daemons(config),
+    };
+  }
+
+  /** A Redis that was quick until now, and has missed the deadline, has probably gone. */
+  get #isAway(): boolean {
+    const waited = now() - (this.#askedAt ?? Infinity);
+    return !this.#redis.isConnected || waited > DEADLINE_MS / 2 + 3 * this.#redis.roundTripMs;
+  }
+
+  async #read(own: readonly string[]): Promise<void> {
+    const theirs = this.#roster.peers.flatMap(({ record }) => record.jobs.map(([job]) => job));
+    const jobs = [...new Set([...own, ...theirs])];
+    const given = { queues: jobs.map(queueOf), knownHashes: this.#roster.knownHashes };
+    this.#askedAt = now();
+    const [queues, daemons] = await this.#redis.ask('control', readOverview, given);
+    this.#askedAt = undefined;
+    this.#roster.update(daemons);
+    this.#queues = new Map(jobs.map((job, i) => [job, queues[i] as QueueOverview]));
+    const unread = own.values();
+    const readSome = async () => {
+      for (const job of unread) await this.#readLastRun(job);
+    };
+    await Promise.all(Array.from({ length: LAST_RUNS_AT_ONCE }, readSome));
+  }
+
+  async #readLastRun(job: string): Promise<void> {
+    const last = this.#queues.get(job)?.[5];
+    const key = String(last);
+    if (!last || this.#lastRuns.get(job)?.key === key) return;
+    for await (const run of this.#reader.read(job, [last[0]]))
+      this.#lastRuns.set(job, { key, run: withoutPayload(run) });
+  }
+
+  #daemons(config: string): FleetDaemon[] {
+    const running = [...this.#queues].flatMap(([job, [, , active]]) =>
+      active.map(([run, lock]) => ({ job, run, daemon: lock?.split(':')[0] })),
+    );
+    return this.#roster.peers
+      .filter(({ record }) => !record.hasStopped)
+      .map(({ id, record, heardAt }) => ({
+        host: record.host,
+        pid: record.pid,
+        version: record.version,
+        self: id === this.#roster.ownId,
+        configMatches: record.config === config,
+        running: running
+          .filter(({ daemon }) => daemon === id)
+          .map(({ job, run }) => ({ job, run })),
+        heardAt,
+        silent: wallNow() - heardAt > Math.max(this.#redis.config.stalledAfter, DEADLINE_MS),
+      }))
+      .sort((a, b) => a.host.localeCompare(b.host) || a.pid - b.pid);
+  }
+}

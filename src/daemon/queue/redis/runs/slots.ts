@@ -1,0 +1,84 @@
+// A job's schedules, as BullMQ's schedulers. Each has one slot waiting, and whoever takes that makes
+// the next.
+
+import { wallNow } from '../../../../base/clock.js';
+import type { Retention } from '../../../runs/history.js';
+import type { JobSettings, Schedule } from '../../../runs/job-settings.js';
+import { cronSchedule } from '../../../settings/cron.js';
+import { digest } from '../../../store/digest.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
+import { addNextSlot, type NextSlot, type WantedScheduler } from '../scripts/scheduling.js';
+import { encodeData, parseSlotId, runOptions } from './stored-run.js';
+
+type Repeat = (
+  | { readonly pattern: string; readonly tz?: string | undefined }
+  | { readonly every: number; readonly limit?: number | undefined; readonly offset: number }
+) & {
+  /** How many slots there have been. */
+  readonly count?: number;
+};
+
+/** It changes whenever anything about the scheduler does. */
+export function schedulerKey(job: JobSettings, schedule: Schedule, retention: Retention): string {
+  const identity = [job.name, schedule.trigger, runOptions(job, retention)];
+  return digest(JSON.stringify(identity)).slice(0, 8);
+}
+
+/** The job's schedulers, as they would be if they began now. One with no time to come is left out. */
+export function newSchedulers(job: JobSettings, retention: Retention): WantedScheduler[] {
+  const [options, now] = [runOptions(job, retention), Math.ceil(wallNow())];
+  return job.schedules.flatMap((schedule) => {
+    const repeat = repeatOf(schedule, now);
+    const first = slotAfter(schedulerKey(job, schedule, retention), now, { ...options, repeat });
+    const data = encodeData({ slot: { type: schedule.trigger.kind, catchUp: schedule.catchUp } });
+    const fields = Object.entries({
+      name: job.name,
+      ...repeat,
+      opts: JSON.stringify(options),
+      data,
+    })
+      .filter(([, value]) => value !== undefined)
+      .flatMap(([name, value]) => [name, `${value}`]);
+    return first ? { ...first, fields } : [];
+  });
+}
+
+/** Call it before the slot runs or is cancelled. */
+export async function makeNextSlot(
+  redis: RedisConnection,
+  queue: string,
+  id: string,
+  slotOptions: string,
+): Promise<void> {
+  const { scheduler, time } = parseSlotId(id);
+  const next = slotAfter(scheduler, time, JSON.parse(slotOptions));
+  if (next) await redis.ask('control', addNextSlot, { queue, after: id, next, now: wallNow() });
+}
+
+function repeatOf({ repeat }: Schedule, now: number): Repeat {
+  if ('expression' in repeat) return { pattern: repeat.expression, tz: repeat.timezone };
+  const every = Math.round(repeat.ms);
+  return { every, limit: repeat.times, offset: now % every };
+}
+
+/** Slots that have passed meanwhile are left out. */
+function slotAfter(
+  scheduler: string,
+  last: number,
+  options: { repeat: Repeat },
+): NextSlot | undefined {
+  const { repeat } = options;
+  const after = Math.max(last, wallNow());
+  const time =
+    'pattern' in repeat
+      ? cronSchedule(repeat.pattern, repeat.tz)(after)
+      : last + repeat.every * (Math.floor((after - last) / repeat.every) + 1);
+  if (time === undefined) return undefined;
+  const next = {
+    ...options,
+    jobId: `repeat:${scheduler}:${time}`,
+    prevMillis: time,
+    repeat: { ...repeat, count: (repeat.count ?? 0) + 1 },
+  };
+  return { scheduler, time, options: JSON.stringify(next) };
+}

@@ -1,0 +1,136 @@
+// What each daemon does about once a second. Whatever Redis has lost, and whatever news a daemon has
+// missed, is put right by the next beat.
+
+import type { RosterReply } from './reading.js';
+import type { Claim, Standing } from './running.js';
+import { defineScript } from './script.js';
+import { CLAIMS, PAUSING, ROSTER, SLOTS, WAITING } from './shared-lua.js';
+
+/** What a daemon holds. Its tokens are `DAEMON:LIFE:SERIAL`. */
+export interface Holdings {
+  readonly daemon: string;
+  readonly life: string;
+  /** That of the next token. Later ones are news to this beat. */
+  readonly serial: number;
+  /** The tokens whose runs are still on their way to the daemon. */
+  readonly taking: Record<string, true>;
+  readonly claims: readonly Claim[];
+}
+
+export interface KnownPause {
+  readonly isPaused: boolean;
+  readonly time: number;
+}
+
+export type QueueState = [
+  isPaused: 1 | null,
+  pausedAt: number,
+  concurrency: number | null,
+  hasRun: 1 | null,
+  nextDue: number | null,
+  schedulers: number,
+  soundSchedulers: string[],
+];
+
+/** Takes the daemon's record, if Redis needs that. */
+export const beat = defineScript<
+  {
+    holdings: Holdings;
+    queues: { queue: string; pause: KnownPause | undefined }[];
+    /** Whether to put back the runs of daemons whose locks have run out. */
+    judgesOthers: boolean;
+    knownHashes: Record<string, string>;
+    forgetDaemonsAfter: number;
+    lockMs: number;
+    now: number;
+  },
+  [isFull: 1 | null, standings: Standing[], queues: QueueState[], roster: RosterReply]
+>(
+  'beat',
+  WAITING,
+  CLAIMS,
+  SLOTS,
+  PAUSING,
+  ROSTER,
+  `
+local holdings = given.holdings
+
+local function signRoster()
+  local now = redisTime()
+  call('ZADD', fleet .. '@heard', now, holdings.daemon)
+  if ARGV[2] then call('HSET', fleet .. '@daemons', holdings.daemon, ARGV[2]) end
+  for _, id in ipairs(call('ZRANGEBYSCORE', fleet .. '@heard', 0, now - given.forgetDaemonsAfter)) do
+    call('ZREM', fleet .. '@heard', id)
+    call('HDEL', fleet .. '@daemons', id)
+  end
+end
+
+local isClaimed = {}
+
+local function isAbandoned(key)
+  local lock = call('GET', key .. ':lock')
+  if not lock then return given.judgesOthers end
+  if holdings.taking[lock] then
+    call('PEXPIRE', key .. ':lock', given.lockMs)
+    return false
+  end
+  -- This daemon took it in an earlier life, or never got the answer.
+  local daemon, life, serial = string.match(lock, '^(.-):(.-):(%d+)$')
+  return daemon == holdings.daemon and not isClaimed[key]
+    and (life ~= holdings.life or tonumber(serial) < holdings.serial)
+end
+
+local function putBackAbandoned(queue)
+  local q = keysOf(queue)
+  for _, id in ipairs(call('LRANGE', q .. 'active', 0, -1)) do
+    if isAbandoned(q .. id) then
+      call('RPUSH', q .. 'wait', id)
+      call('LREM', q .. 'active', 1, id)
+      call('DEL', q .. id .. ':lock')
+      wake(queue)
+    end
+  end
+end
+
+-- The latest change wins. An earlier loopd pauses without saying when, which counts as long ago.
+local function reconcilePause(queue, known)
+  local paused, time, concurrency =
+    unpack(call('HMGET', keysOf(queue) .. 'meta', 'paused', 'pausedAt', 'concurrency'))
+  time = tonumber(time) or paused and 1 or 0
+  local isUnknownHere = time == 0 and not concurrency
+  if known and (known.time > time or known.isPaused and isUnknownHere) then
+    paused, time = known.isPaused, math.max(known.time, 1)
+    setPaused(queue, paused, time)
+  end
+  return paused ~= false, time, tonumber(concurrency) or false
+end
+
+local function tend(queue, knownPause)
+  local q = keysOf(queue)
+  local isPaused, pausedAt, concurrency = reconcilePause(queue, knownPause)
+  queueDueRuns(q, given.now)
+  putBackAbandoned(queue)
+  local schedulers, sound = call('ZRANGE', q .. 'repeat', 0, -1), {}
+  for _, scheduler in ipairs(schedulers) do
+    if isSound(q, scheduler) then table.insert(sound, scheduler) end
+  end
+  local hasRun = call('LLEN', q .. 'wait') > 0 and roomIn(q, math.huge) > 0
+  return { isPaused, pausedAt, concurrency, hasRun, nextDue(q), #schedulers, sound }
+end
+
+local trial = redis.pcall('SET', KEYS[2], '', 'XX')
+local isFull = type(trial) == 'table' and string.find(trial.err or '', 'OOM') ~= nil
+goOnIfFull()
+signRoster()
+local standings, queues = {}, {}
+for i, claim in ipairs(holdings.claims) do
+  standings[i] = standingOf(claim)
+  if standings[i] == 'held' or standings[i] == 'cancel' then
+    renew(claim, given.lockMs)
+    isClaimed[keysOf(claim.queue) .. claim.id] = true
+  end
+end
+for i, each in ipairs(given.queues) do queues[i] = tend(each.queue, each.pause) end
+return { isFull, standings, queues, readRoster(given.knownHashes) }
+`,
+);

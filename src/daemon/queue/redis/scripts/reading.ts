@@ -1,0 +1,119 @@
+import { defineScript } from './script.js';
+import { PLACES, ROSTER, SLOTS, WAITING } from './shared-lua.js';
+
+/** The list that a run is in. One that is skipped or cancelled is `completed`. */
+export type Place = 'wait' | 'delayed' | 'active' | 'completed' | 'failed';
+export type RunList = Place | '@succeeded' | '@skipped' | '@cancelled';
+
+export type StoredRun = [
+  data: string,
+  place: Place,
+  slotOptions: string | null,
+  failedReason: string | null,
+  finishedOn: string | null,
+];
+
+export type RosterReply = [
+  redisTime: number,
+  daemons: [id: string, heardAt: number, newRecord: string | null][],
+];
+
+export type QueueOverview = [
+  queued: number,
+  delayed: number,
+  active: [id: string, lock: string | null][],
+  isPaused: 1 | null,
+  nextDue: number | null,
+  last: [id: string, time: number] | null,
+];
+
+/** The latest of each list or, of those that are delayed, the soonest. */
+export const listIds = defineScript<{ queue: string; lists: RunList[]; limit: number }, string[][]>(
+  'list',
+  `
+local q, ids, last = keysOf(given.queue), {}, given.limit - 1
+for i, list in ipairs(given.lists) do
+  if list == 'wait' or list == 'active' then ids[i] = call('LRANGE', q .. list, 0, last)
+  elseif list == 'delayed' then ids[i] = call('ZRANGE', q .. list, 0, last)
+  else ids[i] = call('ZREVRANGE', q .. list, 0, last) end
+end
+return ids
+`,
+);
+
+const READING = `
+local function readRun(q, id, isActive)
+  local data, scheduler, reason, ended =
+    unpack(call('HMGET', q .. id, 'data', 'rjk', 'failedReason', 'finishedOn'))
+  local options = scheduler and call('HGET', q .. id, 'opts')
+  return data and { data, placeOf(q, id, isActive), options, reason, ended }
+end
+`;
+
+/** Answers for the first few, up to the one that passes `mostBytes`. */
+export const readRuns = defineScript<
+  { queue: string; ids: string[]; mostBytes: number },
+  (StoredRun | null)[]
+>(
+  'read',
+  PLACES,
+  READING,
+  `
+local q = keysOf(given.queue)
+local isActive, runs, bytes = activeIn(q), {}, 0
+for i, id in ipairs(given.ids) do
+  runs[i] = readRun(q, id, isActive)
+  bytes = bytes + (runs[i] and #runs[i][1] or 0)
+  if bytes > given.mostBytes then break end
+end
+return runs
+`,
+);
+
+export const findRun = defineScript<
+  { queues: string[]; id: string },
+  [queue: string, run: StoredRun] | null
+>(
+  'find',
+  PLACES,
+  READING,
+  `
+for _, queue in ipairs(given.queues) do
+  local q = keysOf(queue)
+  -- The id may name a key that is no run, and then the answer is an error or nothing.
+  if type(redis.pcall('HGET', q .. given.id, 'timestamp')) == 'string' then
+    return { queue, readRun(q, given.id, activeIn(q)) }
+  end
+end
+`,
+);
+
+export const readOverview = defineScript<
+  { queues: string[]; knownHashes: Record<string, string> },
+  [queues: QueueOverview[], roster: RosterReply]
+>(
+  'overview',
+  WAITING,
+  SLOTS,
+  ROSTER,
+  `
+local queues = {}
+for i, queue in ipairs(given.queues) do
+  local q = keysOf(queue)
+  local delayed, active, last = call('ZCARD', q .. 'delayed'), {}, false
+  for _, scheduler in ipairs(call('ZRANGE', q .. 'repeat', 0, -1)) do
+    if call('ZSCORE', q .. 'delayed', slotOf(q, scheduler)) then delayed = delayed - 1 end
+  end
+  for n, id in ipairs(call('LRANGE', q .. 'active', 0, -1)) do
+    active[n] = { id, call('GET', q .. id .. ':lock') }
+  end
+  for _, list in ipairs({ 'completed', 'failed' }) do
+    local id, time = unpack(call('ZREVRANGE', q .. list, 0, 0, 'WITHSCORES'))
+    if id and (not last or tonumber(time) > last[2]) then last = { id, tonumber(time) } end
+  end
+  local isPaused = call('HGET', q .. 'meta', 'paused') ~= false
+  queues[i] = { call('LLEN', q .. 'wait'), delayed, active, isPaused, nextDue(q), last }
+end
+return { queues, readRoster(given.knownHashes) }
+`,
+);

@@ -1,0 +1,132 @@
+// A daemon takes a run, starts it, and releases it. Only the run's last taker can change it.
+
+import type { Retention } from '../../../runs/history.js';
+import type { EndedState } from '../../../runs/run.js';
+import { defineScript } from './script.js';
+import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
+
+/** The right to one run, from taking it to releasing it. */
+export interface Claim {
+  readonly queue: string;
+  readonly id: string;
+  /** What the run's lock holds. */
+  readonly token: string;
+  /** How often the run had been taken, this time included. */
+  readonly takes: number;
+}
+
+/**
+ * How a claim stands. `cancel` is `held`, with a request to cancel the run. `lost` means that
+ * another daemon has had the run since, and `gone` that Redis has no such run.
+ */
+export type Standing = 'held' | 'cancel' | 'released' | 'lost' | 'gone';
+
+export type TakenRun = [
+  id: string,
+  takes: number,
+  data: string,
+  slotOptions: string | null,
+  cancel: string | null,
+];
+
+export const takeRuns = defineScript<
+  {
+    queue: string;
+    token: string;
+    most: number;
+    mostBytes: number;
+    concurrency: number;
+    lockMs: number;
+    now: number;
+  },
+  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null]
+>(
+  'take',
+  WAITING,
+  `
+goOnIfFull()
+local q = keysOf(given.queue)
+queueDueRuns(q, given.now)
+local room = roomIn(q, given.concurrency)
+local runs, bytes = {}, 0
+while #runs < math.min(room, given.most) and bytes < given.mostBytes do
+  local id = call('RPOPLPUSH', q .. 'wait', q .. 'active')
+  if not id then break end
+  local data, scheduler, cancel = unpack(call('HMGET', q .. id, 'data', 'rjk', 'cancel'))
+  if data then
+    call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
+    call('HSET', q .. id, 'owner', given.token, 'processedOn', given.now)
+    local takes = call('HINCRBY', q .. id, 'ats', 1)
+    table.insert(runs, { id, takes, data, scheduler and call('HGET', q .. id, 'opts'), cancel })
+    bytes = bytes + #data
+  else
+    -- It was evicted.
+    call('LREM', q .. 'active', 1, id)
+  end
+end
+return { runs, #runs < room and call('LLEN', q .. 'wait') > 0, nextDue(q) }
+`,
+);
+
+/** Takes the run's data. The attempt may begin if the answer is `held`. */
+export const startRun = defineScript<{ claim: Claim; lockMs: number }, Standing>(
+  'start',
+  WAITING,
+  CLAIMS,
+  `
+local standing = standingOf(given.claim)
+if standing == 'held' then
+  goOnIfFull()
+  renew(given.claim, given.lockMs)
+  call('HSET', keysOf(given.claim.queue) .. given.claim.id, 'data', ARGV[2])
+end
+return standing
+`,
+);
+
+export type Destination =
+  { readonly state: EndedState | 'queued' } | { readonly state: 'delayed'; readonly due: number };
+
+/**
+ * Takes the run's data, if that has changed. It answers `cancel`, and changes nothing, rather than
+ * let a run that was cancelled wait again.
+ */
+export const releaseRun = defineScript<
+  { claim: Claim; to: Destination; failures: number; retention: Retention; now: number },
+  [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
+>(
+  'release',
+  WAITING,
+  ENDING,
+  CLAIMS,
+  `
+local claim, to = given.claim, given.to
+local standing = standingOf(claim)
+local willWait = to.state == 'queued' or to.state == 'delayed'
+if standing ~= 'held' and (standing ~= 'cancel' or willWait) then return { standing } end
+goOnIfFull()
+local q = keysOf(claim.queue)
+local key = q .. claim.id
+if ARGV[2] then call('HSET', key, 'data', ARGV[2], 'atm', given.failures) end
+call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes)
+call('DEL', key .. ':lock')
+unlist(q, claim.id)
+if to.state == 'queued' then call('RPUSH', q .. 'wait', claim.id)
+elseif to.state == 'delayed' then addDelayed(q, claim.id, to.due)
+else addEnded(q, claim.id, to.state, given.retention, given.now) end
+local hasMore = willWait or call('LLEN', q .. 'wait') > 0
+if hasMore then wake(claim.queue) end
+return { 'released', hasMore }
+`,
+);
+
+export const checkClaims = defineScript<{ claims: Claim[] }, Standing[]>(
+  'check',
+  WAITING,
+  CLAIMS,
+  `
+local standings = {}
+for i, claim in ipairs(given.claims) do standings[i] = standingOf(claim) end
+return standings
+`,
+);

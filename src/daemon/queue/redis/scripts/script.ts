@@ -1,0 +1,64 @@
+// Every change in Redis is one Lua script, so that no daemon sees half of it, and each is safe to
+// send again when its answer was lost. docs/state-format.md describes the keys.
+
+/** What it is given goes as JSON. Runs go beside that, from `ARGV[2]` on, as Lua would alter them. */
+export interface Script<Given, Reply> {
+  readonly name: string;
+  readonly lua: string;
+  /** Never set. It carries the types. */
+  readonly types?: (given: Given) => Reply;
+}
+
+/** News that asks every daemon to beat now. Any other news is the queue that has a run for them. */
+export const FLEET_NEWS = '@';
+
+const PRELUDE = `
+local call = redis.call
+local given = cjson.decode(ARGV[1])
+local fleet = string.sub(KEYS[1], 1, -1 - #'@news')
+
+local function keysOf(queue) return fleet .. queue .. ':' end
+
+-- At maxmemory Redis refuses a script's first write, unless that could free memory. Later ones pass.
+local function goOnIfFull() call('DEL', KEYS[2]) end
+
+local function announce(news) call('XADD', KEYS[1], 'MAXLEN', '~', 100, '*', 'news', news) end
+
+-- BullMQ's workers wait on the marker.
+local function wake(queue)
+  call('ZADD', keysOf(queue) .. 'marker', 0, '0')
+  announce(queue)
+end
+
+local function redisTime()
+  local time = call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+`;
+
+/** The Redis commands that the scripts use. */
+export const SCRIPT_COMMANDS = new Set<string>();
+
+/** @param parts Pieces of Lua, of which the last is the script's body. */
+export function defineScript<Given, Reply>(name: string, ...parts: string[]): Script<Given, Reply> {
+  const lua = [PRELUDE, ...parts].join('').replace(/^\s*(--.*\n)?/gm, '');
+  for (const [, command] of lua.matchAll(/call\('([A-Z]+)'/g)) SCRIPT_COMMANDS.add(`${command}`);
+  return { name: `loopd_${name}`, lua };
+}
+
+export function newsKey(prefix: string): string {
+  return `${prefix}:@news`;
+}
+
+/**
+ * The second key never exists. With it, a cluster holds back every script while their slot is being
+ * moved, when one could otherwise fail halfway.
+ */
+export function declaredKeys(prefix: string): [string, string] {
+  return [newsKey(prefix), `${prefix}:@none`];
+}
+
+/** A job's name as it stands in keys. It has no colon and no `@`. */
+export function queueOf(job: string): string {
+  return encodeURIComponent(job);
+}
