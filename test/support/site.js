@@ -1,5 +1,4 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client } from 'loopd/daemon';
 import { expect, onTestFinished } from 'vitest';
@@ -17,20 +16,14 @@ export const HOLD = 'until [ -e go ] || [ ! -e loopd.yaml ]; do sleep 0.02; done
 /** Shell code that appends a line to the file `out`. */
 export const note = (text) => `echo "${text}" >> out`;
 
-export function freePort() {
-  return new Promise((resolve) => {
-    const server = createServer().listen(0, '127.0.0.1', () => {
-      const { port } = server.address();
-      server.close(() => resolve(port));
-    });
-  });
-}
+export { freePort } from './free-port.js';
 
 /** A folder with a config, and the built command to run in it. */
 export class Site {
   /** The daemon's process, and a client of it. */
   daemon;
   client;
+  cli = CLI;
 
   constructor(config, files = {}) {
     this.folder = project(files);
@@ -73,7 +66,7 @@ export class Site {
   }
 
   launch(args, { env, via = [], ...options } = {}) {
-    const [command, ...rest] = [...via, process.execPath, CLI, ...args];
+    const [command, ...rest] = [...via, process.execPath, this.cli, ...args];
     return launch(command, rest, { cwd: this.folder, env: { ...this.env, ...env }, ...options });
   }
 

@@ -37,6 +37,8 @@ export class Executor {
   /** By job, and then by origin. */
   readonly #formerActions = new Map<string, Map<string, Installed>>();
   readonly #slotsByJob = new Map<string, number>();
+  /** How many of those are lent, and have no run yet. */
+  readonly #lentByJob = new Map<string, number>();
   readonly #aborts = new Map<string, AbortController>();
   /** The process groups of the attempts that are commands. */
   readonly #groups = new Map<string, number>();
@@ -78,11 +80,11 @@ export class Executor {
 
   /** How many attempts of the job are under way on this machine. */
   runningOf(job: string): number {
-    return this.#slotsByJob.get(job) ?? 0;
+    return this.#slotsOf(job) - (this.#lentByJob.get(job) ?? 0);
   }
 
   hasSlotFor({ name, concurrency }: JobSettings): boolean {
-    const hasRoom = this.#slots < this.maxRunning && this.runningOf(name) < concurrency;
+    const hasRoom = this.#slots < this.maxRunning && this.#slotsOf(name) < concurrency;
     return hasRoom && this.#actions.has(name);
   }
 
@@ -95,7 +97,7 @@ export class Executor {
     if (!installed || !this.hasSlotFor(job)) return undefined;
     const count = (change: number) => {
       this.#slots += change;
-      this.#slotsByJob.set(job.name, this.runningOf(job.name) + change);
+      this.#slotsByJob.set(job.name, this.#slotsOf(job.name) + change);
     };
     const release = () => {
       count(-1);
@@ -110,6 +112,25 @@ export class Executor {
         const over = this.#execute(job, installed.action, run, events);
         this.attempting.emit(job.name, events, over);
         return over.finally(release);
+      },
+    };
+  }
+
+  /** `reserve` for a run that may not come. Until it does, the job does not count as busy. */
+  lend(job: JobSettings): ExecutionSlot | undefined {
+    const slot = this.reserve(job);
+    if (!slot) return undefined;
+    const count = (change: number) =>
+      this.#lentByJob.set(job.name, (this.#lentByJob.get(job.name) ?? 0) + change);
+    count(1);
+    return {
+      release() {
+        count(-1);
+        slot.release();
+      },
+      execute(run, events) {
+        count(-1);
+        return slot.execute(run, events);
       },
     };
   }
@@ -177,6 +198,10 @@ export class Executor {
       this.#aborts.delete(run.id);
       this.#groups.delete(run.id);
     }
+  }
+
+  #slotsOf(job: string): number {
+    return this.#slotsByJob.get(job) ?? 0;
   }
 
   #leave(installed: Installed): void {

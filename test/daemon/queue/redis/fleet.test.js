@@ -1,26 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { hasRedis, startRedis } from '../../../support/redis.js';
-import { HOLD, isAlive, note, SETTLE, Site } from '../../../support/site.js';
+import { Fleet, hasRedis, startRedis } from '../../../support/redis.js';
+import { HOLD, isAlive, note, SETTLE } from '../../../support/site.js';
 
-/** Daemons with state folders of their own, whose commands all work in the folder of `shared`. */
 async function fleet(size, jobs) {
-  const redis = await startRedis();
-  const shared = new Site({});
-  const inShared = (each) =>
-    Object.fromEntries(
-      Object.entries(each).map(([name, job]) => [name, { cwd: shared.folder, ...job }]),
-    );
-  const config = (each) => ({
-    queue: { redis: redis.url, stalledAfter: '2s' },
-    jobs: inShared(each),
-  });
-  const sites = await Promise.all(
-    Array.from({ length: size }, (_, i) =>
-      new Site(config(jobs)).start({ env: { MACHINE: `${i}` } }),
-    ),
-  );
-  return { redis, shared, sites, config };
+  const [redis, all] = [await startRedis(), new Fleet(jobs)];
+  return { redis, shared: all.shared, sites: await all.start(...Array(size).fill(redis.url)) };
 }
 
 describe.runIf(hasRedis)('on Redis', () => {
@@ -82,16 +67,15 @@ describe.runIf(hasRedis)('on Redis', () => {
   });
 
   test('a slot that finds the fleet busy is skipped, and a job that leaves the config stops firing', async () => {
-    const { shared, sites, config } = await fleet(1, {
+    const { shared, sites } = await fleet(1, {
       slow: { every: '100ms', run: `sleep 0.5; ${note('ran')}` },
     });
     const [site] = sites;
     await expect
       .poll(() => site.runs('slow', 'skipped'))
       .toContainEqual(expect.objectContaining({ reason: expect.stringMatching(/still going/) }));
-    site.configure(config({}));
+    site.setJobs({});
     await site.client.reload();
-    // A slot that was already due may stay, as any waiting run of such a job does.
     const active = async () =>
       (await site.client.status()).jobs.filter(({ running, next }) => running || next);
     await expect.poll(active).toEqual([]);
@@ -129,7 +113,7 @@ describe.runIf(hasRedis)('on Redis', () => {
       await expect
         .poll(() => sites[(Number(machine) + 1) % 3].client.show(id))
         .toMatchObject(expected);
-      await sites[machine].start({ env: { MACHINE: machine } });
+      await sites[machine].start();
       expect(isAlive(pid)).toBe(false);
     }
     shared.write({ go: '' });

@@ -2,7 +2,7 @@ import { codeOf, messageOf } from '../../../../base/errors.js';
 import { formatEndpoint, type RedisAddress } from '../redis-config.js';
 
 export const FULL =
-  'it is out of memory (maxmemory), and takes no new runs. Raise maxmemory, or lower history.keep';
+  'it is out of memory (OOM), and takes no new runs. Raise maxmemory, or lower history.keep';
 
 /** The server is not the one to talk to, or has to be asked afresh what it allows. */
 export function callsForNewConnection(error: unknown): boolean {
@@ -34,7 +34,7 @@ export function explainError(error: unknown, address: RedisAddress): string {
   const hint = !tls && /ECONNRESET/.test(message) ? '. If it expects TLS, use rediss://' : '';
   const plain = message
     .replace(
-      / script: \w+, on @user_script.*|, with args beginning with.*| and retry is disabled/gs,
+      / script: \w+, on @user_script.*|, with args beginning with.*|^All sentinels .*? Last error: | and retry is disabled/gs,
       '',
     )
     .replace(/\.?\s*$/, hint);

@@ -18,6 +18,7 @@ import { type Primary, PrimaryFinder } from './primary-finder.js';
 export type LinkName = 'control' | 'runs' | 'news';
 
 const LEAST_PATIENCE_MS = 2000;
+const MAX_ROUND_TRIP_MS = 10_000;
 const SILENT_LINK_MS = 5000;
 /** Whatever failed is tried again at each beat, so a problem that lasts is renewed within this. */
 const PROBLEM_LASTS_MS = 2500;
@@ -41,6 +42,8 @@ export class RedisConnection {
   #lastProblem: { message: string; at: number } | undefined;
   /** How long a beat has lately taken at the worst. */
   #roundTripMs = 0;
+  /** Whether a beat has been answered on the present connection. */
+  #hasAnswered = false;
   #hasFailed = false;
   #isClosed = false;
 
@@ -134,7 +137,7 @@ export class RedisConnection {
   ): Promise<Reply> {
     const [primary, sentAt] = [this.#primary, now()];
     if (!primary) throw this.#awayError();
-    const patience = Math.max(LEAST_PATIENCE_MS, 3 * this.#roundTripMs);
+    const patience = this.#patienceMs;
     const runs = this.#links.get('runs');
     if (runs?.isSilentFor(SILENT_LINK_MS + 2 * patience)) runs.close(new Error('a link went dead'));
     let isPending = true;
@@ -142,7 +145,8 @@ export class RedisConnection {
     const overdue = runAfter(patience, () => setImmediate(() => isPending && this.#seekAnother()));
     try {
       const reply = await primary.link.run(script, given, ...texts);
-      this.#roundTripMs = Math.max(now() - sentAt, 0.8 * this.#roundTripMs);
+      const tookMs = Math.min(now() - sentAt, MAX_ROUND_TRIP_MS);
+      this.#roundTripMs = Math.max(tookMs, 0.8 * this.#roundTripMs);
       if (this.#primary === primary) this.#comeBack();
       return reply;
     } catch (error) {
@@ -178,7 +182,15 @@ export class RedisConnection {
     this.#drop(new Error('the daemon has stopped'));
   }
 
+  get #patienceMs(): number {
+    return Math.max(LEAST_PATIENCE_MS, 3 * this.#roundTripMs);
+  }
+
   #adopt(primary: Primary): void {
+    // One that is overtaken at its first beat may only have needed longer for it.
+    if (this.#primary && !this.#hasAnswered)
+      this.#roundTripMs = Math.min(this.#patienceMs, MAX_ROUND_TRIP_MS);
+    this.#hasAnswered = false;
     this.#closeLinks();
     this.#primary = primary;
     primary.link.closed.connect((cause) => this.#primary === primary && this.#drop(cause));
@@ -193,6 +205,7 @@ export class RedisConnection {
   }
 
   #comeBack(): void {
+    this.#hasAnswered = true;
     if (this.isConnected) return;
     this.#dialler.stop();
     this.#awayBecause = undefined;

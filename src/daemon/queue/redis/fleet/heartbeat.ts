@@ -46,7 +46,10 @@ export class Heartbeat {
   #timer: PendingTimer | undefined;
   #current: Promise<void> | undefined;
   #following: Promise<void> | undefined;
-  /** When Redis was first heard since it was away. */
+  /** What the last beat set off. No beat waits for it, or a silent Redis would go unnoticed. */
+  #followUp: Promise<void> | undefined;
+  #restoring: Promise<void> | undefined;
+  /** When Redis had been told what it missed while it was away. */
   #backAt: number | undefined;
   #hasJoined = false;
 
@@ -55,16 +58,18 @@ export class Heartbeat {
     parts.redis.opened.connect(() => this.#config && void this.beatNow());
     parts.news.aboutFleet.connect(() => void this.beatNow());
     parts.redis.wentAway.connect(() => {
+      this.#restoring = undefined;
       this.#backAt = undefined;
       this.#hasJoined = false;
     });
   }
 
   /** Tells the fleet of a config that has been loaded. The first call starts the beats. */
-  announce(config: string): Promise<void> {
+  async announce(config: string): Promise<void> {
     this.#config = config;
     this.#describeSelf();
-    return this.beatNow();
+    await this.beatNow();
+    await this.#followUp;
   }
 
   /** Resolves when a beat that begins from now on is over, whether it was answered or not. */
@@ -104,14 +109,14 @@ export class Heartbeat {
     const { redis, roster } = this.#parts;
     try {
       if (redis.isOpen) await this.#beat();
-      if (redis.isConnected && roster.unsentRecord) await this.#beat();
+      if (redis.isConnected && roster.unsentRecord && !this.#hasStopped) await this.#beat();
     } catch (error) {
-      if (codeOf(error) !== 'REDIS_AWAY' && !this.#isClosed) redis.report(error);
+      this.#report(error);
     }
   }
 
   async #beat(): Promise<void> {
-    const { redis, timing, roster, definitions, pauses, claims, releases } = this.#parts;
+    const { redis, timing, roster, definitions, pauses, claims } = this.#parts;
     const [jobs, sentAt, record] = [definitions.jobNames, now(), roster.unsentRecord];
     const holdings = this.#hasStopped ? { ...claims.holdings, taking: {} } : claims.holdings;
     const hasSettled = () => this.#backAt !== undefined && sentAt - this.#backAt >= SETTLE_MS;
@@ -132,25 +137,40 @@ export class Heartbeat {
     claims.renew(holdings.claims, standings, sentAt);
     roster.update(daemons);
     if (isFull) redis.report(FULL);
-    if (this.#backAt === undefined) {
-      await releases.restore();
-      this.#backAt = now();
-    }
+    this.#resumeParts(isFull === 1);
     const states = new Map(jobs.map((job, i) => [job, queues[i] as QueueState]));
-    await this.#catchUp(states, isFull === 1);
-    if (hasSettled() || !redis.hasFailed) await this.#work(states);
+    const mayWork = hasSettled() || !redis.hasFailed;
+    this.#followUp = this.#copyPauses(states)
+      .then(() => (mayWork ? this.#work(states) : undefined))
+      .catch((error) => this.#report(error));
   }
 
-  async #catchUp(states: ReadonlyMap<string, QueueState>, isFull: boolean): Promise<void> {
-    const { roster, definitions, pauses, news, releases, forwarder } = this.#parts;
+  #resumeParts(isFull: boolean): void {
+    const { roster, definitions, news, releases, forwarder } = this.#parts;
+    if (!this.#restoring) this.#restore();
     releases.resume();
     forwarder.resume({ isFull });
     news.listen();
     if (definitions.settle(roster.peers.filter(({ id }) => id !== roster.ownId)))
       this.#describeSelf();
+  }
+
+  #restore(): void {
+    const restoring = this.#parts.releases.restore().then(
+      () => {
+        if (this.#restoring === restoring) this.#backAt = now();
+      },
+      () => {
+        if (this.#restoring === restoring) this.#restoring = undefined;
+      },
+    );
+    this.#restoring = restoring;
+  }
+
+  async #copyPauses(states: ReadonlyMap<string, QueueState>): Promise<void> {
     await Promise.all(
       Array.from(states, ([job, [isPaused, time]]) =>
-        pauses.copy(job, { isPaused: isPaused === 1, time }),
+        this.#parts.pauses.copy(job, { isPaused: isPaused === 1, time }),
       ),
     );
   }
@@ -171,6 +191,10 @@ export class Heartbeat {
     }
     if (!this.#hasJoined) this.joined.emit();
     this.#hasJoined = true;
+  }
+
+  #report(error: unknown): void {
+    if (codeOf(error) !== 'REDIS_AWAY' && !this.#isClosed) this.#parts.redis.report(error);
   }
 
   #describeSelf(): void {

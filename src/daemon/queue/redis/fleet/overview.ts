@@ -20,7 +20,7 @@ export class Overview {
   readonly #reader: RunReader;
   readonly #lastRuns = new Map<string, { readonly key: string; readonly run: Run }>();
   #queues = new Map<string, QueueOverview>();
-  #reading: Promise<void> | undefined;
+  #isReadingLastRuns = false;
   /** When the counts were asked for, until they have come. */
   #askedAt: number | undefined;
 
@@ -31,15 +31,11 @@ export class Overview {
   }
 
   async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
-    if (!this.#reading && this.#redis.isConnected) {
-      this.#reading = this.#read(jobs)
-        .catch(() => {})
-        .then(() => {
-          this.#reading = undefined;
-          this.#askedAt = undefined;
-        });
-      await waitAtMost(DEADLINE_MS, this.#reading);
-    }
+    if (this.#askedAt === undefined && this.#redis.isConnected)
+      await waitAtMost(
+        DEADLINE_MS,
+        this.#read(jobs).catch(() => {}),
+      );
     return jobs.map((job) => {
       const queue = this.#isAway ? undefined : this.#queues.get(job);
       if (!queue) return { counts: {} };
@@ -67,7 +63,9 @@ export class Overview {
   /** A Redis that was quick until now, and has missed the deadline, has probably gone. */
   get #isAway(): boolean {
     const waited = now() - (this.#askedAt ?? Infinity);
-    return !this.#redis.isConnected || waited > DEADLINE_MS / 2 + 3 * this.#redis.roundTripMs;
+    return (
+      !this.#redis.isConnected || waited > Math.max(DEADLINE_MS / 2, 1.5 * this.#redis.roundTripMs)
+    );
   }
 
   async #read(own: readonly string[]): Promise<void> {
@@ -75,15 +73,23 @@ export class Overview {
     const jobs = [...new Set([...own, ...theirs])];
     const given = { queues: jobs.map(queueOf), knownHashes: this.#roster.knownHashes };
     this.#askedAt = now();
-    const [queues, daemons] = await this.#redis.ask('control', readOverview, given);
-    this.#askedAt = undefined;
+    const [queues, daemons] = await this.#redis.ask('control', readOverview, given).finally(() => {
+      this.#askedAt = undefined;
+    });
     this.#roster.update(daemons);
     this.#queues = new Map(jobs.map((job, i) => [job, queues[i] as QueueOverview]));
-    const unread = own.values();
+    if (!this.#isReadingLastRuns) await this.#readLastRuns(own);
+  }
+
+  /** They come by the link that large runs can hold up. */
+  async #readLastRuns(jobs: readonly string[]): Promise<void> {
+    const unread = jobs.values();
     const readSome = async () => {
       for (const job of unread) await this.#readLastRun(job);
     };
-    await Promise.all(Array.from({ length: LAST_RUNS_AT_ONCE }, readSome));
+    this.#isReadingLastRuns = true;
+    await Promise.allSettled(Array.from({ length: LAST_RUNS_AT_ONCE }, readSome));
+    this.#isReadingLastRuns = false;
   }
 
   async #readLastRun(job: string): Promise<void> {

@@ -10,6 +10,7 @@ import { queueOf } from '../scripts/script.js';
 import { encodeData, runOptions } from './stored-run.js';
 
 const MAX_RUNS = 500;
+const BYTES_BESIDE_PAYLOAD = 256;
 const LEAST_BYTES = 16 * 2 ** 10;
 const MOST_BYTES = 2 ** 20;
 /** Results and listings share the link, so a batch should not hold it for much longer. */
@@ -93,7 +94,8 @@ export class Forwarder {
       return true;
     }
     const isShared = this.#served.get(job)?.job.fleetWide.length;
-    const batch = isShared ? runs.oldest(job, 'forwarding', MAX_RUNS, this.#batchBytes) : [];
+    const most = Math.min(Math.ceil(this.#batchBytes / BYTES_BESIDE_PAYLOAD), MAX_RUNS);
+    const batch = isShared ? runs.oldest(job, 'forwarding', most, this.#batchBytes) : [];
     if (batch.length > 0) await this.#send(job, batch);
     return batch.length > 0;
   }
@@ -125,7 +127,7 @@ export class Forwarder {
     const { database, handovers, history } = this.#parts;
     const queue = queueOf(job);
     const result = await this.#redis.run(
-      'control',
+      'runs',
       commitBatch,
       {
         queue,

@@ -16,7 +16,7 @@ export class SlotLoans {
   borrow(job: JobSettings, most: number): ExecutionSlot[] {
     const slots: ExecutionSlot[] = [];
     while (slots.length < most) {
-      const slot = this.#executor.reserve(job);
+      const slot = this.#executor.lend(job);
       if (!slot) break;
       slots.push(slot);
       this.#open.add(slot);

@@ -139,7 +139,8 @@ local function isSound(q, scheduler)
   local slot = slotOf(q, scheduler)
   if not slot or call('EXISTS', q .. 'repeat:' .. scheduler) == 0 then return false end
   local timestamp, ended = unpack(call('HMGET', q .. slot, 'timestamp', 'finishedOn'))
-  return timestamp and not ended or isUsedUp(q, scheduler)
+  local mayBeListed = call('ZSCORE', q .. 'delayed', slot) or call('EXISTS', q .. 'wait', q .. 'active') > 0
+  return timestamp and not ended and mayBeListed or isUsedUp(q, scheduler)
 end
 `;
 

@@ -1,0 +1,133 @@
+import { describe, expect, test } from 'vitest';
+import { Fleet, hasRedis, proxyTo, startRedis } from '../../../support/redis.js';
+import { note } from '../../../support/site.js';
+
+const STAGING = /"keepMs"/;
+const COMMITTING = /"runs":\[/;
+const job = { run: note('$LOOPD_PAYLOAD') };
+
+/** `a` reaches Redis through the proxy, and `b` directly. */
+async function twoDaemons(jobs, settings) {
+  const [redis, fleet] = [await startRedis(), new Fleet(jobs, settings)];
+  const proxy = await proxyTo(redis);
+  const [a, b] = await fleet.start(proxy.url, redis.url);
+  return { redis, proxy, a, b, fleet, shared: fleet.shared };
+}
+
+describe.runIf(hasRedis)('a run that is cancelled on its way to Redis', () => {
+  test('never runs, whether the request or its answer was held up', async () => {
+    const { proxy, a, shared } = await twoDaemons({ job });
+    for (const way of ['up', 'down']) {
+      const sent = proxy.holdFrom(STAGING, [way]);
+      const [{ id }] = await Promise.all(
+        ['no', way].map((payload) => a.client.post('job', { payload })),
+      );
+      await sent;
+      expect(await a.client.cancel(id)).toMatchObject({ state: 'cancelled' });
+      proxy.release();
+      await expect.poll(() => shared.lines()).toContain(way);
+    }
+    expect(shared.lines()).toEqual(['up', 'down']);
+  });
+
+  test('is followed there, and the cancel is refused while nobody knows where it is', async () => {
+    const { proxy, a, b, shared } = await twoDaemons({ job });
+    await a.client.pause('job');
+    let sent = proxy.holdFrom(COMMITTING, ['down']);
+    const first = await a.client.post('job', { payload: 'no' });
+    await sent;
+    const cancelling = a.client.cancel(first.id);
+    await b.expectJob('job', { queued: 1 });
+    proxy.release();
+    expect(await cancelling).toMatchObject({ state: 'cancelled' });
+
+    sent = proxy.holdFrom(COMMITTING, ['down']);
+    const second = await a.client.post('job', { payload: 'yes' });
+    await sent;
+    await a.end('SIGKILL');
+    await a.start();
+    await expect(a.client.cancel(second.id)).rejects.toThrow(/may have reached Redis/);
+    await b.client.resume('job');
+    await shared.expectOut(['yes']);
+  });
+});
+
+describe.runIf(hasRedis)('a run is not made again after its record was pruned', () => {
+  const keepOne = { history: { keep: 1 } };
+
+  test.each(['a lost answer', 'a crash', 'a crash, and a job that leaves the fleet'])(
+    'after %s',
+    async (fault) => {
+      const { proxy, a, b, shared } = await twoDaemons({ job }, keepOne);
+      const sent = proxy.holdFrom(COMMITTING, ['down']);
+      const { id } = await a.client.post('job', { payload: 'once' });
+      await sent;
+      if (/crash/.test(fault)) await a.end('SIGKILL');
+      await shared.expectOut(['once']);
+      await b.runOnce('job', 'second');
+      await expect(b.client.show(id)).rejects.toMatchObject({ code: 'NOT_FOUND' });
+      proxy.cut();
+      proxy.release();
+      if (/leaves/.test(fault))
+        a.setJobs({ job: { ...job, socket: 'in.sock', onBusy: 'coalesce' } });
+      if (/crash/.test(fault)) await a.start();
+      await a.expectStatus({ redis: 'connected' });
+      await expect.poll(() => a.runs('job', 'forwarding')).toEqual([]);
+      await a.runOnce('job', 'last');
+      expect(shared.lines()).toEqual(['once', 'second', 'last']);
+    },
+  );
+
+  test('by a daemon that comes late to its date', async () => {
+    const redis = await startRedis();
+    const dated = { at: '2020-01-01', catchUp: true, run: note('$LOOPD_EVENT') };
+    const fleet = new Fleet({ dated }, keepOne);
+    const [a] = await fleet.start(redis.url);
+    await fleet.shared.expectOut(['at']);
+    await a.runOnce('dated');
+    const [late] = await fleet.start(redis.url);
+    await late.runOnce('dated');
+    expect(fleet.shared.lines()).toEqual(['at', 'post', 'post']);
+  });
+});
+
+describe.runIf(hasRedis)('the history in Redis', () => {
+  test('keeps so many runs of each result, and leaves no other key behind', async () => {
+    const [redis, settings] = [await startRedis(), { history: { keep: 2, keepFailed: 3 } }];
+    const [a] = await new Fleet({ job: { run: 'exit $LOOPD_PAYLOAD' } }, settings).start(redis.url);
+    const ids = { cancelled: [], failed: [], succeeded: [] };
+    for (let i = 0; i < 4; i++) {
+      const { id } = await a.forward('job', { delay: 1e6 });
+      ids.cancelled.push((await a.client.cancel(id)).id);
+    }
+    for (const code of '11110000') {
+      const { id, state } = await a.runOnce('job', code);
+      ids[state].push(id);
+    }
+    const kept = async (state) => (await a.runs('job', state)).map(({ id }) => id);
+    for (const [state, all] of Object.entries(ids))
+      expect(await kept(state)).toEqual(all.slice(state === 'failed' ? -3 : -2));
+    await a.expectJob('job', { totals: { succeeded: 4, failed: 4, cancelled: 4 } });
+
+    a.settings = { history: { retention: '1ms' } };
+    await a.setJobs(a.fleet.jobs).client.reload();
+    await expect
+      .poll(async () => (await redis.call('keys', 'loopd:job:*')).sort())
+      .toEqual(['loopd:job:marker', 'loopd:job:meta']);
+  });
+
+  test('a record that cannot be read is kept, and holds nothing up', async () => {
+    const redis = await startRedis();
+    const fleet = new Fleet({ job });
+    const [a] = await fleet.start(redis.url);
+    await a.client.pause('job');
+    const [later, evicted] = [await a.forward('job'), await a.forward('job')];
+    await redis.call('hset', `loopd:job:${later.id}`, 'data', '{"format":2}');
+    await redis.call('del', `loopd:job:${evicted.id}`);
+    await a.client.resume('job');
+    await a.runOnce('job', 'sound');
+    expect(fleet.shared.lines()).toEqual(['sound']);
+    await a.expectJob('job', { delayed: 1, queued: 0, running: 0 });
+    await expect(a.client.show(later.id)).rejects.toThrow(/may be for a later loopd/);
+  });
+});

@@ -1,0 +1,95 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** A TCP proxy on loopback that can be slow or silent. Set its fields at any time. */
+export class TcpProxy {
+  /** The port for new connections. */
+  target;
+  /** Towards the server, on each connection. */
+  bytesPerSecond = Infinity;
+  /** Each way. */
+  latencyMs = 0;
+  connections = 0;
+  /** Which ways are held: `up` is towards the server. */
+  #held = { up: false, down: false };
+  #trap;
+  #waiting = [];
+  #sockets = new Set();
+
+  static async start(atEnd, target) {
+    const proxy = Object.assign(new TcpProxy(), { target });
+    const server = createServer((client) => proxy.#join(client)).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    proxy.port = server.address().port;
+    atEnd(() => {
+      server.close();
+      proxy.cut();
+    });
+    return proxy;
+  }
+
+  /** Takes connections and bytes, and passes nothing on until `release`. */
+  hold(ways = ['up', 'down']) {
+    for (const way of ways) this.#held[way] = true;
+  }
+
+  /** Holds from the first request that matches, and resolves then. */
+  holdFrom(pattern, ways) {
+    return new Promise((resolve) => {
+      this.#trap = (bytes) => {
+        if (!pattern.test(bytes.toString())) return;
+        this.#trap = undefined;
+        this.hold(ways);
+        resolve();
+      };
+    });
+  }
+
+  release() {
+    this.#held = { up: false, down: false };
+    for (const resolve of this.#waiting.splice(0)) resolve();
+  }
+
+  /** Closes every connection, with what it holds. */
+  cut() {
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  /** Leaves the present connections open and silent for good, and lets new ones through. */
+  abandon() {
+    for (const socket of this.#sockets) socket.isAbandoned = true;
+    this.release();
+  }
+
+  #join(client) {
+    this.connections++;
+    const server = connect(this.target, '127.0.0.1');
+    this.#pass(client, server, 'up');
+    this.#pass(server, client, 'down');
+  }
+
+  #pass(from, to, way) {
+    this.#sockets.add(from.setNoDelay());
+    let passed = Promise.resolve();
+    const inTurn = (bytes, step) => {
+      const due = Date.now() + this.latencyMs;
+      passed = passed.then(async () => {
+        const ms =
+          Math.max(due - Date.now(), 0) + (way === 'up' ? (1000 * bytes) / this.bytesPerSecond : 0);
+        if (ms > 0) await sleep(ms);
+        while (this.#held[way]) await new Promise((resolve) => this.#waiting.push(resolve));
+        if (!from.isAbandoned) step();
+      });
+    };
+    from.on('data', (bytes) => {
+      if (way === 'up') this.#trap?.(bytes);
+      inTurn(bytes.length, () => to.write(bytes));
+    });
+    from.on('error', () => {});
+    from.on('close', () => {
+      this.#sockets.delete(from);
+      inTurn(0, () => to.end());
+    });
+  }
+}
