@@ -1,7 +1,14 @@
 import * as daemon from './daemon.js';
 import * as files from './files.js';
+import * as queue from './queue.js';
 import * as sameThread from './same-thread.js';
 import * as threads from './threads.js';
 
 /** In each case the first contender is loopd. Libraries are imported only by the contender that uses them. */
-export const CASES = { ...threads.cases, ...sameThread.cases, ...files.cases, ...daemon.cases };
+export const CASES = {
+  ...threads.cases,
+  ...sameThread.cases,
+  ...files.cases,
+  ...daemon.cases,
+  ...queue.cases,
+};
