@@ -34,6 +34,8 @@ export class PoolTarget implements Target {
   readonly #remote: readonly RemoteMailbox[];
   readonly #balancer: PoolBalancer;
   #last = 0;
+  /** That member, if it is on another thread. */
+  #lastRemote: RemoteMailbox | undefined;
   /** How many more events go to the last member without a look at the others. */
   #streak = 0;
   #windingDown = false;
@@ -49,10 +51,14 @@ export class PoolTarget implements Target {
     return this.#windingDown || this.#members.every((member) => member.closed);
   }
 
+  // Kept small, so that V8 inlines as much as it can of a post in a flood.
   post(method: MethodKey, payload: unknown): void {
-    const member = this.#pick();
-    if (member instanceof RemoteMailbox) member.postKept(method, payload, member.pooled);
-    else member.post(method, payload);
+    if (this.#streak > 0 && this.#lastRemote?.tryPostPooled(method, payload)) {
+      this.#streak--;
+      this.#balancer.lookSoon();
+    } else {
+      this.#pickAndPost(method, payload);
+    }
   }
 
   schedule(timing: Timing, method: MethodKey, payload: unknown): EventHandle {
@@ -136,11 +142,17 @@ export class PoolTarget implements Target {
     return usable.length > 0 ? usable : this.#members;
   }
 
+  #pickAndPost(method: MethodKey, payload: unknown): void {
+    const member = this.#pick();
+    if (member instanceof RemoteMailbox) member.postKept(method, payload, member.pooled);
+    else member.post(method, payload);
+  }
+
   #pick(): Member {
     const members = this.#members;
-    const last = members[this.#last] as Member;
+    const last = this.#lastRemote;
     this.#balancer.lookSoon();
-    if (this.#streak-- > 0 && last instanceof RemoteMailbox && last.takesPosts) return last;
+    if (this.#streak-- > 0 && last?.takesPosts) return last;
     const first = this.#last + 1;
     let least = Infinity;
     for (let i = 0; i < members.length && least > 0; i++) {
@@ -152,7 +164,9 @@ export class PoolTarget implements Target {
     }
     // A look costs a cache miss for each member, and behind long queues it changes little.
     this.#streak = least < Number.MAX_VALUE ? Math.min(least >> 3, LONGEST_STREAK) : 0;
-    return members[this.#last] as Member;
+    const member = members[this.#last] as Member;
+    this.#lastRemote = member instanceof RemoteMailbox ? member : undefined;
+    return member;
   }
 
   /** The length of a queue is nothing to a call that jumps it, but the event in hand is. */

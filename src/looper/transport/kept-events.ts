@@ -1,7 +1,7 @@
 // Events that this thread can take back from a handler on another, until they start.
 //
-// Each has a ticket and a spare copy of its arguments, in pages that are dropped once all their
-// events have started. Events are numbered in the order of sending.
+// Each has a ticket and a spare copy of its arguments, in pages that are emptied once all their
+// events have started, and are used again in a flood. Events are numbered in the order of sending.
 //
 // Invariant: no event before `passed` can be recalled through the pages. Delayed events, and those
 // that have no spare copy, are passed over at once.
@@ -12,12 +12,15 @@ import { CancelledError } from '../../base/errors.js';
 import { SpareCopies } from '../wire/spare-copies.js';
 import type { Outbox } from './outbox.js';
 import { OutgoingCall, type OutgoingTimedEvent, type PlainCall } from './outgoing-events.js';
+import type { Capacity } from './protocol.js';
+import type { RemoteMethod } from './remote-methods.js';
 import { isWaiting, newTicketPage, recall, recallRest, type Ticket } from './tickets.js';
 
 const SMALLEST_PAGE = 64;
 const LARGEST_PAGE = 4096;
 /** A page ends early at this weight, so that large spare copies are not kept for long. */
 const HEAVIEST_PAGE = 2 ** 16;
+const MOST_EMPTY_PAGES = 128;
 const FIRST_TRIM_MS = 250;
 
 export interface RecalledEvent {
@@ -26,19 +29,29 @@ export interface RecalledEvent {
   readonly payload: unknown;
 }
 
-/** The events from number `first` on, whose tickets begin at `tickets[offset]`. */
+const NO_TICKETS = new Int32Array(0);
+
+/**
+ * The `length` events from number `first` on, whose tickets begin at `tickets[offset]`. What its
+ * lists have beyond them is left from an earlier use.
+ */
 class Page {
   readonly spares: SpareCopies;
   /** A post's method, or a call's request. Holding the call would keep it long after its answer. */
   readonly events: (string | number | undefined)[] = [];
   readonly weights: number[] = [];
+  length = 0;
   weight = 0;
-  readonly first: number;
-  readonly tickets: Int32Array;
-  readonly offset: number;
+  first = 0;
+  tickets: Int32Array = NO_TICKETS;
+  offset = 0;
 
-  constructor(first: number, tickets: Int32Array, offset: number, before: Page | undefined) {
+  constructor(before: Page | undefined) {
     this.spares = new SpareCopies(before?.spares);
+  }
+
+  open(first: number, tickets: Int32Array, offset: number): void {
+    this.length = this.weight = 0;
     this.first = first;
     this.tickets = tickets;
     this.offset = offset;
@@ -57,12 +70,14 @@ export class KeptEvents {
   readonly #roll: number;
   readonly #routes = new Map<string, number>();
   readonly #pages: Page[] = [];
+  /** Fresh memory costs more than the copies that go into it. */
+  readonly #emptyPages: Page[] = [];
   readonly #timed = new Set<OutgoingTimedEvent>();
   readonly #overdue = new Set<OutgoingTimedEvent>();
   /** For a method, or for all, the number of the first event after its last removal. */
   readonly #removedBefore = new Map<string | undefined, number>();
   #last: Page | undefined = undefined;
-  #tickets: Int32Array = new Int32Array(0);
+  #tickets: Int32Array = NO_TICKETS;
   #ticketsUsed = 0;
   #passed = 0;
   #willTrim = false;
@@ -98,9 +113,24 @@ export class KeptEvents {
   /** Returns the list for the next event's spare copy. Follow the sending with `record`. */
   prepare(): SpareCopies {
     const last = this.#last;
-    if (last && last.weight < HEAVIEST_PAGE && this.#ticketsUsed < this.#tickets.length)
-      return last.spares;
-    return this.#newPage().spares;
+    return (last && this.#hasRoom(last) ? last : this.#newPage()).spares;
+  }
+
+  /** The quick way to send and record a post. Returns false unless there is plainly no obstacle. */
+  tryPost({ name, keptRoute }: RemoteMethod, payload: unknown, capacity: Capacity): boolean {
+    const page = this.#last;
+    const outbox = this.#outbox;
+    if (page === undefined || this.sending) return false;
+    if (!this.#hasRoom(page) || !outbox.isClear(capacity)) return false;
+    let weight: number;
+    this.sending = true;
+    try {
+      weight = outbox.postKeeping(keptRoute, payload, page.spares);
+    } finally {
+      this.sending = false;
+    }
+    this.record(name, weight);
+    return true;
   }
 
   /** That of the event which has been sent, until it is recorded. */
@@ -111,17 +141,17 @@ export class KeptEvents {
   /** @param event A post's method, or a call's request. */
   record(event: string | number | undefined, weight: number): void {
     const page = this.#last as Page;
-    const { events } = page;
-    events.push(page.spares.canResend(events.length) ? event : undefined);
-    page.weights.push(weight);
+    const i = page.length++;
+    page.events[i] = page.spares.canResend(i) ? event : undefined;
+    page.weights[i] = weight;
     page.weight += weight;
     this.#ticketsUsed++;
     this.issued++;
   }
 
   recordTimed(event: OutgoingTimedEvent): void {
-    const { spares, events } = this.#last as Page;
-    if (spares.canResend(events.length)) this.#keepTimed(event, spares.read(events.length));
+    const { spares, length } = this.#last as Page;
+    if (spares.canResend(length)) this.#keepTimed(event, spares.takeLast());
     this.record(undefined, event.weight);
   }
 
@@ -160,13 +190,19 @@ export class KeptEvents {
   /** Drops the spare copies of events that have started. */
   #trim(): void {
     for (let page = this.#pages[0]; page; page = this.#pages[0]) {
-      const { first, events, tickets, offset } = page;
+      const { first, length, events, tickets, offset } = page;
       let i = this.#passed - first;
-      while (i < events.length && !(isWaiting(tickets, offset + i) && events[i] !== undefined)) i++;
+      while (i < length && !(isWaiting(tickets, offset + i) && events[i] !== undefined)) i++;
       this.#passed = first + i;
-      if (i < events.length || (page === this.#last && this.sending)) return;
+      if (i < length || (page === this.#last && this.sending)) return;
       if (this.#pages.shift() === this.#last) this.#last = undefined;
+      page.spares.clear();
+      if (this.#emptyPages.length < MOST_EMPTY_PAGES) this.#emptyPages.push(page);
     }
+  }
+
+  #hasRoom(page: Page): boolean {
+    return page.weight < HEAVIEST_PAGE && this.#ticketsUsed < this.#tickets.length;
   }
 
   #newPage(): Page {
@@ -178,7 +214,8 @@ export class KeptEvents {
       this.#ticketsUsed = 0;
       this.#outbox.notify('tickets', this.#roll, this.#tickets);
     }
-    this.#last = new Page(this.issued, this.#tickets, this.#ticketsUsed, before);
+    this.#last = this.#emptyPages.pop() ?? new Page(before);
+    this.#last.open(this.issued, this.#tickets, this.#ticketsUsed);
     this.#pages.push(this.#last);
     if (!this.#willTrim) this.#trimAfter(FIRST_TRIM_MS);
     return this.#last;
@@ -186,12 +223,15 @@ export class KeptEvents {
 
   /** Nothing says when a post has started, and no later one may come to look. */
   #trimAfter(ms: number): void {
+    const { issued } = this;
     this.#willTrim = true;
     const trim = () => {
       const before = this.#passed;
       this.#willTrim = false;
-      if (this.#outbox.failure || this.passed === this.issued) return;
-      this.#trimAfter(this.#passed === before ? 2 * ms : FIRST_TRIM_MS);
+      const isDone = this.#outbox.failure || this.passed === this.issued;
+      const isInUse = this.issued > issued;
+      if (!isInUse) this.#emptyPages.length = 0;
+      if (!isDone || isInUse) this.#trimAfter(this.#passed === before ? 2 * ms : FIRST_TRIM_MS);
     };
     setTimeout(trim, timerDelay(ms)).unref();
   }

@@ -111,11 +111,23 @@ export class Outbox {
   }
 
   /** The quick way to post. Returns false, and sends nothing, unless there is plainly no obstacle. */
-  tryPost(route: number, payload: unknown, { events, words }: Capacity): boolean {
-    const isFull = this.#eventsOut >= events || this.#weightOut >= words;
-    if (isFull || this.#timedEvents > 0 || this.failure !== undefined) return false;
+  tryPost(route: number, payload: unknown, capacity: Capacity): boolean {
+    if (!this.isClear(capacity)) return false;
     this.#count(this.#channel.send(POST, route, 0, payload));
     return true;
+  }
+
+  /** Whether a post plainly has room, and needs no stamp. */
+  isClear({ events, words }: Capacity): boolean {
+    const hasRoom = this.#eventsOut < events && this.#weightOut < words;
+    return hasRoom && this.#timedEvents === 0 && this.failure === undefined;
+  }
+
+  /** `sendEvent`, for a post while it `isClear`. */
+  postKeeping(route: number, payload: unknown, spares: SpareCopies): number {
+    const weight = this.#channel.sendKeeping(POST, route, 0, payload, undefined, spares);
+    this.#count(weight);
+    return weight;
   }
 
   /**

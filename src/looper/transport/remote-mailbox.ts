@@ -44,6 +44,8 @@ export class RemoteMailbox implements Target, EventRoute {
   #lastAdmitted: RemoteMethod | undefined;
   /** Set while more posts of this method can go straight to the outbox. */
   #lastPosted: RemoteMethod | undefined;
+  /** Likewise, for `tryPostPooled`. */
+  #lastPooled: RemoteMethod | undefined;
   #keepsAll = false;
   #windingDown = false;
   #recalledAt = 0;
@@ -61,7 +63,7 @@ export class RemoteMailbox implements Target, EventRoute {
     this.link = link;
     this.address = address;
     this.#outbox = outbox;
-    this.#lastAdmitted = this.#lastPosted = undefined;
+    this.#lastAdmitted = this.#lastPosted = this.#lastPooled = undefined;
     this.#recalledAt = 0;
     this.#methods = new RemoteMethods(address);
     this.#sender = new EventSender(outbox, address.id, this.#methods, this);
@@ -96,10 +98,22 @@ export class RemoteMailbox implements Target, EventRoute {
     else this.#postAnother(key, payload);
   }
 
+  /** The quick way to post for its pool. Returns false unless there is plainly no obstacle. */
+  tryPostPooled(key: MethodKey, payload: unknown): boolean {
+    const method = this.#lastPooled;
+    const { pooled } = this;
+    if (method === undefined || key !== method.name || method.keptBy !== pooled) return false;
+    if (this.#sharedState.closed || !pooled?.tryPost(method, payload, this.address.capacity))
+      return false;
+    method.postedAt = this.#outbox.position;
+    return true;
+  }
+
   postKept(key: MethodKey, payload: unknown, kept: KeptEvents | undefined): void {
     const method = this.#admit(key);
     this.#sender.post(method, payload, kept);
     if (!kept && !this.#keepsAll) this.#lastPosted = method;
+    else if (kept === this.pooled && !this.#windingDown) this.#lastPooled = method;
   }
 
   schedule(timing: Timing, key: MethodKey, payload: unknown, kept = this.kept): EventHandle {
@@ -133,7 +147,7 @@ export class RemoteMailbox implements Target, EventRoute {
   /** Its pool is closing, so this thread may post no more. */
   windDown(): void {
     this.#windingDown = true;
-    this.#lastPosted = undefined;
+    this.#lastPosted = this.#lastPooled = undefined;
     this.paused = false;
     this.#outbox.notify('windDown', this.address.id);
   }

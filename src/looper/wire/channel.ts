@@ -12,7 +12,7 @@ import type { ChannelEnd, Direction } from './channel-ends.js';
 import { unpack } from './cloned-message.js';
 import { Counter, REVISION } from './counters.js';
 import { Decoder } from './decoder.js';
-import { DECLINED, Encoder, encodeNumber, MAX_NUMBER_WORDS } from './encoding.js';
+import { copyWords, DECLINED, Encoder, encodeNumber, MAX_NUMBER_WORDS } from './encoding.js';
 import { Packer } from './packer.js';
 import { PortMessages } from './port-messages.js';
 import { createRing, frameHeader, frameKind, frameLength, RingReader, RingWriter } from './ring.js';
@@ -48,7 +48,7 @@ export class Channel {
   framesSent = 0;
   readonly #writer: RingWriter;
   readonly #reader: RingReader;
-  readonly #encoder = new Encoder(() => this.peerRevision >= 1);
+  readonly #encoder = new Encoder(() => this.peerRevision);
   readonly #decoder = new Decoder();
   readonly #bulk: unknown[] = new Array(LONGEST_BULK).fill(undefined);
   readonly #recipient: unknown;
@@ -109,10 +109,10 @@ export class Channel {
     transfer: readonly object[] | undefined,
     spares: SpareCopies,
   ): number {
-    if (typeof value === 'object' || transfer)
+    if (typeof value !== 'number' || transfer)
       return this.#sendAny(kind, a, b, value, transfer, spares);
     const weight = this.send(kind, a, b, value);
-    spares.addPrimitive(value);
+    spares.addNumber(value);
     return weight;
   }
 
@@ -204,24 +204,23 @@ export class Channel {
       return this.#sendCloned(kind, a, b, packed, spares);
     }
     const at = this.#writer.reserve(HEADER_WORDS + encoded);
-    const from = this.#encoder.words;
-    const to = this.#writer.words;
-    if (encoded > 64) to.set(from.subarray(0, encoded), at + HEADER_WORDS);
-    else for (let i = 0; i < encoded; i++) to[at + HEADER_WORDS + i] = from[i] as number;
-    spares?.addEncoded(from, encoded, this.#encoder.keys);
+    const { words } = this.#writer;
+    if (spares) spares.addEncoded(this.#encoder, encoded, words, at + HEADER_WORDS);
+    else copyWords(this.#encoder.words, encoded, words, at + HEADER_WORDS);
     return this.#publish(at, HEADER_WORDS + encoded, kind, a, b);
   }
 
   #sendCloned(kind: number, a: number, b: number, packed: Packer, spares?: SpareCopies) {
     const { message, transferList, bytes } = packed;
-    const spare = spares && new KeptValue(packed); // Before any of it is moved.
+    const canResend = spares && (transferList?.every(types.isArrayBuffer) ?? true);
+    const spare = canResend ? new KeptValue(packed, spares) : undefined; // Before any of it is moved.
     try {
       this.#messages.sendValue(message, transferList, this.peerRevision >= 1);
     } catch (cause) {
       throw new CloneError(`Cannot send this to another thread: ${messageOf(cause)}`, { cause });
     }
     packed.useUpMarks();
-    if (spare) spares.addPacked(spare, transferList?.every(types.isArrayBuffer) ?? true);
+    spares?.addPacked(spare);
     const weight = Math.min(Math.ceil(bytes / 4), HEAVIEST);
     const at = this.#writer.reserve(HEADER_WORDS + 1);
     this.#writer.words[at + HEADER_WORDS] = weight;

@@ -4,11 +4,23 @@ import { Buffer } from 'node:buffer';
 import { CONSTANTS, Tag } from './tags.js';
 
 const { INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
+const { MAP, SET } = Tag;
 
 const NO_WORDS = new Int32Array(0);
 const NO_BYTES = Buffer.alloc(0);
+/** Up to this length a loop beats a call into Node. */
+const SHORT_STRING = 12;
+/** A list of each length, so that a short string is made in one go. */
+const UNITS = Array.from({ length: SHORT_STRING + 1 }, (_, length) =>
+  Array.from({ length }, () => 0),
+);
 const double = new Float64Array(1);
 const doubleWords = new Int32Array(double.buffer);
+
+/** V8 has one copy of each name of a property, and is quick to store under only that one. */
+function asPropertyName(key: string): string {
+  return Object.keys({ [key]: 0 })[0] as string;
+}
 
 export class Decoder {
   readonly #keys: string[];
@@ -59,19 +71,20 @@ export class Decoder {
         return this.#keys[operand];
       case NEW_KEY: {
         const key = this.#string(operand);
-        if (this.#learnsKeys) this.#keys.push(key);
+        if (this.#learnsKeys) this.#keys.push(asPropertyName(key));
         return key;
       }
-      case OBJECT: {
-        const object: Record<string, unknown> = {};
-        for (let i = 0; i < operand; i++) object[this.#value() as string] = this.#value();
-        return object;
-      }
+      case OBJECT:
+        return this.#object(operand);
       case ARRAY: {
         const list: unknown[] = [];
         for (let i = 0; i < operand; i++) list.push(this.#value());
         return list;
       }
+      case MAP:
+        return this.#map(operand);
+      case SET:
+        return this.#set(operand);
       case DATE:
         return new Date(this.#value() as number);
       case BYTES:
@@ -86,6 +99,36 @@ export class Decoder {
     }
   }
 
+  /** V8 learns a store by its place in the code. In a flood, each of these sees only one key. */
+  #object(fields: number): object {
+    const object: Record<string, unknown> = {};
+    if (fields > 0) object[this.#key()] = this.#value();
+    if (fields > 1) object[this.#key()] = this.#value();
+    if (fields > 2) object[this.#key()] = this.#value();
+    if (fields > 3) object[this.#key()] = this.#value();
+    for (let i = 4; i < fields; i++) object[this.#key()] = this.#value();
+    return object;
+  }
+
+  #key(): string {
+    const word = this.#words[this.#at] as number;
+    if ((word & 15) !== KEY) return this.#value() as string;
+    this.#at++;
+    return this.#keys[word >> 4] as string;
+  }
+
+  #map(items: number): Map<unknown, unknown> {
+    const map = new Map();
+    for (let i = 0; i < items; i += 2) map.set(this.#value(), this.#value());
+    return map;
+  }
+
+  #set(size: number): Set<unknown> {
+    const set = new Set();
+    for (let i = 0; i < size; i++) set.add(this.#value());
+    return set;
+  }
+
   #byteRange(length: number): Uint8Array {
     const start = 4 * this.#at;
     this.#at += (length + 3) >> 2;
@@ -95,13 +138,12 @@ export class Decoder {
   #string(length: number): string {
     const at = this.#at;
     this.#at += (length + 1) >> 1;
-    // Past 12 units V8 joins strings as ropes, which the reader would pay to flatten.
-    if (length > 12) return this.#bytes.toString('utf16le', 4 * at, 4 * at + 2 * length);
-    let text = '';
-    for (let i = 0; i < length; i += 2) {
-      const pair = this.#words[at + (i >> 1)] as number;
-      text += i + 1 < length ? String.fromCharCode(pair, pair >>> 16) : String.fromCharCode(pair);
+    if (length > SHORT_STRING) return this.#bytes.toString('utf16le', 4 * at, 4 * at + 2 * length);
+    const words = this.#words;
+    const units = UNITS[length] as number[];
+    for (let i = 0; i < length; i++) {
+      units[i] = ((words[at + (i >> 1)] as number) >> (16 * (i & 1))) & 0xffff;
     }
-    return text;
+    return String.fromCharCode.apply(undefined, units);
   }
 }

@@ -2,17 +2,25 @@
 
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { REVISION } from './counters.js';
 import { Decoder } from './decoder.js';
-import { type AlreadyRead, looksPlain } from './graph-copier.js';
+import { type AlreadyRead, itemsOfMap, itemsOfSet, looksPlain } from './graph-copier.js';
 import { isArguments } from './object-kind.js';
 import { recoverReads, type Unfinished } from './recover-reads.js';
 import { CONSTANTS, Tag } from './tags.js';
 import { markOf } from './transfer.js';
 
 const { CONSTANT, INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
+const { MAP, SET } = Tag;
 
 export const DECLINED = -1;
-const MAX_WORDS = 2048;
+/** What is written before a value is declined is wasted, so this is small. */
+const USUAL_WORDS = 2048;
+/** Maps and sets raise the limit by their size, up to this, because the port is slow for them. */
+const MAX_WORDS = 2 ** 18;
+const WORDS_PER_ITEM = 16;
+/** A map or a set with more is not likely to fit. */
+const MAX_ITEMS = 2 ** 15;
 const MAX_OBJECTS = 128;
 const MAX_KEYS = 2048;
 const LONGEST_TABLE_KEY = 64;
@@ -37,13 +45,22 @@ export function encodeNumber(value: number, words: Int32Array, at: number): numb
   return at + 3;
 }
 
+/** Up to this many words, a loop copies them sooner than a view of them is made. */
+export const LONGEST_LOOP = 64;
+
+/** Copies the first `length` words. */
+export function copyWords(from: Int32Array, length: number, to: Int32Array, at: number): void {
+  if (length > LONGEST_LOOP) to.set(from.subarray(0, length), at);
+  else for (let i = 0; i < length; i++) to[at + i] = from[i] as number;
+}
+
 // A thread encodes one value at a time, so all its encoders work in the same memory. The slack in
 // `words` lets a small value be written without a check.
 const words = new Int32Array(MAX_WORDS + 4);
 const bytes = Buffer.from(words.buffer);
 const seen: (object | undefined)[] = new Array(MAX_OBJECTS).fill(undefined);
 const unfinished: Unfinished[] = [];
-const state = { busy: false, seenCount: 0 };
+const state = { busy: false, seenCount: 0, limit: USUAL_WORDS };
 
 export class Encoder {
   /** The last value that any encoder encoded. */
@@ -51,13 +68,16 @@ export class Encoder {
   /** The keys sent so far. */
   readonly keys: string[] = [];
   readonly #keyIndex = new Map<string, number>();
+  /** For each key, the one that last followed it. Checking that guess is quicker than a look-up. */
+  readonly #keyAfter = new Uint16Array(MAX_KEYS);
+  #lastKey = 0;
   readonly #decoder = new Decoder(this.keys);
-  readonly #knowsNewTags: () => boolean;
+  readonly #readerRevision: () => number;
   #alreadyRead: AlreadyRead | undefined;
 
-  /** @param knowsNewTags Says whether the reader is known to understand BUFFER and DATE. */
-  constructor(knowsNewTags = () => true) {
-    this.#knowsNewTags = knowsNewTags;
+  /** @param readerRevision Says which tags the reader is known to understand. */
+  constructor(readerRevision: () => number = () => REVISION) {
+    this.#readerRevision = readerRevision;
   }
 
   /**
@@ -77,6 +97,7 @@ export class Encoder {
       return length;
     } finally {
       state.busy = false;
+      state.limit = USUAL_WORDS;
       while (state.seenCount > 0) seen[--state.seenCount] = undefined;
       if (length === DECLINED) this.#rollBack(keyCount);
     }
@@ -95,7 +116,7 @@ export class Encoder {
   }
 
   #value(value: unknown, at: number): number {
-    if (at >= MAX_WORDS) return DECLINED;
+    if (at >= state.limit) return DECLINED;
     if (typeof value === 'number') return encodeNumber(value, words, at);
     if (typeof value === 'string') return this.#string(STRING, value, at);
     if (typeof value === 'object' && value !== null) return this.#object(value, at);
@@ -107,7 +128,7 @@ export class Encoder {
   #string(tag: number, text: string, at: number): number {
     const { length } = text;
     const end = at + 1 + ((length + 1) >> 1);
-    if (end > MAX_WORDS) return DECLINED;
+    if (end > state.limit) return DECLINED;
     words[at] = (length << 4) | tag;
     if (length > SHORT_STRING) {
       bytes.write(text, 4 * (at + 1), 'utf16le');
@@ -127,9 +148,11 @@ export class Encoder {
       return isArguments(value) ? DECLINED : this.#fields(value as Record<string, unknown>, at);
     }
     if (prototype === Array.prototype && Array.isArray(value)) {
-      return value.length < MAX_WORDS && isDense(value) ? this.#elements(value, at) : DECLINED;
+      return value.length < USUAL_WORDS && isDense(value) ? this.#elements(value, at) : DECLINED;
     }
     if (prototype === Date.prototype) return this.#date(value, at);
+    if (prototype === Map.prototype) return this.#collection(MAP, value, at);
+    if (prototype === Set.prototype) return this.#collection(SET, value, at);
     if (prototype === Buffer.prototype) return this.#byteArray(BUFFER, value, at);
     return prototype === Uint8Array.prototype ? this.#byteArray(BYTES, value, at) : DECLINED;
   }
@@ -143,6 +166,24 @@ export class Encoder {
       next = this.#value(item, next);
       if (next !== DECLINED) continue;
       unfinished.push({ object: list, at, count: i, declined: item, keysLeft: undefined });
+      break;
+    }
+    return next;
+  }
+
+  #collection(tag: number, object: object, at: number): number {
+    const isReal = tag === MAP ? types.isMap(object) : types.isSet(object);
+    if (!isReal || this.#readerRevision() < 2) return DECLINED;
+    const items = tag === MAP ? itemsOfMap(object) : itemsOfSet(object);
+    const { length } = items;
+    state.limit = Math.min(state.limit + WORDS_PER_ITEM * length, MAX_WORDS);
+    words[at] = (length << 4) | tag;
+    let next = at + 1;
+    for (let i = 0; i < length; i++) {
+      const item = items[i];
+      next = length > MAX_ITEMS ? DECLINED : this.#value(item, next);
+      if (next !== DECLINED) continue;
+      unfinished.push({ object, at, count: i, declined: item, keysLeft: undefined, items });
       break;
     }
     return next;
@@ -174,8 +215,12 @@ export class Encoder {
   }
 
   #key(key: string, at: number): number {
-    const index = this.#keyIndex.get(key);
+    const { keys } = this;
+    const guess = this.#keyAfter[this.#lastKey] as number;
+    const index = guess < keys.length && keys[guess] === key ? guess : this.#keyIndex.get(key);
     if (index !== undefined) {
+      this.#keyAfter[this.#lastKey] = index;
+      this.#lastKey = index;
       words[at] = (index << 4) | KEY;
       return at + 1;
     }
@@ -188,7 +233,7 @@ export class Encoder {
   }
 
   #date(date: object, at: number): number {
-    if (!types.isDate(date) || !this.#knowsNewTags()) return DECLINED;
+    if (!types.isDate(date) || this.#readerRevision() < 1) return DECLINED;
     words[at] = DATE;
     return encodeNumber(Date.prototype.getTime.call(date), words, at + 1);
   }
@@ -198,10 +243,10 @@ export class Encoder {
     const { length } = array;
     const end = at + 1 + Math.ceil(length / 4);
     // An empty one may be detached, which is an error.
-    if (end > MAX_WORDS || length === 0) return DECLINED;
+    if (end > state.limit || length === 0) return DECLINED;
     const { buffer } = array;
     if (!(buffer instanceof ArrayBuffer) || markOf(buffer)) return DECLINED;
-    if (tag === BUFFER ? !this.#knowsNewTags() : !isAllOf(buffer, length)) return DECLINED;
+    if (tag === BUFFER ? this.#readerRevision() < 1 : !isAllOf(buffer, length)) return DECLINED;
     words[at] = (length << 4) | tag;
     bytes.set(array, 4 * (at + 1));
     return end;

@@ -2,7 +2,10 @@ import { kindOf } from './object-kind.js';
 
 /** The fields of an object, of which the first `values.length` have been read. */
 export interface ReadFields {
-  /** Absent for an array, which then has no holes and no extra fields. */
+  /**
+   * Absent for an array, which then has no holes and no extra fields. Absent too for a map or a
+   * set, whose `values` are all of its items.
+   */
   readonly keys: readonly string[] | undefined;
   readonly values: readonly unknown[];
 }
@@ -137,18 +140,30 @@ export abstract class GraphCopier {
     }
   }
 
-  // These two pass over a subclass's own methods, and take all the entries before any getter runs.
   #fillMap(map: object, copy: Map<unknown, unknown>): void {
-    const items: unknown[] = [];
-    Map.prototype.forEach.call(map, (value, key) => items.push(key, value));
+    const items = this.#alreadyRead?.get(map)?.values ?? itemsOfMap(map);
     for (let i = 0; i < items.length; i += 2) {
       copy.set(this.visit(items[i]), this.visit(items[i + 1]));
     }
   }
 
   #fillSet(set: object, copy: Set<unknown>): void {
-    for (const item of [...Set.prototype.values.call(set)]) copy.add(this.visit(item));
+    const items = this.#alreadyRead?.get(set)?.values ?? itemsOfSet(set);
+    for (const item of items) copy.add(this.visit(item));
   }
+}
+
+// These two pass over a subclass's own methods, and take all the entries before any getter runs.
+
+/** Each key, followed by its value. */
+export function itemsOfMap(map: object): unknown[] {
+  const items: unknown[] = [];
+  Map.prototype.forEach.call(map, (value, key) => items.push(key, value));
+  return items;
+}
+
+export function itemsOfSet(set: object): unknown[] {
+  return [...Set.prototype.values.call(set)];
 }
 
 function setField(copy: object, key: string, value: unknown): void {

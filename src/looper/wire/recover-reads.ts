@@ -5,9 +5,9 @@ import type { Decoder } from './decoder.js';
 import type { AlreadyRead, ReadFields } from './graph-copier.js';
 import { Tag } from './tags.js';
 
-const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY } = Tag;
+const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY, MAP, SET } = Tag;
 
-/** An object or an array that the encoder left in the middle. */
+/** A container that the encoder left in the middle. */
 export interface Unfinished {
   readonly object: object;
   /** Where its first word is. */
@@ -18,6 +18,8 @@ export interface Unfinished {
   readonly declined: unknown;
   /** For an object, the key of that field and of those after it. */
   readonly keysLeft: readonly string[] | undefined;
+  /** For a map or a set, all that it held when the encoder came to it. */
+  readonly items?: readonly unknown[];
 }
 
 /**
@@ -35,8 +37,8 @@ export function recoverReads(
   let at = 0;
   let nextSeen = 0;
 
-  const readFields = (object: object, count: number, isArray: boolean) => {
-    const fields = { keys: isArray ? undefined : ([] as string[]), values: [] as unknown[] };
+  const readFields = (object: object, count: number, isList: boolean) => {
+    const fields = { keys: isList ? undefined : ([] as string[]), values: [] as unknown[] };
     for (let i = 0; i < count; i++) {
       fields.keys?.push(readValue() as string);
       fields.values.push(readValue());
@@ -49,9 +51,9 @@ export function recoverReads(
     const start = at++;
     const tag = (words[start] as number) & 15;
     const operand = (words[start] as number) >> 4;
-    if (tag === ARRAY || tag === OBJECT) {
+    if (tag === ARRAY || tag === OBJECT || tag === MAP || tag === SET) {
       const object = seen[nextSeen++] as object;
-      readFields(object, operand, tag === ARRAY);
+      readFields(object, operand, tag !== OBJECT);
       return object;
     }
     if (tag === BYTES || tag === BUFFER) {
@@ -69,13 +71,14 @@ export function recoverReads(
     return decoder.decode(words, start);
   };
 
-  for (const { object, at: start, count, declined, keysLeft } of unfinished.toReversed()) {
+  for (const { object, at: start, count, declined, keysLeft, items } of unfinished.toReversed()) {
     // The list of arguments is not among those seen.
     if (seen[nextSeen] === object) nextSeen++;
     at = start + 1;
     const fields = readFields(object, count, keysLeft === undefined);
     fields.values.push(declined);
     if (keysLeft) fields.keys = fields.keys?.concat(keysLeft);
+    if (items) read.set(object, { keys: undefined, values: items });
   }
   return read;
 }

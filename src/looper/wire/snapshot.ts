@@ -2,6 +2,10 @@ import { types } from 'node:util';
 import { MessagePort } from 'node:worker_threads';
 import { type ClonedMessage, turnIntoBuffer, Unpacker } from './cloned-message.js';
 import { NOBODY, Packer } from './packer.js';
+import { type ByteStore, canBeSaved, isMemoryOrView, SavedMemory } from './saved-memory.js';
+
+/** For a copy that is restored before its original can change. */
+const IN_PLACE: ByteStore = { copyOf: (bytes) => bytes };
 
 /**
  * A deep copy that later changes to `value` do not reach, and that can be sent in its place.
@@ -10,33 +14,41 @@ import { NOBODY, Packer } from './packer.js';
  */
 export function snapshot<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
-  return new KeptValue(new Packer(value, NOBODY)).restore() as T;
+  return new KeptValue(new Packer(value, NOBODY), IN_PLACE).restore() as T;
 }
 
 /** A private copy of a packed value. Its containers are copies already, so only leaves need one. */
 export class KeptValue {
   readonly #message: ClonedMessage;
-  readonly #replacements: Map<object, object>;
+  /** Few values are ever restored, so a map of these is made only then. */
+  readonly #replacements: [original: object, copy: object][];
+  readonly #memory: SavedMemory | undefined;
 
-  constructor({ message, leaves, references }: Packer) {
+  /** @param store Holds the contents of buffers. They must stay there until the last `restore`. */
+  constructor({ message, leaves, references }: Packer, store: ByteStore) {
     this.#message = message;
-    this.#replacements = new Map<object, object>(references);
-    const toClone: object[] = [];
+    this.#replacements = references.slice();
+    const binary: object[] = [];
+    let toClone: object[] = [];
     for (const leaf of leaves) {
-      if (types.isDate(leaf)) this.#replacements.set(leaf, new Date(leaf));
-      else if (!staysTheSame(leaf)) toClone.push(leaf);
+      if (types.isDate(leaf)) this.#replacements.push([leaf, new Date(leaf)]);
+      else if (!staysTheSame(leaf)) (isMemoryOrView(leaf) ? binary : toClone).push(leaf);
     }
+    if (!binary.every(canBeSaved)) toClone = toClone.concat(binary);
+    else if (binary.length > 0) this.#memory = new SavedMemory(binary, store);
     for (const [i, clone] of cloneWhatCanBe(toClone).entries()) {
-      this.#replacements.set(toClone[i] as object, clone);
+      this.#replacements.push([toClone[i] as object, clone]);
     }
   }
 
   restore(): unknown {
     const { value, standIns, buffers = [] } = this.#message;
+    const replacements = new Map(this.#replacements);
+    this.#memory?.restoreInto(replacements);
     for (const bytes of buffers) {
-      turnIntoBuffer((this.#replacements.get(bytes) as Uint8Array | undefined) ?? bytes);
+      turnIntoBuffer((replacements.get(bytes) as Uint8Array | undefined) ?? bytes);
     }
-    return new Restorer(standIns, this.#replacements).copy(value);
+    return new Restorer(standIns, replacements).copy(value);
   }
 }
 

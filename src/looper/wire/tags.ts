@@ -10,8 +10,10 @@
 //   DATE      a number follows. It is of revision 1 too
 //   ARRAY     length; the elements follow
 //   OBJECT    number of keys; each key and its value follow
-// A key is KEY with its index among the keys sent so far, NEW_KEY (a string that takes the next
-// index), or a STRING once that table is full.
+//   MAP       twice the size; each key and its value follow, both as values. It is of revision 2
+//   SET       size; the items follow. It is of revision 2 too
+// A key of an OBJECT is KEY with its index among the keys sent so far, NEW_KEY (a string that takes
+// the next index), or a STRING once that table is full.
 //
 // Invariant: whatever is encoded decodes to what `structuredClone` would give, except that a
 // Buffer stays one. The encoder declines anything else (other classes, repeated references, holes,
@@ -29,6 +31,8 @@ export const Tag = {
   NEW_KEY: 8,
   BUFFER: 9,
   DATE: 10,
+  MAP: 11,
+  SET: 12,
 } as const;
 
 export const CONSTANTS = [undefined, null, false, true];
