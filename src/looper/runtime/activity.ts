@@ -75,6 +75,11 @@ export class Activity {
     return this.#cell(COMPLETED);
   }
 
+  /** Whether an event is running or awaiting. */
+  get isBusy(): boolean {
+    return this.#cell(BUSY_SINCE) !== 0;
+  }
+
   get busyMs(): number {
     const [before, since] = [this.#cell(BUSY_MS), this.#cell(BUSY_SINCE)];
     return since === 0 ? before : before + systemNow() - since;

@@ -6,53 +6,14 @@
 
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { KeptEvents, RecalledEvent } from '../transport/kept-events.js';
+import type { RecalledEvent } from '../transport/kept-events.js';
 import type { Link, Rescuer } from '../transport/link.js';
 import type { RemoteMailbox } from '../transport/remote-mailbox.js';
+import { FIRST_MOVE, Lane } from './pool-lane.js';
 
 const FIRST_PAUSE_MS = 1;
 const LONGEST_PAUSE_MS = 256;
-const FIRST_MOVE = 16;
 const LARGEST_MOVE = 4096;
-/** A queue that moves faster than this runs its events in less time than it takes to move them. */
-const QUICK_EVENTS_PER_MS = 100;
-
-/** One instance, and the pool's events that wait there. */
-class Lane {
-  asked = false;
-  /** It has just been given events, and gets a moment to start them. */
-  fresh = false;
-  /** Where its queue stood at the last look, and how many events the lanes had been sent by then. */
-  stall: { readonly passed: number; readonly issued: readonly number[] } | undefined;
-  /** How many events it may be given next. It doubles for as long as that keeps helping. */
-  appetite = FIRST_MOVE;
-  readonly mailbox: RemoteMailbox;
-  #sample = { passed: 0, time: 0 };
-
-  constructor(mailbox: RemoteMailbox) {
-    this.mailbox = mailbox;
-  }
-
-  get events(): KeptEvents {
-    return this.mailbox.pooled as KeptEvents;
-  }
-
-  get isOpen(): boolean {
-    return !this.mailbox.closed && !this.mailbox.link.outbox.failure;
-  }
-
-  get waiting(): number {
-    return this.mailbox.link.outbox.failure ? 0 : this.events.waiting;
-  }
-
-  /** Whether its queue has moved quickly since this was last asked. */
-  sampleIsQuick(): boolean {
-    const before = this.#sample;
-    const [passed, time] = [this.events.passed, performance.now()];
-    this.#sample = { passed, time };
-    return passed - before.passed > QUICK_EVENTS_PER_MS * (time - before.time);
-  }
-}
 
 export class PoolBalancer {
   /** How many times events have changed threads. */
@@ -150,7 +111,8 @@ export class PoolBalancer {
     let [longest, most] = [lane, 0];
     for (const other of this.#lanes) {
       const { waiting } = other;
-      if (waiting > most && !other.fresh) [longest, most] = [other, waiting];
+      if (waiting > most && !other.fresh && !other.mayBeUnpacking())
+        [longest, most] = [other, waiting];
     }
     if (lane.waiting > 0 || most === 0 || longest.sampleIsQuick()) {
       lane.appetite = FIRST_MOVE;
@@ -177,16 +139,18 @@ export class PoolBalancer {
       const ahead = this.#lanes.find(
         (other, i) => other.isOpen && other.events.passed > (stall.issued[i] as number),
       );
-      if (ahead) this.#move(lane, ahead, LARGEST_MOVE);
+      if (ahead && !lane.mayBeUnpacking()) this.#move(lane, ahead, LARGEST_MOVE);
     }
   }
 
   #move(from: Lane, to: Lane, most: number): void {
+    const start = performance.now();
     const recalled = from.events.recall(most);
     from.mailbox.announceRecall();
     from.sampleIsQuick(); // What was recalled is no progress.
     for (const event of recalled) to.mailbox.resend(event, to.events);
     to.fresh = true;
+    to.allowForUnpacking(performance.now() - start);
     this.moves++;
   }
 

@@ -1,5 +1,4 @@
 import { WorkerDiedError } from '../../base/errors.js';
-import { Activity } from '../runtime/activity.js';
 import { runtime } from '../runtime/thread-runtime.js';
 import type { CallOptions, EventHandle, MethodKey, Target, Timing } from '../target.js';
 import { Deadline } from '../time/deadline.js';
@@ -174,7 +173,7 @@ export class PoolTarget implements Target {
     if (loadOf(leastBusy) === 0) return leastBusy;
     const [least] = this.#remote
       .filter((member) => member.load < Number.MAX_VALUE)
-      .map((member) => ({ member, ms: new Activity(member.address.activity).running[0]?.ms ?? 0 }))
+      .map((member) => ({ member, ms: member.activity.running[0]?.ms ?? 0 }))
       .sort((a, b) => a.ms - b.ms);
     return least?.member ?? leastBusy;
   }

@@ -66,6 +66,16 @@ export class Outbox {
     return this.#eventsOut;
   }
 
+  get pendingWeight(): number {
+    this.#refresh();
+    return this.#weightOut;
+  }
+
+  /** The weight of all the events that have started. It wraps around at 32 bits. */
+  get startedWeight(): number {
+    return this.#counter(Counter.TAKEN_WEIGHT);
+  }
+
   /** Events that the other thread has not yet read. */
   get unread(): number {
     const read = this.#counter(Counter.QUEUED) - this.#counter(Counter.TAKEN);

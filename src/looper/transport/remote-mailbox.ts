@@ -1,7 +1,7 @@
 import { ClosedError, UnsupportedError, WorkerDiedError } from '../../base/errors.js';
 import { cannotTerminate, handlerClosed, queueFull } from '../queue/refusals.js';
 import { SharedHandlerState } from '../queue/shared-handler-state.js';
-import { Cell } from '../runtime/activity.js';
+import { Activity, Cell } from '../runtime/activity.js';
 import { runtime } from '../runtime/thread-runtime.js';
 import {
   type CallOptions,
@@ -46,6 +46,7 @@ export class RemoteMailbox implements Target, EventRoute {
   #lastPosted: RemoteMethod | undefined;
   /** Likewise, for `tryPostPooled`. */
   #lastPooled: RemoteMethod | undefined;
+  #activity: Activity | undefined;
   #keepsAll = false;
   #windingDown = false;
   #recalledAt = 0;
@@ -64,6 +65,7 @@ export class RemoteMailbox implements Target, EventRoute {
     this.address = address;
     this.#outbox = outbox;
     this.#lastAdmitted = this.#lastPosted = this.#lastPooled = undefined;
+    this.#activity = undefined;
     this.#recalledAt = 0;
     this.#methods = new RemoteMethods(address);
     this.#sender = new EventSender(outbox, address.id, this.#methods, this);
@@ -74,6 +76,12 @@ export class RemoteMailbox implements Target, EventRoute {
 
   get closed(): boolean {
     return this.#sharedState.closed;
+  }
+
+  /** What its looper is doing. It shows nothing unless that is a worker's. */
+  get activity(): Activity {
+    this.#activity ??= new Activity(this.address.activity);
+    return this.#activity;
   }
 
   get takesPosts(): boolean {
@@ -251,9 +259,8 @@ export class RemoteMailbox implements Target, EventRoute {
   }
 
   flagFront(): void {
-    const { activity } = this.address;
     this.flagUrgent();
-    if (activity) new Float64Array(activity)[Cell.URGENT] = 1;
+    if (this.address.activity) this.activity.cells[Cell.URGENT] = 1;
   }
 
   get #keeper(): KeptEvents | undefined {
