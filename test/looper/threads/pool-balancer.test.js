@@ -1,5 +1,5 @@
 import { MessageChannel } from 'node:worker_threads';
-import { ClosedError, LooperPool, transfer } from 'loopd';
+import { ClosedError, LooperPool, QueueFullError, transfer } from 'loopd';
 import { expect, onTestFinished, test } from 'vitest';
 import { Probe } from '../../fixtures/probe.js';
 import { Latch } from '../../support/latch.js';
@@ -37,6 +37,33 @@ test('events of every kind go to the thread that is free first, with their argum
   await expect.poll(() => [...cells]).toEqual([5000, 2, 6]);
   await expect.poll(() => probes.hasEvents()).toBe(false);
   expect(pool.stats().pending).toBe(0);
+});
+
+test('posts move with their own arguments, from pages that earlier posts have used', async () => {
+  const probes = await closing(new LooperPool({ threads: 2 })).spawn(Probe);
+  const bytes = Buffer.alloc(65_536);
+  for (let i = 0; i < 40; i++) probes.postEvent('echo', bytes);
+  await probes.idle();
+  const latch = new Latch();
+  probes.byKey(0).postEvent('block', latch.cells);
+  await expect.poll(() => latch.cells[1]).toBe(1);
+  for (let i = 0; i < 200; i++) probes.postEvent('note', i % 10 ? { i } : bytes.fill(i));
+  await expect.poll(() => probes.hasEvents('note')).toBe(false);
+  latch.open();
+  const seen = (await probes.broadcast('get', 'seen')).flat();
+  const numbers = seen.map((value) => value.i ?? value.at(-1)).sort((a, b) => a - b);
+  expect(numbers).toEqual(Array.from({ length: 200 }, (_, i) => i));
+});
+
+test('a run of posts ends at the capacity, and when the pool closes', async () => {
+  const { probes, slow, quick } = await heldPool({ capacity: 500 });
+  for (let i = 0; i < 1000; i++) probes.postEvent('note', i);
+  expect(() => probes.postEvent('note', 0)).toThrow(QueueFullError);
+  const closed = probes.close();
+  expect(() => probes.postEvent('note', 0)).toThrow(ClosedError);
+  slow.open();
+  quick.open();
+  await closed;
 });
 
 test('each event runs once, while they are moved back and forth', async () => {

@@ -114,3 +114,45 @@ test('a value that is refused leaves no spare', () => {
     expect(() => send(value)).toThrow(CloneError);
   expect(spares.length).toBe(0);
 });
+
+test('a list that is used again changes nothing that was read from it', () => {
+  const { spares, send } = keeping();
+  const make = (n) => [n + 0.5, { n }, Buffer.alloc(9, n), Buffer.alloc(65_536, n)];
+  const rounds = [1, 2].map((n) => {
+    spares.clear();
+    for (const value of make(n)) send(value);
+    return [0, 1, 2, 3].map((i) => spares.read(i));
+  });
+  const asText = (values) => values.map((each) => (each.length ? each.toString('hex') : each));
+  expect(rounds.map(asText)).toEqual([make(1), make(2)].map(asText));
+  expect(() => spares.read(4)).toThrow(RangeError);
+});
+
+test.each([
+  ['small', () => new ArrayBuffer(17)],
+  ['too large for the list', () => new ArrayBuffer(3 * 2 ** 20)],
+  ['resizable', () => new ArrayBuffer(17, { maxByteLength: 32 })],
+])('the spare copies of views share one buffer that is %s', (_name, newMemory) => {
+  const { spares, send } = keeping();
+  const memory = newMemory();
+  const floats = new Float64Array(memory, 8, 1).fill(0.5);
+  send([floats, new Uint8Array(memory, 1, 2), memory]);
+  floats[0] = 2;
+  const [first, second, whole] = spares.read(0);
+  expect([first, second.byteOffset]).toEqual([Float64Array.of(0.5), 1]);
+  expect([first.buffer === whole, second.buffer === whole]).toEqual([true, true]);
+  expect([whole.byteLength, whole.resizable]).toEqual([memory.byteLength, memory.resizable]);
+});
+
+test.each([{ n: 1 }, 5n])('a value that is taken leaves the list, and no other does', (value) => {
+  const { spares, send } = keeping();
+  send(['before', 1n]);
+  send(value);
+  expect(spares.takeLast()).toEqual(value);
+  send({ after: 2 });
+  expect([0, 1, 2].map((i) => spares.canResend(i) && spares.read(i))).toEqual([
+    ['before', 1n],
+    false,
+    { after: 2 },
+  ]);
+});
