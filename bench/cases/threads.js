@@ -153,6 +153,47 @@ const pools = {
   },
 };
 
+const total = (sums) => sums.reduce((sum, each) => sum + each);
+
+/** A batch of posts to two threads. By hand they are dealt in turn, and no spare copy is kept. */
+function poolPosts(what, target, method, count, message) {
+  const measure = async (post, take) => 1000 * (await postRate(count, post, take, { runs: 5 }));
+  return {
+    figures: [
+      { title: `Posts to a pool of two, ${what}`, unit: 'k/s', higherIsBetter: true, target },
+    ],
+    contenders: {
+      async loopd() {
+        const tally = await loadPool();
+        const post = (n) => {
+          for (let i = 0; i < n; i++) tally.postEvent(method, message(i));
+        };
+        return measure(post, async () => {
+          await tally.idle();
+          return total(await tally.broadcast('take'));
+        });
+      },
+      postMessage() {
+        const workers = [plainWorker('tally'), plainWorker('tally')];
+        const post = (n) => {
+          for (let i = 0; i < n; i++) workers[i % 2].postMessage(message(i));
+          for (const worker of workers) worker.postMessage(null);
+        };
+        const sumOf = async (worker) => (await once(worker, 'message'))[0];
+        return measure(post, async () => total(await Promise.all(workers.map(sumOf))));
+      },
+    },
+  };
+}
+
+const entries = (id) => new Map().set('id', id).set('name', 'sensor');
+const BLOCK = Buffer.alloc(2 ** 16);
+
+function block(id) {
+  BLOCK.writeUInt32BE(id, BLOCK.length - 4);
+  return BLOCK;
+}
+
 const LIBRARIES = ['piscina', 'tinypool', 'comlink'];
 const { loopd, piscina, 'hand-written postMessage': byHand } = callers(1);
 
@@ -178,6 +219,9 @@ export const cases = {
       postMessage: () => postMessages(point),
     },
   },
+  'pool-post-object': poolPosts('small object', 4, 'addPoint', 2e5, point),
+  'pool-post-map': poolPosts('small Map', 2, 'addEntry', 1e5, entries),
+  'pool-post-buffer': poolPosts('64 KB Buffer', 0.5, 'addBytes', 4000, block),
   'round-trip': {
     figures: [{ title: '`call` round trip, median', unit: 'µs', against: LIBRARIES, target: 3 }],
     contenders: measuring(callers(1), roundTrip),

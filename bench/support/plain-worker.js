@@ -1,12 +1,18 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { echo } from './work.js';
+import { echo, idOfBytes } from './work.js';
+
+function idOf(message) {
+  if (typeof message === 'number') return message;
+  if (message instanceof Map) return message.get('id');
+  return message instanceof Uint8Array ? idOfBytes(message) : message.id;
+}
 
 let sum = 0;
 const roles = {
   tally() {
     parentPort.on('message', (message) => {
       if (message !== null) {
-        sum += typeof message === 'number' ? message : message.id;
+        sum += idOf(message);
         return;
       }
       parentPort.postMessage(sum);

@@ -1,5 +1,5 @@
 import { EventHandler } from 'loopd';
-import { crunch, echo } from './work.js';
+import { crunch, echo, idOfBytes } from './work.js';
 
 export class Tally extends EventHandler {
   static module = import.meta.url;
@@ -11,6 +11,14 @@ export class Tally extends EventHandler {
 
   addPoint(point) {
     this.sum += point.id;
+  }
+
+  addEntry(map) {
+    this.sum += map.get('id');
+  }
+
+  addBytes(bytes) {
+    this.sum += idOfBytes(bytes);
   }
 
   take() {

@@ -4,6 +4,11 @@ export function echo(value) {
   return value;
 }
 
+/** The number that a block of bytes ends with. */
+export function idOfBytes(bytes) {
+  return new DataView(bytes.buffer).getUint32(bytes.length - 4);
+}
+
 /** About a millisecond of arithmetic for each unit. */
 export function crunch(units) {
   // Whole numbers, so that the loop is compiled alike however the argument arrived.
