@@ -1,10 +1,10 @@
 // Reads the compact encoding, which tags.ts describes.
 
 import { Buffer } from 'node:buffer';
-import { CONSTANTS, Tag } from './tags.js';
+import { CONSTANTS, Tag, TYPED_ARRAYS } from './tags.js';
 
 const { INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
-const { MAP, SET } = Tag;
+const { MAP, SET, TYPED } = Tag;
 
 const NO_WORDS = new Int32Array(0);
 const NO_BYTES = Buffer.alloc(0);
@@ -89,6 +89,10 @@ export class Decoder {
         return new Date(this.#value() as number);
       case BYTES:
         return new Uint8Array(this.#byteRange(operand));
+      case TYPED: {
+        const TypedArray = TYPED_ARRAYS[operand & 15] as Float64ArrayConstructor;
+        return new TypedArray(new Uint8Array(this.#byteRange(operand >> 4)).buffer);
+      }
       case BUFFER: {
         const buffer = Buffer.alloc(operand); // Unlike `from`, this never uses the pool.
         buffer.set(this.#byteRange(operand));

@@ -7,11 +7,11 @@ import { Decoder } from './decoder.js';
 import { type AlreadyRead, itemsOfMap, itemsOfSet, looksPlain } from './graph-copier.js';
 import { isArguments } from './object-kind.js';
 import { recoverReads, type Unfinished } from './recover-reads.js';
-import { CONSTANTS, Tag } from './tags.js';
+import { CONSTANTS, Tag, TYPED_ARRAYS } from './tags.js';
 import { markOf } from './transfer.js';
 
 const { CONSTANT, INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
-const { MAP, SET } = Tag;
+const { MAP, SET, TYPED } = Tag;
 
 export const DECLINED = -1;
 /** What is written before a value is declined is wasted, so this is small. */
@@ -154,7 +154,8 @@ export class Encoder {
     if (prototype === Map.prototype) return this.#collection(MAP, value, at);
     if (prototype === Set.prototype) return this.#collection(SET, value, at);
     if (prototype === Buffer.prototype) return this.#byteArray(BUFFER, value, at);
-    return prototype === Uint8Array.prototype ? this.#byteArray(BYTES, value, at) : DECLINED;
+    if (prototype === Uint8Array.prototype) return this.#byteArray(BYTES, value, at);
+    return types.isTypedArray(value) ? this.#typedArray(value, prototype, at) : DECLINED;
   }
 
   #elements(list: unknown[], at: number): number {
@@ -249,6 +250,21 @@ export class Encoder {
     if (tag === BUFFER ? this.#readerRevision() < 1 : !isAllOf(buffer, length)) return DECLINED;
     words[at] = (length << 4) | tag;
     bytes.set(array, 4 * (at + 1));
+    return end;
+  }
+
+  #typedArray(array: NodeJS.TypedArray, prototype: object, at: number): number {
+    const kind = TYPED_ARRAYS.findIndex((each) => each.prototype === prototype);
+    if (kind < 0 || this.#readerRevision() < 2) return DECLINED;
+    // The tag tells what it really is, if it was given another's prototype.
+    if (array[Symbol.toStringTag] !== TYPED_ARRAYS[kind]?.name) return DECLINED;
+    const { buffer, byteLength } = array;
+    const end = at + 1 + Math.ceil(byteLength / 4);
+    if (end > state.limit || byteLength === 0) return DECLINED;
+    if (!(buffer instanceof ArrayBuffer) || markOf(buffer) || !isAllOf(buffer, byteLength))
+      return DECLINED;
+    words[at] = (byteLength << 8) | (kind << 4) | TYPED;
+    bytes.set(new Uint8Array(buffer), 4 * (at + 1));
     return end;
   }
 }

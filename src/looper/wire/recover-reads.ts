@@ -5,7 +5,7 @@ import type { Decoder } from './decoder.js';
 import type { AlreadyRead, ReadFields } from './graph-copier.js';
 import { Tag } from './tags.js';
 
-const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY, MAP, SET } = Tag;
+const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY, MAP, SET, TYPED } = Tag;
 
 /** A container that the encoder left in the middle. */
 export interface Unfinished {
@@ -24,7 +24,7 @@ export interface Unfinished {
 
 /**
  * @param decoder One that has the encoder's keys.
- * @param seen The objects that the encoder met, in order. A BYTES has two: the view and its buffer.
+ * @param seen The objects that the encoder met, in order. A BYTES or a TYPED has its buffer too.
  * @param unfinished The innermost comes first.
  */
 export function recoverReads(
@@ -56,10 +56,10 @@ export function recoverReads(
       readFields(object, operand, tag !== OBJECT);
       return object;
     }
-    if (tag === BYTES || tag === BUFFER) {
+    if (tag === BYTES || tag === BUFFER || tag === TYPED) {
       const view = seen[nextSeen];
-      nextSeen += tag === BYTES ? 2 : 1;
-      at += (operand + 3) >> 2;
+      nextSeen += tag === BUFFER ? 1 : 2;
+      at += ((tag === TYPED ? operand >> 4 : operand) + 3) >> 2;
       return view;
     }
     if (tag === DATE) {

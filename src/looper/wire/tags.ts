@@ -12,6 +12,7 @@
 //   OBJECT    number of keys; each key and its value follow
 //   MAP       twice the size; each key and its value follow, both as values. It is of revision 2
 //   SET       size; the items follow. It is of revision 2 too
+//   TYPED     length in bytes, times 16, plus an index into TYPED_ARRAYS; bytes follow. Revision 2
 // A key of an OBJECT is KEY with its index among the keys sent so far, NEW_KEY (a string that takes
 // the next index), or a STRING once that table is full.
 //
@@ -33,6 +34,20 @@ export const Tag = {
   DATE: 10,
   MAP: 11,
   SET: 12,
+  TYPED: 13,
 } as const;
 
 export const CONSTANTS = [undefined, null, false, true];
+
+export const TYPED_ARRAYS = [
+  Float64Array,
+  Float32Array,
+  Int32Array,
+  Uint32Array,
+  Int16Array,
+  Uint16Array,
+  Int8Array,
+  Uint8ClampedArray,
+  BigInt64Array,
+  BigUint64Array,
+] as const;

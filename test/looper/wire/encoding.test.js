@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { DECLINED, Encoder } from '../../../build/looper/wire/encoding.js';
+import { TYPED_ARRAYS } from '../../../build/looper/wire/tags.js';
 import { channelPair } from '../../support/channels.js';
 
 const mapOf = (size) => new Map(Array.from({ length: size }, (_, i) => [`key${i}`, i]));
@@ -8,6 +9,24 @@ test('maps and sets are compact only towards a reader that knows them', () => {
   for (const value of [new Map([[{ a: 1 }, new Set([1, 'b'])]]), new Set(), mapOf(5000)]) {
     expect(new Encoder(() => 2).encode(value)).not.toBe(DECLINED);
     expect(new Encoder(() => 1).encode(value)).toBe(DECLINED);
+  }
+});
+
+test.each(TYPED_ARRAYS)('%o is compact, and is copied as structuredClone would', (TypedArray) => {
+  const make = () => new TypedArray(Uint8Array.from({ length: 24 }, (_, i) => 7 * i).buffer);
+  expect(new Encoder(() => 2).encode(make())).not.toBe(DECLINED);
+  expect(new Encoder(() => 1).encode(make())).toBe(DECLINED);
+  const whole = make();
+  const disguised = Object.setPrototypeOf(Uint8Array.of(1, 2), TypedArray.prototype);
+  for (const value of [
+    [make(), 1],
+    [make(), /declined/],
+    [whole, whole.subarray(1)],
+    [disguised],
+  ]) {
+    const [copy, expected] = [channelPair().copy(value), structuredClone(value)];
+    expect(copy).toStrictEqual(expected);
+    expect(copy[0].buffer === copy[1]?.buffer).toBe(value[0] === whole);
   }
 });
 
