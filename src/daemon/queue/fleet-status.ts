@@ -1,3 +1,9 @@
+export interface ActiveRun {
+  readonly job: string;
+  /** Its id. */
+  readonly run: string;
+}
+
 /** One of the daemons that share a Redis. */
 export interface FleetDaemon {
   readonly host: string;
@@ -8,8 +14,8 @@ export interface FleetDaemon {
   readonly self: boolean;
   /** Whether its `jobs` and `history` are those of the daemon that was asked. */
   readonly configMatches: boolean;
-  /** The runs that it has from Redis. */
-  readonly running: readonly { readonly job: string; readonly run: string }[];
+  /** The runs that it has from Redis, and up to 100 of its own as of its last beat. */
+  readonly running: readonly ActiveRun[];
   /** When it last reached Redis. */
   readonly heardAt: number;
   /** That was more than `stalledAfter` ago. */

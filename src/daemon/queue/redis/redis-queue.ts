@@ -4,7 +4,7 @@ import type { ListedRun } from '../../runs/listing.js';
 import type { Run, RunState } from '../../runs/run.js';
 import type { RunGate } from '../../runs/run-gate.js';
 import { waitAtMost } from '../../time/timers.js';
-import type { FleetStatus } from '../fleet-status.js';
+import type { ActiveRun, FleetStatus } from '../fleet-status.js';
 import type { QueueSummary, RunQueue } from '../run-queue.js';
 import { RedisConnection } from './connection/redis-connection.js';
 import { Definitions } from './fleet/definitions.js';
@@ -25,6 +25,7 @@ import { Taker } from './runs/taker.js';
 
 /** How long a start, a reload or a stop waits for Redis. */
 const PATIENCE_MS = 2000;
+const MAX_LOCAL_RUNS_TOLD = 100;
 
 /**
  * The runs of a fleet. Each is stored on this machine first, and forwarded when Redis is there. The
@@ -55,7 +56,8 @@ export class RedisQueue implements RunQueue {
     const taker = new Taker({ ...parts, redis, served, claims, releases, reader });
     const definitions = new Definitions(redis, parts);
     const pauses = new Pauses(redis, parts, served);
-    const ofFleet = { timing, roster, news, definitions, pauses };
+    const localRuns = () => this.#localRuns();
+    const ofFleet = { timing, roster, news, definitions, pauses, localRuns };
     this.#heartbeat = new Heartbeat({ redis, ...ofFleet, claims, releases, forwarder, taker });
     this.#changes = new RunChanges(redis, parts, reader);
     this.#overview = new Overview(redis, roster, reader);
@@ -96,7 +98,7 @@ export class RedisQueue implements RunQueue {
 
   /** As of the last call of `summaries`. */
   status(): FleetStatus {
-    return this.#overview.status(this.#config ?? '');
+    return this.#overview.status(this.#config ?? '', this.#localRuns());
   }
 
   async serve(job: JobSettings, gate: RunGate): Promise<void> {
@@ -160,6 +162,13 @@ export class RedisQueue implements RunQueue {
     this.#heartbeat.close();
     this.#claims.close();
     this.#redis.close();
+  }
+
+  /** What is running here, and is not from Redis. */
+  #localRuns(): ActiveRun[] {
+    const fromRedis = new Set(this.#claims.holdings.claims.map(({ id }) => id));
+    const all = Array.from(this.#parts.attempts.all(), ([run, { job }]) => ({ job, run }));
+    return all.filter(({ run }) => !fromRedis.has(run)).slice(0, MAX_LOCAL_RUNS_TOLD);
   }
 
   async #whileThere(work: Promise<unknown>): Promise<void> {

@@ -145,7 +145,9 @@ describe.runIf(hasRedis)('status', () => {
     const { id } = await a.client.post('job');
     await a.expectJob('job', { running: 1 });
     const [b, c] = await fleet.start(redis.url, redis.url);
-    await c.setJobs({ job: { run: 'another' } }).client.reload();
+    await c.setJobs({ own: { after: 0, run: HOLD } }).client.reload();
+    await expect.poll(async () => JSON.stringify(await b.client.status())).toMatch('"job":"own"');
+    const [own] = await c.runs('own');
     const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
     const common = {
       host: hostname(),
@@ -158,12 +160,13 @@ describe.runIf(hasRedis)('status', () => {
       [
         entry(a, { self: false, configMatches: true, running: [{ job: 'job', run: id }] }),
         entry(b, { self: true, configMatches: true, running: [] }),
-        entry(c, { self: false, configMatches: false, running: [] }),
+        entry(c, { self: false, configMatches: false, running: [{ job: 'own', run: own.id }] }),
       ].sort((x, y) => x.pid - y.pid),
     );
     const { stdout } = await b.loopd('status');
     expect(stdout).toMatch(new RegExp(`${a.daemon.child.pid} +${version} +same .* job\\n`));
     expect(stdout).toMatch(new RegExp(`${c.daemon.child.pid} +${version} +differs`));
+    fleet.shared.write({ go: '' });
     await c.end('SIGTERM');
     expect((await b.client.status()).fleet).toHaveLength(2);
   });

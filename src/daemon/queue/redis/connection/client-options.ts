@@ -4,6 +4,8 @@ import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import type { RedisOptions } from 'ioredis';
 import { type Endpoint, isPem, type RedisAddress, type TlsFiles } from '../redis-config.js';
 
+const SENTINEL_TIMEOUT_MS = 10_000;
+
 /** Leaves every retry and every wait to us, and sends nothing that an ACL would have to allow. */
 const PLAIN_CLIENT = {
   lazyConnect: true,
@@ -34,6 +36,8 @@ export function clientOptions(address: RedisAddress, endpoint: Endpoint): RedisO
     name,
     sentinelUsername: sentinelLogin?.username,
     sentinelPassword: sentinelLogin?.password,
+    // Nothing else would close the connection to a sentinel that is silent.
+    sentinelCommandTimeout: SENTINEL_TIMEOUT_MS,
     sentinelTLS: tlsToEndpoint,
     tls,
     enableTLSForSentinelMode: tls !== undefined,

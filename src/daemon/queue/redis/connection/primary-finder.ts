@@ -17,7 +17,7 @@ type SlotRange = [from: number, to: number, ...nodes: [host: string | null, port
 
 const MAX_REDIRECTIONS = 3;
 
-/** Finds the primary, by way of another endpoint each time. */
+/** Finds the primary. It begins with another endpoint each time, in case one is silent. */
 export class PrimaryFinder {
   readonly #config: RedisConfig;
   readonly #Client: typeof Redis;
@@ -31,10 +31,20 @@ export class PrimaryFinder {
     this.#endpoints = config.address.endpoints;
   }
 
-  /** It goes on until it has an answer, or the signal aborts. */
-  find(signal: AbortSignal): Promise<Primary> {
-    const endpoint = this.#endpoints[this.#turn++ % this.#endpoints.length] as Endpoint;
-    return this.#findAt(endpoint, signal, MAX_REDIRECTIONS);
+  /** Asks one endpoint after another. It waits for each until it has an answer, or the signal aborts. */
+  async find(signal: AbortSignal): Promise<Primary> {
+    const first = this.#turn++ % this.#endpoints.length;
+    const errors: unknown[] = [];
+    for (const endpoint of [...this.#endpoints.slice(first), ...this.#endpoints.slice(0, first)]) {
+      try {
+        return await this.#findAt(endpoint, signal, MAX_REDIRECTIONS);
+      } catch (error) {
+        if (signal.aborted) throw error;
+        errors.push(error);
+      }
+    }
+    // One that is down says the least about what is wrong.
+    throw errors.find((error) => !messageOf(error).includes('ECONNREFUSED')) ?? errors[0];
   }
 
   async #findAt(endpoint: Endpoint, signal: AbortSignal, redirections: number): Promise<Primary> {

@@ -2,6 +2,7 @@ import { now, wallNow } from '../../../../base/clock.js';
 import { codeOf } from '../../../../base/errors.js';
 import { Signal } from '../../../../index.js';
 import { type PendingTimer, runAfter } from '../../../time/timers.js';
+import type { ActiveRun } from '../../fleet-status.js';
 import { FULL } from '../connection/explain-error.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { Claims } from '../runs/claims.js';
@@ -27,6 +28,7 @@ export interface HeartbeatParts {
   readonly releases: Releases;
   readonly forwarder: Forwarder;
   readonly taker: Taker;
+  localRuns(): ActiveRun[];
 }
 
 /**
@@ -131,6 +133,7 @@ export class Heartbeat {
         lockMs: timing.lockMs,
         now: wallNow(),
       },
+      JSON.stringify(this.#parts.localRuns()),
       ...(record ? [record] : []),
     );
     if (this.#hasStopped) return;

@@ -1,7 +1,7 @@
 import { now, wallNow } from '../../../../base/clock.js';
 import type { Run } from '../../../runs/run.js';
 import { waitAtMost } from '../../../time/timers.js';
-import type { FleetDaemon, FleetStatus } from '../../fleet-status.js';
+import type { ActiveRun, FleetDaemon, FleetStatus } from '../../fleet-status.js';
 import { type QueueSummary, withoutPayload } from '../../run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RunReader } from '../runs/run-reader.js';
@@ -20,6 +20,8 @@ export class Overview {
   readonly #reader: RunReader;
   readonly #lastRuns = new Map<string, { readonly key: string; readonly run: Run }>();
   #queues = new Map<string, QueueOverview>();
+  /** By daemon. */
+  #localRuns = new Map<string, ActiveRun[]>();
   #isReadingLastRuns = false;
   /** When the counts were asked for, until they have come. */
   #askedAt: number | undefined;
@@ -50,7 +52,8 @@ export class Overview {
   }
 
   /** As of the last call of `summaries`. */
-  status(config: string): FleetStatus {
+  status(config: string, ownLocalRuns: ActiveRun[]): FleetStatus {
+    this.#localRuns.set(this.#roster.ownId, ownLocalRuns);
     const { name, problem } = this.#redis;
     const late = this.#isAway ? 'it does not answer' : 'it is slow, so its counts may be old';
     return {
@@ -73,10 +76,13 @@ export class Overview {
     const jobs = [...new Set([...own, ...theirs])];
     const given = { queues: jobs.map(queueOf), knownHashes: this.#roster.knownHashes };
     this.#askedAt = now();
-    const [queues, daemons] = await this.#redis.ask('control', readOverview, given).finally(() => {
-      this.#askedAt = undefined;
-    });
+    const [queues, daemons, localRuns] = await this.#redis
+      .ask('control', readOverview, given)
+      .finally(() => {
+        this.#askedAt = undefined;
+      });
     this.#roster.update(daemons);
+    this.#localRuns = new Map(localRuns.map(([id, json]) => [id, JSON.parse(json)]));
     this.#queues = new Map(jobs.map((job, i) => [job, queues[i] as QueueOverview]));
     if (!this.#isReadingLastRuns) await this.#readLastRuns(own);
   }
@@ -101,9 +107,10 @@ export class Overview {
   }
 
   #daemons(config: string): FleetDaemon[] {
-    const running = [...this.#queues].flatMap(([job, [, , active]]) =>
-      active.map(([run, lock]) => ({ job, run, daemon: lock?.split(':')[0] })),
-    );
+    const fromRedis = (daemon: string) =>
+      [...this.#queues].flatMap(([job, [, , active]]) =>
+        active.flatMap(([run, lock]) => (lock?.startsWith(`${daemon}:`) ? { job, run } : [])),
+      );
     return this.#roster.peers
       .filter(({ record }) => !record.hasStopped)
       .map(({ id, record, heardAt }) => ({
@@ -112,9 +119,7 @@ export class Overview {
         version: record.version,
         self: id === this.#roster.ownId,
         configMatches: record.config === config,
-        running: running
-          .filter(({ daemon }) => daemon === id)
-          .map(({ job, run }) => ({ job, run })),
+        running: [...fromRedis(id), ...(this.#localRuns.get(id) ?? [])],
         heardAt,
         silent: wallNow() - heardAt > Math.max(this.#redis.config.stalledAfter, DEADLINE_MS),
       }))

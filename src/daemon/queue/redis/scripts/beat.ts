@@ -32,7 +32,7 @@ export type QueueState = [
   soundSchedulers: string[],
 ];
 
-/** Takes the daemon's record, if Redis needs that. */
+/** Takes the list of the daemon's local runs, and then its record if Redis needs that. */
 export const beat = defineScript<
   {
     holdings: Holdings;
@@ -58,10 +58,12 @@ local holdings = given.holdings
 local function signRoster()
   local now = redisTime()
   call('ZADD', fleet .. '@heard', now, holdings.daemon)
-  if ARGV[2] then call('HSET', fleet .. '@daemons', holdings.daemon, ARGV[2]) end
+  call('HSET', fleet .. '@local', holdings.daemon, ARGV[2])
+  if ARGV[3] then call('HSET', fleet .. '@daemons', holdings.daemon, ARGV[3]) end
   for _, id in ipairs(call('ZRANGEBYSCORE', fleet .. '@heard', 0, now - given.forgetDaemonsAfter)) do
     call('ZREM', fleet .. '@heard', id)
     call('HDEL', fleet .. '@daemons', id)
+    call('HDEL', fleet .. '@local', id)
   end
 end
 

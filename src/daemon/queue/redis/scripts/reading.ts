@@ -90,7 +90,7 @@ end
 
 export const readOverview = defineScript<
   { queues: string[]; knownHashes: Record<string, string> },
-  [queues: QueueOverview[], roster: RosterReply]
+  [queues: QueueOverview[], roster: RosterReply, localRuns: [daemon: string, json: string][]]
 >(
   'overview',
   WAITING,
@@ -114,6 +114,10 @@ for i, queue in ipairs(given.queues) do
   local isPaused = call('HGET', q .. 'meta', 'paused') ~= false
   queues[i] = { call('LLEN', q .. 'wait'), delayed, active, isPaused, nextDue(q), last }
 end
-return { queues, readRoster(given.knownHashes) }
+local localRuns = {}
+for i, id in ipairs(call('ZRANGE', fleet .. '@heard', 0, -1)) do
+  localRuns[i] = { id, call('HGET', fleet .. '@local', id) or '[]' }
+end
+return { queues, readRoster(given.knownHashes), localRuns }
 `,
 );
