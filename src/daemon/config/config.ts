@@ -2,6 +2,7 @@ import type { JobConfig } from '../jobs/job-config.js';
 import type { LogConfig } from '../log/daemon-log.js';
 import type { RedisConfig } from '../queue/redis/redis-config.js';
 import type { Retention } from '../runs/history.js';
+import type { ListenAddress } from '../settings/kind.js';
 import type { ConfigProblem } from '../settings/problems.js';
 
 /** A config after loading: defaults filled in, paths absolute, durations in milliseconds. */
@@ -9,7 +10,9 @@ export interface Config {
   readonly file: string;
   readonly stateDir: string;
   readonly log: LogConfig;
-  readonly metrics: number | undefined;
+  readonly metrics: ListenAddress | undefined;
+  /** How many runs at once, by the name that jobs share. */
+  readonly limits: Readonly<Record<string, number>>;
   readonly history: Retention;
   readonly maxRunning: number;
   readonly maxQueued: number;

@@ -27,7 +27,14 @@ export function loadConfig(file: string): Config {
 
   const folder = dirname(file);
   const rawJobs = fieldsOf(fieldsOf(raw).jobs);
-  const shared = { folder, jobNames: Object.keys(rawJobs), hasRedis: 'queue' in fieldsOf(raw) };
+  const http = configSchema.shape.http.safeParse(fieldsOf(raw).http);
+  const shared = {
+    folder,
+    jobNames: Object.keys(rawJobs),
+    limitNames: Object.keys(fieldsOf(fieldsOf(raw).limits)),
+    hasRedis: 'queue' in fieldsOf(raw),
+    http: http.success ? http.data : ('faulty' as const),
+  };
   const jobs = Object.entries(rawJobs).flatMap(([name, given]) => {
     if (given !== fieldsOf(given)) return [];
     const job = data?.jobs[name] ?? soundParts(given as Fields);
@@ -59,7 +66,8 @@ export function loadConfig(file: string): Config {
     jobs,
     warnings: byLine(document.warnings),
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
-    metrics: metrics?.port,
+    metrics,
+    limits: given.limits,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };
 }

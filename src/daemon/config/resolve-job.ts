@@ -12,9 +12,8 @@ import { TRIGGER_KINDS, triggerKindOf } from '../triggers/trigger-kinds.js';
 import { keysOf, type ParsedJob } from './job-schema.js';
 
 export interface NamedJobSource extends JobSource {
-  readonly name: string;
   readonly jobNames: readonly string[];
-  readonly hasRedis: boolean;
+  readonly limitNames: readonly string[];
 }
 
 const HOUR = 3_600_000;

@@ -37,6 +37,15 @@ const history = withShortForm(
   }),
 );
 
+const listener = withShortForm(
+  textOrNumber,
+  (given) => ({ port: given }),
+  section({
+    port,
+    host: text.default('127.0.0.1').describe('The address to listen on. Default: loopback.'),
+  }),
+);
+
 const jobName = z
   .string()
   .regex(/^[^\p{C}]{1,100}$/u, 'A name must be 1 to 100 printable characters');
@@ -50,9 +59,12 @@ export const configSchema = section({
     .optional()
     .describe("Where runs are kept. Default: an XDG state folder of this config's own."),
   log: withShortForm(z.string(), (given) => ({ level: given }), log).prefault({}),
-  metrics: withShortForm(textOrNumber, (given) => ({ port: given }), section({ port }))
-    .optional()
-    .describe('A loopback port for Prometheus.'),
+  metrics: listener.optional().describe('Where Prometheus can scrape.'),
+  http: listener.optional().describe('Where webhooks are taken.'),
+  limits: z
+    .record(jobName, count)
+    .default({})
+    .describe('How many runs at once the jobs that name a limit may have together.'),
   history: history.prefault({}),
   maxRunning: count.default(256).describe('How many runs at once, over all jobs.'),
   maxQueued: count.default(2_000_000).describe('How many runs of one job may wait.'),

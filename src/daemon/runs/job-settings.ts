@@ -21,6 +21,10 @@ export interface Schedule {
   /** Whether a slot that no daemon was there for is run late. */
   readonly catchUp: boolean;
   readonly repeat:
-    | { readonly expression: string; readonly timezone: string | undefined }
+    | {
+        readonly expression: string;
+        readonly timezone: string | undefined;
+        readonly delay?: number;
+      }
     | { readonly ms: number; readonly times: number | undefined };
 }

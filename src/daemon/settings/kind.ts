@@ -22,8 +22,18 @@ export interface Spelling {
   readonly untrimmed?: readonly string[];
 }
 
+/** Where the daemon takes HTTP requests. */
+export interface ListenAddress {
+  readonly host: string;
+  readonly port: number;
+}
+
 /** One job in a config file. */
 export interface JobSource {
+  readonly name: string;
+  readonly hasRedis: boolean;
+  /** The config's `http`. It is `faulty` if that has been reported as wrong. */
+  readonly http: ListenAddress | 'faulty' | undefined;
   /** The keys that the file gives, sound or not. */
   readonly keys: readonly string[];
   /** The config's folder. */

@@ -5,6 +5,7 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { History } from '../runs/history.js';
 import { durationOf, ENDED_STATES } from '../runs/run.js';
+import type { ListenAddress } from '../settings/kind.js';
 import type { Reports } from './reports.js';
 
 const LAG_SAMPLE_MS = 100;
@@ -12,9 +13,9 @@ const MAX_CONNECTIONS = 64;
 /** Of one connection. A scraper sends a request, and reads the answer before it sends another. */
 const MAX_UNANSWERED = 16;
 
-/** Serves Prometheus metrics on loopback, and resolves with the function that stops it. */
+/** Serves Prometheus metrics, and resolves with the function that stops it. */
 export async function serveMetrics(
-  port: number,
+  { host, port }: ListenAddress,
   history: History,
   reports: Reports,
 ): Promise<() => void> {
@@ -71,7 +72,7 @@ export async function serveMetrics(
       );
   });
   limitClients(server);
-  await once(server.listen(port, '127.0.0.1'), 'listening');
+  await once(server.listen(port, host), 'listening');
   server.on('error', () => {}); // Out of descriptors: the client sees it, and we carry on.
   delays.enable();
   const subscription = history.ended.connect((run) => {

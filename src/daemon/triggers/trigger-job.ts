@@ -13,7 +13,10 @@ export interface Submission {
   readonly skip?: string | undefined;
   /** A date before which it must not run. */
   readonly due?: number | undefined;
-  /** For a run that every daemon of a fleet makes, so that they all make the same one. */
+  /**
+   * For a run that several daemons of a fleet may make, so that they all make the same one. Redis
+   * takes an id that starts with `once-` only once in 30 days.
+   */
   readonly id?: string | undefined;
   /** See `Run.origin`. */
   readonly origin?: string | undefined;

@@ -35,9 +35,14 @@ local function roomIn(q, defaultConcurrency)
   return (tonumber(meta[2]) or defaultConcurrency) - call('LLEN', q .. 'active')
 end
 
--- Every daemon makes the same run for a date, so its id is remembered for longer than the run.
+-- Several daemons may make the same run, so its id is remembered for longer than the run: that of a
+-- date for ever, and any other for 30 days.
 local function isNewId(q, id)
-  return not string.find(id, '^at%-') or call('SADD', q .. '@dates', id) == 1
+  if string.find(id, '^at%-') then return call('SADD', q .. '@dates', id) == 1 end
+  if not string.find(id, '^once%-') then return true end
+  local now = redisTime()
+  call('ZREMRANGEBYSCORE', q .. '@once', '-inf', now - 30 * 86400000)
+  return call('ZADD', q .. '@once', 'NX', now, id) == 1
 end
 `;
 
