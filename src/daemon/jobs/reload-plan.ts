@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
+import { Serial } from '../../base/serial.js';
 import { actionKindOf } from '../actions/action-kinds.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import type { Action } from '../runs/action.js';
@@ -57,6 +58,8 @@ export async function planReload(
     [...triggers].filter(([key]) => !wanted.get(name)?.has(key)).map(([, trigger]) => trigger),
   );
   const incoming: Trigger[] = [];
+  const others = [...current.values()].flatMap(({ triggers }) => [...triggers.values()]);
+  const listening = new Serial();
 
   async function loadAction(planned: PlannedJob): Promise<void> {
     const { name, action: config } = planned.config;
@@ -75,8 +78,10 @@ export async function planReload(
       part: job.parts.of(kind),
       ownPaths,
       outgoing,
+      others,
     });
     incoming.push(trigger);
+    others.push(trigger);
     undos.push(() => trigger.close());
     return trigger;
   }
@@ -86,10 +91,9 @@ export async function planReload(
     const preparing = jobs.flatMap(({ job, triggers }) =>
       [...(wanted.get(job.name) ?? [])].map(async ([key, config]) => {
         const blame = KeyError.at(['jobs', job.name, config.kind]);
-        triggers.set(
-          key,
-          job.triggers.get(key) ?? (await prepareTrigger(job, config).catch(blame)),
-        );
+        const prepare = () => prepareTrigger(job, config).catch(blame);
+        const inTurn = () => (triggerKindOf(config).address ? listening.run(prepare) : prepare());
+        triggers.set(key, job.triggers.get(key) ?? (await inTurn()));
       }),
     );
     await Promise.allSettled(preparing);

@@ -1,6 +1,6 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
-import type { Outcome, Run, TriggerEvent } from './run.js';
+import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from './run.js';
 
 /** What a handler's method is called with. */
 export interface JobEvent extends TriggerEvent {
@@ -31,11 +31,13 @@ export interface Action {
   close(): Promise<void>;
 }
 
+/** Throws rather than let an action take part of a payload for the whole. */
 export function jobEvent(
   { job, id, attempt, event }: Run,
   events: readonly TriggerEvent[],
 ): JobEvent {
   const last = events.at(-1) ?? event;
+  if (last.payloadCut) throw new Error(PAYLOAD_CUT);
   const place =
     last.path === undefined ? {} : { dir: dirname(last.path), name: basename(last.path) };
   return {

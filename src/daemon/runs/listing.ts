@@ -38,7 +38,8 @@ export class Listing {
 
   /** A run that is given twice counts as it was the second time. */
   add({ moreOmitted, ...run }: ListedRun): void {
-    const entry = entryOf(run, moreOmitted === true);
+    const canBeWhole = (run.event.payload?.length ?? 0) <= MAX_WHOLE_BYTES;
+    const entry = entryOf(canBeWhole ? run : abridge(run), moreOmitted === true);
     this.#entries.set(run.id, entry);
     this.#unsortedBytes += entry.bytes;
     if (this.#unsortedBytes > MAX_UNSORTED_BYTES) this.#trim();

@@ -4,8 +4,8 @@ import type { JobSettings } from './job-settings.js';
 /** What set a run off. */
 export interface TriggerEvent {
   /**
-   * A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `post` or
-   * `failure`.
+   * A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `webhook`,
+   * `post`, `failure` or `success`.
    */
   readonly type: string;
   /** When it happened, or the slot that it is for, in milliseconds since the epoch. */
@@ -16,6 +16,14 @@ export interface TriggerEvent {
   /** A file event's inotify bits. */
   readonly mask?: number | undefined;
   readonly payload?: string | undefined;
+  /** Present if the payload stands for bytes that are not UTF-8. */
+  readonly encoding?: 'base64' | undefined;
+  /** Present if only the start of a large payload has been kept. The run cannot be retried. */
+  readonly payloadCut?: true | undefined;
+  /** What the sender of a webhook calls this delivery, and its kind of event. */
+  readonly delivery?:
+    | { readonly id?: string | undefined; readonly event?: string | undefined }
+    | undefined;
 }
 
 export const WAITING_STATES = ['gathering', 'forwarding', 'delayed', 'queued'] as const;
@@ -35,9 +43,11 @@ export interface Outcome {
   readonly result?: string | undefined;
   /** The end of what it printed. */
   readonly output?: string | undefined;
+  /** The least wait before another attempt, if the other party has asked for one. */
+  readonly retryAfter?: number | undefined;
 }
 
-export interface Run extends Omit<Outcome, 'state'> {
+export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
   readonly id: string;
   readonly job: string;
   readonly state: RunState;
@@ -96,10 +106,11 @@ export function durationOf({ state, at, startedAt }: Run): number | undefined {
 }
 
 export function describeEvent({
-  event: { type, path },
+  event: { type, path, delivery },
   events,
 }: Pick<Run, 'event' | 'events'>): string {
-  return `${path ? `${type} ${path}` : type}${events > 1 ? ` (and ${events - 1} more)` : ''}`;
+  const subject = path ?? delivery?.event;
+  return `${subject ? `${type} ${subject}` : type}${events > 1 ? ` (and ${events - 1} more)` : ''}`;
 }
 
 export function started(run: Run, now: number): Run {
@@ -119,7 +130,7 @@ export function backoffAfter(
  */
 export function concluded(
   run: Run,
-  outcome: Outcome,
+  { retryAfter = 0, ...outcome }: Outcome,
   job: JobSettings | undefined,
   now: number,
 ): Run {
@@ -130,10 +141,13 @@ export function concluded(
       ? { ...next, state: 'failed' }
       : { ...next, state: 'queued', at: Math.min(run.event.time, run.at) - 1 };
   }
+  if (next.state === 'succeeded' && run.events === 1)
+    return { ...next, state: 'succeeded', event: withLargePayloadCut(run.event) };
   if (next.state !== 'failed') return { ...next, state: next.state };
   const failures = run.failures + 1;
   if (!job || failures >= job.retry.attempts) return { ...next, state: 'failed', failures };
-  return { ...next, state: 'delayed', failures, at: now + backoffAfter(failures, job.retry) };
+  const wait = Math.max(backoffAfter(failures, job.retry), retryAfter);
+  return { ...next, state: 'delayed', failures, at: now + wait };
 }
 
 export const FILE_GONE = 'the file was gone before its run could start';
@@ -151,4 +165,17 @@ export const INTERRUPTED_BY_CRASH: Outcome = {
 
 export const MISSED = 'the daemon was not running at its time (catchUp would run it late)';
 
+/** Only a webhook's payload can be larger. */
 export const MAX_PAYLOAD_BYTES = 2 ** 20;
+const CUT_PAYLOAD_LENGTH = 1024;
+
+export const PAYLOAD_CUT = 'its payload was over 1 MiB, and only the start of it has been kept';
+
+/** For an event that needs no more attempts. A history of whole bodies could take 25 GB a job. */
+export function withLargePayloadCut(event: TriggerEvent): TriggerEvent {
+  const { payload = '', encoding } = event;
+  if (Buffer.byteLength(payload, encoding) <= MAX_PAYLOAD_BYTES) return event;
+  // A slice of a string would keep the whole of it in memory.
+  const start = Buffer.from(payload.slice(0, CUT_PAYLOAD_LENGTH)).toString();
+  return { ...event, payload: start, payloadCut: true };
+}

@@ -32,7 +32,10 @@ export interface TriggerKind<
   timezone?(config: Config): string | undefined;
   /** For one that repeats. Redis then fires it for a fleet, and a busy job skips its events. */
   schedule?(config: Config): Omit<Schedule, 'trigger'>;
-  /** What no two triggers of this kind can both listen on. */
+  /**
+   * What no two triggers of this kind can both listen on. Triggers that listen are prepared one at a
+   * time, so that each can share a port that one of the `others` has opened.
+   */
   address?(config: Config): string;
   /** For one whose events have paths: the only path that it can report, if there are no others. */
   onlyPath?(config: Config): string | undefined;
@@ -47,6 +50,8 @@ export interface TriggerContext<Part = undefined> {
   readonly ownPaths: readonly string[];
   /** The triggers, of any job, that will be closed if this one is started. */
   readonly outgoing: readonly Trigger[];
+  /** The triggers, of any job, that are firing or have been prepared. */
+  readonly others: readonly Trigger[];
 }
 
 /** A trigger that is firing. */

@@ -6,12 +6,14 @@ import { signal } from './signal.js';
 import { socket } from './socket/socket.js';
 import type { TriggerConfig, TriggerKind } from './trigger-kind.js';
 import { watch } from './watch/watch.js';
+import { webhook } from './webhook/webhook.js';
 
 /** In the order that a job's triggers are shown. */
 export const TRIGGER_KINDS: readonly TriggerKind[] = [
   watch,
   at,
   socket,
+  webhook,
   cron,
   every,
   after,

@@ -1,0 +1,69 @@
+import { isUtf8 } from 'node:buffer';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { TriggerEvent } from '../../runs/run.js';
+
+const FORM_START = 'payload=';
+
+/** What a sender has posted. */
+export class Delivery {
+  readonly body: Buffer;
+  readonly #headers: IncomingHttpHeaders;
+  #parsed: { readonly value: unknown } | undefined;
+
+  constructor(headers: IncomingHttpHeaders, body: Buffer) {
+    this.#headers = headers;
+    this.body = body;
+  }
+
+  /** Each character is one byte. An empty header counts as none. */
+  header(name: string): string | undefined {
+    return this.#headers[name.toLowerCase()]?.toString() || undefined;
+  }
+
+  /** The text in a form whose only field is `payload`, as GitHub and Gitea can send their JSON. */
+  formPayload(): string | undefined {
+    const { body } = this;
+    if (body.toString('latin1', 0, FORM_START.length) !== FORM_START || body.includes('&')) return;
+    try {
+      return decodeURIComponent(withSpacesForPluses(body).toString('utf8', FORM_START.length));
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Nothing if the body holds no JSON. */
+  json(): unknown {
+    try {
+      this.#parsed ??= {
+        value: JSON.parse(this.formPayload() ?? this.body.toString().replace(/^\ufeff/, '')),
+      };
+    } catch {
+      this.#parsed = { value: undefined };
+    }
+    return this.#parsed.value;
+  }
+
+  /** Follows a dotted path into the JSON. */
+  valueAt(path: string): unknown {
+    let value = this.json();
+    for (const key of path.split('.')) {
+      if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return;
+      value = (value as Record<string, unknown>)[key];
+    }
+    return value;
+  }
+
+  asPayload(): Pick<TriggerEvent, 'payload' | 'encoding'> {
+    return isUtf8(this.body)
+      ? { payload: this.body.toString() }
+      : { payload: this.body.toString('base64'), encoding: 'base64' };
+  }
+}
+
+/** On a large body of pluses, `replaceAll` takes seconds, and this comes before any proof. */
+function withSpacesForPluses(form: Buffer): Buffer {
+  const [plus, space] = [0x2b, 0x20];
+  const copy = Buffer.from(form);
+  for (let i = 0; i < copy.length; i++) if (copy[i] === plus) copy[i] = space;
+  return copy;
+}

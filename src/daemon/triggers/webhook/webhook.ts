@@ -1,0 +1,23 @@
+import { defineTrigger } from '../trigger-kind.js';
+import { resolveWebhooks, webhookSchema } from './webhook-config.js';
+
+export const webhook = defineTrigger({
+  key: 'webhook',
+  schema: (values) => ({
+    webhook: values
+      .oneOrList(webhookSchema(values))
+      .default([])
+      .describe('Run for each HTTP delivery that proves who sent it.'),
+  }),
+  spelling: { textual: ['secret', 'match'] },
+  resolve: ({ webhook }, source) => resolveWebhooks(webhook, source),
+  describe: ({ scheme, address: { host, port }, path }) => {
+    const escaped = path.replace(/[%?# ]/g, encodeURIComponent);
+    return `${scheme} at http://${host.includes(':') ? `[${host}]` : host}:${port}${escaped}`;
+  },
+  // Only Redis can know that another daemon has had the same delivery.
+  fleetWide: 'always',
+  prepare: async (config, context) =>
+    (await import('./webhook-trigger.js')).WebhookTrigger.prepare(config, context),
+  address: ({ path }) => path,
+});
