@@ -1,0 +1,40 @@
+import { hostname } from 'node:os';
+import { printable } from '../../../base/text/printable.js';
+import type { JobEvent } from '../../runs/action.js';
+import { followUpText } from '../../runs/follow-up.js';
+import { describeEvent } from '../../runs/run.js';
+import type { Placeholder } from './template.js';
+
+const LONGEST_HEADLINE = 200;
+const LONGEST_OUTPUT = 2048;
+
+/** What a placeholder stands for, before it is encoded. */
+export function textOf(name: Placeholder, event: JobEvent): string {
+  switch (name) {
+    case 'event':
+      return event.type;
+    case 'paths':
+      return event.paths.join('\n');
+    case 'summary':
+      return followUpText(event)?.summary || summaryOf(event);
+    case 'output':
+      return followUpText(event)?.output ?? textPayload(event).slice(-LONGEST_OUTPUT);
+    case 'payload':
+      if (!event.encoding) return event.payload ?? '';
+      throw new Error('the payload is not UTF-8 text, so only body: "{payload}" can send it');
+    default:
+      return event[name] ?? '';
+  }
+}
+
+/** For an event that is no follow-up. A payload that a person wrote says more than its type. */
+function summaryOf(event: JobEvent): string {
+  const start = event.delivery ? '' : textPayload(event).trimStart().slice(0, LONGEST_HEADLINE);
+  const [headline] = start.split(/\r?\n/);
+  const what = headline || describeEvent({ event, events: event.events.length });
+  return printable(`${event.job} on ${hostname()}: ${what}`);
+}
+
+function textPayload({ payload = '', encoding }: JobEvent): string {
+  return encoding ? '' : payload;
+}

@@ -1,0 +1,52 @@
+import { STATUS_CODES } from 'node:http';
+import { messageOf } from '../../../base/errors.js';
+import type { Action, Attempt } from '../../runs/action.js';
+import type { Outcome } from '../../runs/run.js';
+import { formatDuration } from '../../settings/units.js';
+import { runAfter } from '../../time/timers.js';
+import { buildRequest, type HttpRequest } from './build-request.js';
+import { readStart, retryAfterOf } from './read-reply.js';
+import type { RequestConfig } from './request-config.js';
+import { type Reply, sendRequest } from './send-request.js';
+
+/** Sends an HTTP request. Of its URL, only the host gets into an outcome. */
+export class RequestAction implements Action {
+  readonly #config: RequestConfig;
+
+  constructor(config: RequestConfig) {
+    this.#config = config;
+  }
+
+  async perform({ event, signal }: Attempt): Promise<Outcome> {
+    const { timeout = Infinity, url } = this.#config;
+    const ended = new AbortController();
+    const end = () => ended.abort();
+    const deadline = runAfter(timeout, end);
+    signal.addEventListener('abort', end);
+    try {
+      const request = buildRequest(this.#config, event);
+      return await outcomeOf(request, await sendRequest(request, ended.signal));
+    } catch (error) {
+      const reason =
+        ended.signal.aborted && !signal.aborted
+          ? `no answer from ${new URL(url).host} in ${formatDuration(timeout)}. To wait longer, set timeout`
+          : messageOf(error);
+      return { state: 'failed', reason };
+    } finally {
+      deadline.cancel();
+      signal.removeEventListener('abort', end);
+    }
+  }
+
+  async close(): Promise<void> {}
+}
+
+async function outcomeOf(first: HttpRequest, { request, response }: Reply): Promise<Outcome> {
+  const { statusCode = 0 } = response;
+  const said =
+    `${request.url.host} answered ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim();
+  const output = await readStart(response, [first, request]);
+  return statusCode >= 200 && statusCode < 300
+    ? { state: 'succeeded', result: said, output }
+    : { state: 'failed', reason: said, output, retryAfter: retryAfterOf(response) };
+}
