@@ -1,15 +1,18 @@
-// Feeds a daemon files and posts while killing it at random moments, then checks that nothing was
-// lost, and that only runs in flight were repeated.
+// Feeds a daemon files, posts and webhooks while killing it at random moments, then checks that
+// nothing was lost, not even a follow-up, and that only runs in flight were repeated.
 //
 //   npm run faults -- [--events 10000] [--kills 100] [--seed 1]
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { sign } from '@octokit/webhooks-methods';
 import { Client } from 'loopd/daemon';
 
 const defaults = { events: 10_000, kills: 100, seed: 1 };
@@ -21,6 +24,7 @@ const [events, kills, seed] = Object.keys(defaults).map((name) =>
 );
 
 const CONCURRENCY = 4;
+const SECRET = 'faults';
 const CLI = join(import.meta.dirname, '../../dist/cli.js');
 const folder = mkdtempSync(join(tmpdir(), 'loopd-faults-'));
 const config = join(folder, 'loopd.json');
@@ -34,10 +38,30 @@ function random() {
 
 // One short write to a file opened for appending is atomic, so a line is there whole or not at all.
 const run = 'echo "${LOOPD_PATH##*/}$LOOPD_PAYLOAD $LOOPD_RUN_ID $LOOPD_ATTEMPT" >> done';
-const job = { watch: { path: 'in', catchUp: true }, concurrency: CONCURRENCY, run };
-writeFileSync(config, JSON.stringify({ stateDir: 'state', history: { keep: 1e6 }, jobs: { job } }));
-writeFileSync(join(folder, 'done'), '');
+const jobs = {
+  job: {
+    watch: { path: 'in', catchUp: true },
+    webhook: { scheme: 'github', secret: SECRET },
+    concurrency: CONCURRENCY,
+    run: `${run}; [ "\${LOOPD_PAYLOAD%-fails}" = "$LOOPD_PAYLOAD" ]`,
+    onFailure: 'follow',
+  },
+  follow: { run: `printf '%s %s\\n' "$LOOPD_RUN_ID" "$LOOPD_PAYLOAD" >> followed` },
+};
+const port = await freePort();
+const settings = { stateDir: 'state', http: { port }, history: { keep: 1e6 } };
+writeFileSync(config, JSON.stringify({ ...settings, jobs }));
+for (const name of ['done', 'followed']) writeFileSync(join(folder, name), '');
 mkdirSync(join(folder, 'in'));
+
+/** One below those that the system hands out, which others could be given between two lives. */
+async function freePort() {
+  for (let port = 20_000 + (process.pid % 10_000); ; port++) {
+    const server = createServer().listen(port, '127.0.0.1');
+    const isFree = await once(server, 'listening').catch(() => false);
+    if (isFree) return new Promise((resolve) => server.close(() => resolve(port)));
+  }
+}
 
 let daemon;
 function launch() {
@@ -66,9 +90,61 @@ const promised = new Set();
 let fed = 0;
 let unanswered = 0;
 
-/** A post counts from its acknowledgement. Files also land while the daemon is down. */
+/** The id of the run that each delivery was answered with, once it has been. */
+const deliveries = new Map();
+const answers = { resent: 0, repeat: 0 };
+const sending = new Set();
+
+/** Resolves with nothing if the daemon is down, or dies before it has answered. */
+async function post(name) {
+  const headers = { 'X-GitHub-Delivery': name, 'X-Hub-Signature-256': await sign(SECRET, name) };
+  const target = { host: '127.0.0.1', port, path: '/hooks/job', method: 'POST', agent: false };
+  try {
+    const [response] = await once(
+      request({ ...target, headers })
+        .on('error', () => {})
+        .end(name),
+      'response',
+    );
+    return { status: response.statusCode, ...JSON.parse(Buffer.concat(await response.toArray())) };
+  } catch {
+    return undefined;
+  }
+}
+
+function deliver(name) {
+  const sent = post(name).then((answer) => {
+    sending.delete(sent);
+    if (!answer) return;
+    assert.equal(answer.status, answer.repeat ? 200 : 202, `${name}: ${answer.error}`);
+    assert.equal(answer.id, deliveries.get(name) ?? answer.id, `${name} was given two runs`);
+    if (answer.repeat) answers.repeat++;
+    deliveries.set(name, answer.id);
+  });
+  sending.add(sent);
+}
+
+/** Sends again what had no answer, and a few that had one, as if that had been lost on its way. */
+async function resend() {
+  await Promise.all(sending);
+  for (const [name, id] of deliveries) {
+    if (id && random() > 10 / deliveries.size) continue;
+    answers.resent++;
+    deliver(name);
+    if (sending.size >= 100) await Promise.all(sending);
+  }
+}
+
+/** A post counts from its acknowledgement. Files and webhooks also come while the daemon is down. */
 function feed(client) {
   const name = `item-${fed++}`;
+  if (random() < 1 / 3) {
+    const body = random() < 0.25 ? `${name}-fails` : name;
+    deliveries.set(body, undefined);
+    promised.add(body);
+    deliver(body);
+    return;
+  }
   if (client && random() < 0.5) {
     client.post('job', { payload: name }).then(
       () => promised.add(name),
@@ -90,6 +166,7 @@ for (let life = 0; life < kills; life++) {
   const isEarly = life > 0 && random() < 0.2;
   if (isEarly) await sleep(random() * 1500);
   else client ??= await connect();
+  if (client) await resend();
   const killAt = Math.floor(random() * perLife);
   for (let i = 0; i < perLife; i++) {
     if (i === killAt) await kill();
@@ -102,19 +179,18 @@ for (let life = 0; life < kills; life++) {
 }
 
 client = await connect();
-const lines = () =>
-  readFileSync(join(folder, 'done'), 'utf8')
-    .split('\n')
-    .slice(0, -1)
-    .map((line) => line.split(' '));
+await resend();
+await Promise.all(sending);
+const linesOf = (name) => readFileSync(join(folder, name), 'utf8').split('\n').slice(0, -1);
+const lines = () => linesOf('done').map((line) => line.split(' '));
 const lost = () => {
   const done = new Set(lines().map(([name]) => name));
   return [...promised].filter((name) => !done.has(name));
 };
 for (let quiet = 0; quiet < 100; await sleep(100)) {
-  const [{ queued, running }] = (await client.status()).jobs;
-  if (queued + running === 0 && lost().length === 0) break;
-  quiet = queued + running > 0 ? 0 : quiet + 1;
+  const isBusy = (await client.status()).jobs.some(({ queued, running }) => queued + running > 0);
+  if (!isBusy && lost().length === 0) break;
+  quiet = isBusy ? 0 : quiet + 1;
 }
 assert.deepEqual(lost(), [], 'these were lost');
 
@@ -129,7 +205,20 @@ for (const [name, attempts] of byName) {
     `${name} repeated an attempt`,
   );
 }
-// The job never fails, so a second attempt means that the first was in flight at a kill.
+for (const [name, id] of deliveries)
+  assert.equal(byName.get(name)[0].id, id, `${name} was not answered with its run`);
+
+const followUps = new Map();
+for (const line of linesOf('followed')) {
+  const [, id, payload] = /^(\S+) (.*)$/.exec(line);
+  const { runId } = JSON.parse(payload);
+  assert.equal(followUps.get(runId) ?? id, id, `run ${runId} had more than one follow-up`);
+  followUps.set(runId, id);
+}
+const failed = [...deliveries].filter(([name]) => name.endsWith('-fails')).map(([, id]) => id);
+assert.deepEqual([...followUps.keys()].sort(), failed.sort(), 'each failure has its follow-up');
+
+// The job has no retry, so a second attempt means that the first was in flight at a kill.
 const interrupted = [...byName.values()].reduce(
   (sum, attempts) => sum + Number(attempts.at(-1).attempt) - 1,
   0,
@@ -141,7 +230,9 @@ assert.ok(
 
 console.log(
   `seed ${seed}: ${fed} events, ${kills} kills, 0 lost. ${lines().length - byName.size} repeated, of ` +
-    `${interrupted} in flight at a kill. ${unanswered} posts had no answer, and so no promise.`,
+    `${interrupted} in flight at a kill. ${unanswered} posts had no answer, and so no promise. ` +
+    `${deliveries.size} deliveries made one run each, of which ${failed.length} failed and had a follow-up. ` +
+    `${answers.resent} were sent again, and ${answers.repeat} of those were known.`,
 );
 await client.stop();
 rmSync(folder, { recursive: true });
