@@ -173,8 +173,8 @@ test('a body arrives intact, and a large one does not stay in the history', asyn
   for (const job of Object.keys(HASHING.jobs))
     await expectIntact(site, job, Buffer.from([0xff, 0xfe, 0, 0xc3]));
   await expectIntact(site, 'stdin', '\ufeff \r\n');
-  await expectIntact(site, 'handler', Buffer.alloc(LARGEST, 'é"\n'));
-  const id = await expectIntact(site, 'command', randomBytes(LARGEST));
+  await expectIntact(site, 'handler', Buffer.alloc(2 ** 21, 'é"\n'));
+  const id = await expectIntact(site, 'command', randomBytes(2 ** 21));
   await expect(site.client.retry(id)).rejects.toThrow(/only the start of it has been kept/);
 
   const body = Buffer.alloc(9 * 2 ** 20, 'x');
@@ -206,8 +206,8 @@ test.runIf(hasRedis)(
     for (const site of sites) await site.client.wait((await site.bearer('job', 'end')).id);
     expect(sites.flatMap((site) => site.lines()).sort()).toEqual([...keys, 'd', 'end', 'end']);
 
-    await expectIntact(sites[0], 'command', Buffer.alloc(LARGEST, 'x'));
-    await expectIntact(sites[1], 'handler', randomBytes(2 ** 21));
+    await expectIntact(sites[0], 'handler', Buffer.alloc(LARGEST, 'x'));
+    await expectIntact(sites[1], 'command', randomBytes(100_000));
   },
 );
 

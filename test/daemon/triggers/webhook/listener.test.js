@@ -28,7 +28,8 @@ test('reloads drop no connection, and one that is refused leaves no trace', asyn
 
   const changed = { ...job, webhook: { ...BEARER, secret: ['new', 'token'] } };
   await reload({ job: changed, added: job });
-  await reload({ job: changed, added: job }, { port: site.port, host: 'localhost' });
+  // Another spelling of the host, so the new listener has to take the port from the old.
+  await reload({ job: changed, added: job }, { port: site.port, host: '127.1' });
   halfway.write('b');
   await hears(halfway, 202);
   expect(await site.bearer('added', '', '', { agent })).toMatchObject({

@@ -2,8 +2,9 @@
 // one. This file bounds how much is held, and for how long.
 
 import type { IncomingMessage } from 'node:http';
-import { runAfter, runEvery } from '../../../time/timers.js';
+import { type PendingTimer, runAfter } from '../../../time/timers.js';
 import { type Answer, refusal } from './answer.js';
+import { senderDeadline } from './deadline.js';
 
 export const MAX_BODY_BYTES = 25 * 2 ** 20;
 export const TOO_LARGE = refusal(413, 'its body is over the limit of 25 MB');
@@ -25,22 +26,18 @@ class Upload {
   readonly #declared: number;
   #buffer = Buffer.alloc(0);
   #length = 0;
+  #pace: PendingTimer | undefined;
   #finish = (_result: Buffer | Answer) => {};
 
   constructor(request: IncomingMessage, onGrowth: () => void) {
     this.#declared = Number(request.headers['content-length'] ?? MAX_BODY_BYTES);
-    let checkedAt = 0;
-    const timers = [
-      runAfter(MAX_UPLOAD_MS, () => this.refuse(TOO_SLOW)),
-      runEvery(PACE.ms, () => {
-        if (this.#length - checkedAt < PACE.bytes) this.refuse(TOO_SLOW);
-        checkedAt = this.#length;
-      }),
-    ];
+    const deadline = runAfter(MAX_UPLOAD_MS, () => this.refuse(TOO_SLOW));
+    this.#expectProgress();
     this.result = new Promise((resolve) => {
       this.#finish = (result) => {
         this.isOver = true;
-        for (const timer of timers) timer.cancel();
+        deadline.cancel();
+        this.#pace?.cancel();
         resolve(result);
       };
     });
@@ -62,6 +59,13 @@ class Upload {
 
   release(): void {
     this.#buffer = Buffer.alloc(0);
+  }
+
+  #expectProgress(): void {
+    const expected = this.#length + PACE.bytes;
+    this.#pace = senderDeadline(PACE.ms, () =>
+      this.#length < expected ? this.refuse(TOO_SLOW) : this.#expectProgress(),
+    );
   }
 
   #add(chunk: Buffer, onGrowth: () => void): void {
