@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { available } from '../../../support/platform.js';
 import { virtualClock } from '../../../support/scoped.js';
 import { freePort } from '../../../support/site.js';
-import { BEARER, HookSite, head, listening } from '../../../support/webhooks.js';
+import { BEARER, HookSite, head } from '../../../support/webhooks.js';
 
 const MB = 2 ** 20;
 const DAY = 86_400_000;
@@ -14,8 +14,17 @@ const job = { webhook: BEARER, run: ['true'] };
 const hears = (socket, status) => expect.poll(() => socket.heard).toContain(`HTTP/1.1 ${status}`);
 const closes = (socket) => expect.poll(() => socket.destroyed).toBe(true);
 
+/** A sender that waits on purpose must not be cut off because the machine is slow. */
+async function onVirtualClock() {
+  const site = await HookSite.create({ job });
+  const clock = virtualClock({ date: Date.UTC(2030, 0, 1) });
+  const daemon = await Daemon.start({ config: site.at('loopd.yaml') });
+  onTestFinished(() => daemon.stop({ now: true }));
+  return { site: await site.connect(), clock, daemon };
+}
+
 test('reloads drop no connection, and one that is refused leaves no trace', async () => {
-  const site = await listening({ job });
+  const { site, daemon } = await onVirtualClock();
   const agent = new Agent({ keepAlive: true });
   onTestFinished(() => agent.destroy());
   const reload = (jobs, http = { port: site.port }) => {
@@ -54,12 +63,12 @@ test('reloads drop no connection, and one that is refused leaves no trace', asyn
   expect(await site.bearer('added', '')).toMatchObject({ status: 404 });
 
   const cutOff = await site.begin('job', 2);
-  expect(await site.end('SIGTERM')).toMatchObject({ code: 0 });
+  await daemon.stop();
   await hears(cutOff, 503);
 });
 
 test('large bodies and many connections are bounded, and others still get in', async () => {
-  const site = await listening({ job });
+  const { site } = await onVirtualClock();
   const declared = await site.dial();
   declared.write(head('job', `Content-Length: ${25 * MB + 1}`));
   await hears(declared, 413);
@@ -86,12 +95,7 @@ test('large bodies and many connections are bounded, and others still get in', a
 });
 
 test('slow senders are cut off, and ids are forgotten after 30 days', async () => {
-  const site = await HookSite.create({ job });
-  const clock = virtualClock({ date: Date.UTC(2030, 0, 1) });
-  const daemon = await Daemon.start({ config: site.at('loopd.yaml') });
-  onTestFinished(() => daemon.stop({ now: true }));
-  await site.connect();
-
+  const { site, clock } = await onVirtualClock();
   const [silent, inHeaders] = [await site.dial(), await site.dial()];
   inHeaders.write('POST /hooks/job HTTP/1.1\r\nHost');
   const inBody = await site.begin('job', 100);
