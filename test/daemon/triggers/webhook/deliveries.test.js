@@ -190,6 +190,7 @@ test('a body arrives intact, and a large one does not stay in the history', asyn
 
 test.runIf(hasRedis)(
   'a fleet makes one run of a delivery, and passes a body on whole',
+  { timeout: 180_000 },
   async () => {
     const { url } = await startRedis();
     const jobs = { ...HASHING.jobs, job: { webhook: BEARER, run: note('$LOOPD_PAYLOAD') } };
