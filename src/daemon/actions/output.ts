@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { LineSplitter } from '../../base/text/line-splitter.js';
 import type { Values } from '../settings/kind.js';
+import { type MaskedStream, Secrets } from './secret-mask.js';
 
 export type StreamName = 'stdout' | 'stderr';
 
@@ -14,28 +15,43 @@ export class Output {
   readonly #log: Logger;
   readonly #most: number;
   readonly #lines = { stdout: this.#splitter('stdout'), stderr: this.#splitter('stderr') };
+  readonly #masks: Record<StreamName, MaskedStream>;
   #logged = 0;
   #total = 0;
   #tail: Buffer = Buffer.alloc(0);
 
-  constructor(log: Logger, mostBytes: number) {
+  constructor(log: Logger, mostBytes: number, secrets = new Secrets()) {
     this.#log = log;
     this.#most = mostBytes;
+    this.#masks = { stdout: secrets.stream(), stderr: secrets.stream() };
   }
 
   write(stream: StreamName, chunk: Buffer): void {
-    this.#total += chunk.length;
-    this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
-    if (this.#logged <= this.#most) this.#lines[stream].push(chunk);
+    // First, since cutting the output into lines and a tail could cut a secret in two.
+    this.#keep(stream, this.#masks[stream].push(chunk));
   }
 
   /** Returns the end of the output, if there was any. */
   end(): string | undefined {
-    this.#lines.stdout.end();
-    this.#lines.stderr.end();
+    for (const stream of ['stdout', 'stderr'] as const) {
+      this.#keep(stream, this.#masks[stream].end());
+      this.#lines[stream].end();
+    }
     const cut = this.#total - this.#tail.length;
     if (this.#total === 0) return undefined;
     return cut > 0 ? `[cut: ${cut} earlier bytes]\n${this.#tail}` : `${this.#tail}`;
+  }
+
+  /** Logs what is left, and starts the allowance afresh. */
+  renew(): void {
+    this.end();
+    this.#logged = 0;
+  }
+
+  #keep(stream: StreamName, chunk: Buffer): void {
+    this.#total += chunk.length;
+    this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+    if (this.#logged <= this.#most) this.#lines[stream].push(chunk);
   }
 
   #splitter(stream: StreamName): LineSplitter {

@@ -1,10 +1,13 @@
 import type { KeyPath } from '../settings/problems.js';
-import type { ConfigDocument } from './document.js';
-import { UNTRIMMED } from './spelling.js';
+import type { ParsedFile } from './parsed-file.js';
+import { spellingKey, UNTRIMMED } from './spelling.js';
 import { oddCharacterIn, slipInCommand, slipInUnquoted } from './typing-slips.js';
 
+/** These hold what another program reads, where nothing can be called a slip. */
+const FREE_TEXT = ['stdin', 'body', 'json'];
+
 /** Warns of slips in commands, paths and variables, where any text is valid and nothing else would. */
-export function checkTyping(value: unknown, document: ConfigDocument, path: KeyPath = []): void {
+export function checkTyping(value: unknown, document: ParsedFile, path: KeyPath = []): void {
   if (typeof value === 'string') {
     const slip = slipIn(value, path, document);
     if (slip) document.warn(path, slip);
@@ -14,10 +17,9 @@ export function checkTyping(value: unknown, document: ConfigDocument, path: KeyP
   }
 }
 
-function slipIn(text: string, path: KeyPath, document: ConfigDocument): string | undefined {
-  const keys = path.slice(path[0] === 'jobs' ? 2 : 0).filter((part) => typeof part === 'string');
-  const key = keys[0] === 'env' ? 'env' : (keys.at(-1) ?? '');
-  if (key === 'stdin' || !UNTRIMMED.has(key)) return undefined;
+function slipIn(text: string, path: KeyPath, document: ParsedFile): string | undefined {
+  const key = spellingKey(path.filter((part) => typeof part === 'string'));
+  if (FREE_TEXT.includes(key) || !UNTRIMMED.has(key)) return undefined;
   const unquoted = slipInUnquoted(text);
   if (unquoted && document.isUnquoted(path)) return unquoted;
   if (key === 'env') return undefined;

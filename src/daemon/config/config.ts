@@ -8,9 +8,12 @@ import type { ConfigProblem } from '../settings/problems.js';
 /** A config after loading: defaults filled in, paths absolute, durations in milliseconds. */
 export interface Config {
   readonly file: string;
+  /** The files that `include` has brought in. */
+  readonly included: readonly string[];
   readonly stateDir: string;
   readonly log: LogConfig;
   readonly metrics: ListenAddress | undefined;
+  readonly http: ListenAddress | undefined;
   /** How many runs at once, by the name that jobs share. */
   readonly limits: Readonly<Record<string, number>>;
   readonly history: Retention;

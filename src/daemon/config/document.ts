@@ -1,244 +1,177 @@
-import {
-  type Document,
-  isAlias,
-  isMap,
-  isPair,
-  isScalar,
-  isSeq,
-  LineCounter,
-  type Node,
-  parseDocument,
-  Scalar,
-  visit,
-  type YAMLError,
-} from 'yaml';
+import { realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { messageOf } from '../../base/errors.js';
 import { byLine, ConfigError, type ConfigProblem, type KeyPath } from '../settings/problems.js';
-import { readText } from '../settings/read-text.js';
-import { cleanPasted } from './pasted-text.js';
-import { TEXTUAL, UNEXPANDED } from './spelling.js';
-import { nameCharacter, oddCharacterIn, slipInLine, slipInUnquoted } from './typing-slips.js';
+import { checkTyping } from './check-typing.js';
+import { Defaults } from './defaults.js';
+import { explainIssues } from './explain-issues.js';
+import { type Fields, fieldsOf, isFields } from './fields.js';
+import { findIncluded } from './find-included.js';
+import { ParsedFile } from './parsed-file.js';
+import { includedSchema } from './schema.js';
+import { trimValues } from './trim-values.js';
 
-const MAX_ALIAS_USES = 2000;
+/** What was found wrong with a default, when it was put together with these jobs. */
+interface DefaultRemark {
+  readonly way: 'report' | 'warn';
+  readonly path: KeyPath;
+  readonly message: string;
+  readonly jobs: Set<string>;
+}
 
-/** A config file, parsed, that knows where each key stands and gathers what is wrong. */
+const MAX_JOBS_NAMED = 5;
+
+/**
+ * A whole config: its main file, with the jobs of the files that it includes, and its defaults given
+ * to each job. What is said of a key goes to the file and the line that the key came from.
+ */
 export class ConfigDocument {
-  readonly file: string;
-  readonly warnings: ConfigProblem[] = [];
-  readonly #text: string;
-  readonly #lines = new LineCounter();
-  readonly #document: Document;
-  readonly #problems: ConfigProblem[] = [];
+  /** The plain value, as if it had all been written out in one file. */
+  readonly value: unknown;
+  readonly #main: ParsedFile;
+  readonly #files: ParsedFile[] = [];
+  readonly #jobs = new Map<string, { file: ParsedFile; given: unknown }>();
+  readonly #defaults: Defaults;
+  readonly #defaultRemarks = new Map<string, DefaultRemark>();
 
-  /** Throws if the file cannot be read, or is so broken that its keys cannot be trusted. */
+  /** Throws if a file cannot be read, or is so broken that its keys cannot be trusted. */
   constructor(file: string) {
-    this.file = file;
-    const pasted = cleanPasted(readText(file));
-    this.#text = pasted.text;
-    // The library's own check for duplicate keys takes quadratic time.
-    const options = {
-      lineCounter: this.#lines,
-      merge: true,
-      prettyErrors: false,
-      uniqueKeys: false,
-    };
-    this.#document = parseDocument(this.#text, options);
-    for (const { offset, message } of pasted.warnings)
-      this.warnings.push({ ...this.#position(offset), message });
-    for (const { offset, message } of pasted.problems) this.#add(offset, message);
-    this.throwIfProblems();
-    if (this.#document.errors.length > 0) this.#checkWhitespace();
-    for (const error of this.#document.errors) this.#reportSyntax(error);
-    visit(this.#document, { Alias: (_key, alias) => this.#checkAlias(alias) });
-    this.throwIfProblems();
-    visit(this.#document, {
-      Map: (_key, map) => this.#checkKeys(map.items.map(({ key }) => key)),
-      Scalar: (role, scalar, parents) => {
-        if (role !== 'key')
-          this.#interpret(
-            scalar,
-            parents.filter(isPair).map(({ key }) => String(key)),
-          );
-      },
-    });
+    this.#main = new ParsedFile(file);
+    const value = this.#take(this.#main);
+    const { include, defaults, jobs } = fieldsOf(value);
+    this.#include([include].flat());
+    const given = new Map(Array.from(this.#jobs, ([name, job]) => [name, job.given]));
+    this.#defaults = new Defaults(fieldsOf(defaults), given, (name, key) =>
+      this.#fileOf(name).isUnquoted(['jobs', name, key]),
+    );
+    const whole = Array.from(given.keys(), (name) => [name, this.#defaults.fill(name)]);
+    const hasJobs = isFields(jobs) || (include !== undefined && (jobs ?? null) === null);
+    this.value = hasJobs ? { ...(value as Fields), jobs: Object.fromEntries(whole) } : value;
   }
 
-  /** The plain value. Top-level keys that start with `x-` are only there to hold anchors. */
-  value(): unknown {
-    let value: unknown;
-    try {
-      value = this.#document.toJS({ maxAliasCount: MAX_ALIAS_USES });
-    } catch (error) {
-      const tooMany = messageOf(error).includes('alias count');
-      this.#add(
-        0,
-        tooMany ? `Aliases expand to more than ${MAX_ALIAS_USES} copies` : messageOf(error),
-      );
-      throw new ConfigError(this.#problems);
-    }
-    if (!isMap(this.#document.contents)) return value;
-    return Object.fromEntries(
-      Object.entries(value as object).filter(([key]) => !key.startsWith('x-')),
-    );
+  get included(): string[] {
+    return this.#files.slice(1).map(({ file }) => file);
+  }
+
+  /** The folder that the paths in a job, or in one of its keys, are relative to. */
+  folderOf(job: string, key = ''): string {
+    return dirname((this.#defaults.supplies(job, key) ? this.#main : this.#fileOf(job)).file);
   }
 
   problemAt(path: KeyPath, message: string): ConfigProblem {
-    const { offset, found } = this.#locate(path);
-    const key = found.map((part) => (typeof part === 'number' ? `[${part}]` : `.${part}`)).join('');
-    return { ...this.#position(offset), key: key.slice(1) || undefined, message };
+    const origin = this.#originOf(path);
+    return origin.file.problemAt(origin.path, message);
   }
 
   report(path: KeyPath, message: string): void {
-    // A slip of this kind cannot be seen in the message, and is most likely its cause.
-    const { key, node } = this.#locate(path);
-    const slip = [key, node]
-      .filter(isScalar)
-      .map(
-        ({ source = '', type }) =>
-          oddCharacterIn(source) ?? (type === Scalar.PLAIN && slipInUnquoted(source)),
-      )
-      .find(Boolean);
-    const stop = /[.?]$/.test(message) ? '' : '.';
-    this.#problems.push(this.problemAt(path, slip ? `${message}${stop} ${slip}` : message));
-  }
-
-  /** Whether the value at this path is written with no quotes around it. */
-  isUnquoted(path: KeyPath): boolean {
-    const { node } = this.#locate(path);
-    return isScalar(node) && node.type === Scalar.PLAIN;
+    this.#remark('report', path, message);
   }
 
   warn(path: KeyPath, message: string): void {
-    this.warnings.push(this.problemAt(path, message));
+    this.#remark('warn', path, message);
   }
 
-  throwIfProblems(): void {
-    if (this.#problems.length === 0) return;
-    throw new ConfigError(byLine(this.#problems), byLine(this.warnings));
+  /** Throws all that has been reported, or else returns the warnings. */
+  conclude(): ConfigProblem[] {
+    for (const remark of this.#defaultRemarks.values())
+      this.#main[remark.way](remark.path, explainDefault(remark));
+    this.#defaultRemarks.clear();
+    const problems = this.#gather('problems');
+    if (problems.length > 0) throw new ConfigError(problems, this.#gather('warnings'));
+    return this.#gather('warnings');
   }
 
-  /** Follows the path as far as the file spells it out, which a short form does not. */
-  #locate(path: KeyPath): { offset: number; found: KeyPath; key: unknown; node: unknown } {
-    let lastKey: unknown;
-    let node: unknown = this.#document.contents;
-    let offset = 0;
-    const found: (string | number)[] = [];
-    for (const part of path) {
-      if (isAlias(node)) node = node.resolve(this.#document);
-      if (typeof part === 'number' && !isSeq(node)) continue;
-      const pair = isMap(node) ? node.items.find(({ key }) => String(key) === part) : undefined;
-      const item = isSeq(node) ? node.items[part as number] : undefined;
-      if (isMap(node) || item || !this.#document.contents) found.push(part);
-      if (!pair && !item) break;
-      offset = ((pair?.key ?? item) as Node).range?.[0] ?? offset;
-      node = pair ? pair.value : item;
-      lastKey = pair?.key;
-    }
-    return { offset, found, key: lastKey, node };
+  #gather(kind: 'problems' | 'warnings'): ConfigProblem[] {
+    return this.#files.flatMap((file) => byLine(file[kind]));
   }
 
-  #position(offset: number) {
-    const { line, col } = this.#lines.linePos(offset);
-    return { file: this.file, line: Math.max(line, 1), column: col };
-  }
-
-  #add(offset: number, message: string, key?: string): void {
-    this.#problems.push({ ...this.#position(offset), key, message });
-  }
-
-  /** One slip often brings several errors, so each line gets only its first. */
-  #addOncePerLine(offset: number, message: string): void {
-    const { line } = this.#position(offset);
-    if (!this.#problems.some((problem) => problem.line === line)) this.#add(offset, message);
-  }
-
-  /** What these cause is reported on other lines, and misleads, so they are reported alone. */
-  #checkWhitespace(): void {
-    for (const { 0: found, index } of this.#text.matchAll(/^ *\t|(?:^ *|[:-])(?! )\p{Zs}/gmu)) {
-      const cause = found.endsWith('\t')
-        ? 'A tab is used for indentation'
-        : `A${nameCharacter(found.slice(-1)).slice(1)} is used as a space`;
-      this.#addOncePerLine(index, `${cause}, which YAML forbids. Use spaces`);
-    }
-    this.throwIfProblems();
-  }
-
-  #reportSyntax({ code, message, pos: [offset, end] }: YAMLError): void {
-    const line =
-      this.#text.slice(this.#text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
-    // Text that is no comment runs on into the next key, so the slip may be on any line of the error.
-    let start = this.#text.lastIndexOf('\n', offset - 1) + 1;
-    for (const each of [line, ...this.#text.slice(start, end).split('\n').slice(1)]) {
-      const slip = slipInLine(each);
-      if (slip) {
-        this.#addOncePerLine(Math.max(start, offset), slip);
-        return;
-      }
-      start += each.length + 1;
-    }
-    if (/:\s+[*@]/.test(line)) {
-      this.#addOncePerLine(
-        offset,
-        'A value that starts with * or @ must be quoted. Put it in "quotes"',
-      );
-    } else if (/[[,]\s*-\s*[,\]]/.test(line)) {
-      this.#addOncePerLine(offset, 'A dash by itself in a list must be quoted. Write "-"');
-    } else if (code === 'MULTIPLE_DOCS') {
-      this.#addOncePerLine(offset, 'A second YAML document starts here. Remove the --- line');
-    } else {
-      this.#addOncePerLine(
-        offset,
-        `${message}. Check the indentation, and quote text that holds ": " or " #"`,
-      );
-    }
-  }
-
-  #checkAlias(alias: Node & { source: string }): void {
-    if (this.#text.includes(`&${alias.source}`)) return;
-    const message = `There is no anchor "${alias.source}". If this is text, put it in "quotes"`;
-    this.#addOncePerLine(alias.range?.[0] ?? 0, message);
-  }
-
-  #checkKeys(keys: unknown[]): void {
-    const lines = new Map<string, number>();
-    for (const key of keys.filter(isScalar)) {
-      const name = key.source ?? String(key.value);
-      if (name === '<<') continue;
-      key.value = name.normalize();
-      const offset = key.range?.[0] ?? 0;
-      const first = lines.get(name.normalize());
+  #take(file: ParsedFile): unknown {
+    const value = trimValues(file.value() ?? {});
+    this.#files.push(file);
+    checkTyping(value, file);
+    for (const [name, given] of Object.entries(fieldsOf(fieldsOf(value).jobs))) {
+      const first = this.#jobs.get(name)?.file.problemAt(['jobs', name], '');
       if (first)
-        this.#add(offset, `"${name}" is already defined on line ${first}. Rename or remove one`);
-      else if (name === '__proto__')
-        this.#add(offset, '"__proto__" cannot be a name. Choose another');
-      else lines.set(name.normalize(), this.#position(offset).line);
+        file.report(
+          ['jobs', name],
+          `"${name}" is already defined in ${first.file}, on line ${first.line}. Rename or remove one`,
+        );
+      else this.#jobs.set(name, { file, given });
+    }
+    return value;
+  }
+
+  /** If some jobs cannot be read, it stops here: every mention of them would seem wrong. */
+  #include(patterns: readonly unknown[]): void {
+    const seen = new Set([identityOf(this.#main.file)]);
+    const unread: ConfigProblem[] = [];
+    for (const [i, pattern] of patterns.entries()) {
+      if (typeof pattern !== 'string' || pattern === '') continue; // The schema reports it.
+      try {
+        const warn = (message: string) => this.#main.warn(['include', i], message);
+        for (const path of findIncluded(pattern, dirname(this.#main.file), warn)) {
+          if (!seen.has(identityOf(path))) unread.push(...this.#takeIncluded(path));
+          seen.add(identityOf(path));
+        }
+      } catch (error) {
+        unread.push(this.#main.problemAt(['include', i], messageOf(error)));
+      }
+    }
+    if (unread.length > 0)
+      throw new ConfigError([...this.#gather('problems'), ...unread], this.#gather('warnings'));
+  }
+
+  /** Returns why the file cannot be read. */
+  #takeIncluded(path: string): readonly ConfigProblem[] {
+    try {
+      const file = new ParsedFile(path);
+      const { error } = includedSchema.safeParse(this.#take(file), { reportInput: true });
+      for (const [at, message] of explainIssues(error?.issues ?? [])) file.report(at, message);
+      return [];
+    } catch (error) {
+      if (error instanceof ConfigError) return error.problems;
+      throw error;
     }
   }
 
-  #interpret(scalar: Scalar, keys: string[]): void {
-    // A job's name, or a variable's, says nothing about its value.
-    const [, , setting = keys[0] ?? '', inner = ''] = keys[0] === 'jobs' ? keys : ['', ...keys];
-    const leaf = setting === 'env' || inner === '' ? setting : inner;
-    if (TEXTUAL.has(leaf) && scalar.value !== null) scalar.value = scalar.source ?? scalar.value;
-    if (typeof scalar.value !== 'string' || UNEXPANDED.has(leaf) || !scalar.value.includes('${'))
+  #fileOf(job: string): ParsedFile {
+    return this.#jobs.get(job)?.file ?? this.#main;
+  }
+
+  #originOf(path: KeyPath): { file: ParsedFile; path: KeyPath; defaultFor?: string } {
+    const [top, job, key] = path;
+    if (top !== 'jobs' || typeof job !== 'string') return { file: this.#main, path };
+    return this.#defaults.supplies(job, `${key}`)
+      ? { file: this.#main, path: ['defaults', ...path.slice(2)], defaultFor: job }
+      : { file: this.#fileOf(job), path };
+  }
+
+  #remark(way: DefaultRemark['way'], given: KeyPath, message: string): void {
+    const { file, path, defaultFor } = this.#originOf(given);
+    if (defaultFor === undefined) {
+      file[way](path, message);
       return;
-    const text = scalar.value.replace(
-      /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g,
-      (whole, name, fallback) => {
-        if (name === undefined) return '${';
-        const value = (
-          fallback !== undefined && !process.env[name] ? fallback : process.env[name]
-        ) as string | undefined;
-        if (value !== undefined) return value;
-        this.#add(
-          scalar.range?.[0] ?? 0,
-          `${whole} is not set. Set it, or write \${${name}:-default}`,
-          keys.join('.'),
-        );
-        return whole;
-      },
-    );
-    const isNumber = scalar.type === Scalar.PLAIN && !TEXTUAL.has(leaf) && /^\d+$/.test(text);
-    scalar.value = isNumber ? Number(text) : text;
+    }
+    const id = JSON.stringify([way, path, message]);
+    const remark = this.#defaultRemarks.get(id) ?? { way, path, message, jobs: new Set() };
+    remark.jobs.add(defaultFor);
+    this.#defaultRemarks.set(id, remark);
+  }
+}
+
+function explainDefault({ path, message, jobs }: DefaultRemark): string {
+  const names = [...jobs].slice(0, MAX_JOBS_NAMED).map((name) => `"${name}"`);
+  if (jobs.size > names.length) names.push(`${jobs.size - names.length} more`);
+  const stop = /[.?]$/.test(message) ? '' : '.';
+  const whom = `${jobs.size === 1 ? 'job' : 'jobs'} ${new Intl.ListFormat('en-GB').format(names)}`;
+  return `${message}${stop} This default goes to the ${whom}. A job can switch it off with "${path[1]}: null"`;
+}
+
+/** The same for a file that two globs match, or that a link leads to. */
+function identityOf(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
   }
 }

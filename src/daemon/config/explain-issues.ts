@@ -14,6 +14,9 @@ const KINDS: Record<string, string> = {
   record: 'keys and values',
 };
 
+/** Under these keys, a value of the wrong kind is not shown. */
+const MAY_HOLD_SECRET = /^(secrets?|webhook|headers|env|heartbeat|url|(sentinelP|p)assword)$/;
+
 /** Puts zod's findings in an operator's words. */
 export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [KeyPath, string][] {
   return issues.flatMap((issue): [KeyPath, string][] => {
@@ -26,7 +29,7 @@ export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [K
     if (issue.code === 'invalid_key') return explainIssues(issue.issues, path);
     // Of the forms that a value may take, the one that its type fits is the one that was meant.
     const meant = issue.code === 'invalid_union' && issue.errors.find((form) => !wrongKinds(form));
-    return meant ? explainIssues(meant, path) : [[path, explain(issue)]];
+    return meant ? explainIssues(meant, path) : [[path, explain(issue, isSecret(path))]];
   });
 }
 
@@ -38,11 +41,16 @@ function wrongKinds([issue]: readonly Issue[]): string[] | undefined {
   return forms.includes(undefined) ? undefined : [...new Set(forms.flat() as string[])];
 }
 
-function explain(issue: Issue): string {
+function isSecret(path: KeyPath): boolean {
+  return path.slice(path[0] === 'jobs' ? 2 : 0).some((key) => MAY_HOLD_SECRET.test(`${key}`));
+}
+
+function explain(issue: Issue, isHidden: boolean): string {
   const { input } = issue;
   const kinds = wrongKinds([{ ...issue, path: [] }]);
   if (kinds && input === undefined) return `This is required. Give it ${kinds.join(', or ')}`;
-  if (kinds) return `Expected ${kinds.join(', or ')}, got ${show(input)}`;
+  if (kinds)
+    return `Expected ${kinds.join(', or ')}, got ${isHidden ? kindOf(input) : show(input)}`;
   if (issue.code === 'invalid_value') {
     const all = [...new Set(issue.values.map(String))];
     const values = all.includes('true') ? ['true', 'false'] : all;
@@ -56,10 +64,14 @@ function explain(issue: Issue): string {
     : 'This cannot be empty';
 }
 
+function kindOf(value: unknown): string {
+  return ['string', 'number'].includes(typeof value) ? `${KINDS[typeof value]}` : show(value);
+}
+
 function show(value: unknown): string {
   if (value === null) return 'nothing';
   if (Array.isArray(value)) return 'a list';
-  if (typeof value === 'string' && /:\/\/.*@|password=/.test(value)) return 'a URL'; // It may hold a password.
+  if (typeof value === 'string' && /:\/\/|password=/.test(value)) return 'a URL'; // It may hold a secret.
   if (typeof value !== 'object') return JSON.stringify(value) ?? 'nothing';
   const [[key, inner] = [], ...more] = Object.entries(value);
   const isBraces = inner === null && more.length === 0;

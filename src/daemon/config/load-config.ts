@@ -1,27 +1,22 @@
 import { dirname } from 'node:path';
 import type { z } from 'zod';
 import { resolvePath } from '../settings/find-config.js';
-import { byLine } from '../settings/problems.js';
 import { defaultStateDir, statePaths } from '../state/state-folder.js';
 import { checkTogether } from './check-together.js';
-import { checkTyping } from './check-typing.js';
 import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';
 import { explainIssues } from './explain-issues.js';
+import { type Fields, fieldsOf } from './fields.js';
 import { jobSchema, type ParsedJob } from './job-schema.js';
 import { configDigest } from './queue/config-digest.js';
 import { resolveQueue } from './queue/resolve-queue.js';
 import { resolveJob } from './resolve-job.js';
 import { configSchema, type ParsedConfig } from './schema.js';
-import { trimValues } from './trim-values.js';
-
-type Fields = Record<string, unknown>;
 
 /** Reads and checks a config. Throws a `ConfigError` that lists all that is wrong with it. */
 export function loadConfig(file: string): Config {
   const document = new ConfigDocument(file);
-  const raw = trimValues(document.value() ?? {});
-  checkTyping(raw, document);
+  const raw = document.value;
   const { data, error } = configSchema.safeParse(raw, { reportInput: true, jitless: true });
   for (const [path, message] of explainIssues(error?.issues ?? [])) document.report(path, message);
 
@@ -29,7 +24,6 @@ export function loadConfig(file: string): Config {
   const rawJobs = fieldsOf(fieldsOf(raw).jobs);
   const http = configSchema.shape.http.safeParse(fieldsOf(raw).http);
   const shared = {
-    folder,
     jobNames: Object.keys(rawJobs),
     limitNames: Object.keys(fieldsOf(fieldsOf(raw).limits)),
     hasRedis: 'queue' in fieldsOf(raw),
@@ -42,7 +36,15 @@ export function loadConfig(file: string): Config {
       document.report(['jobs', name, ...path], message);
     const warn = (message: string, ...path: (string | number)[]) =>
       document.warn(['jobs', name, ...path], message);
-    return resolveJob(job, { ...shared, name, keys: Object.keys(given as Fields), report, warn });
+    return resolveJob(job, {
+      ...shared,
+      name,
+      folder: document.folderOf(name),
+      folderOf: (key) => document.folderOf(name, key),
+      keys: Object.keys(given as Fields),
+      report,
+      warn,
+    });
   });
   checkTogether(jobs, document);
   const queue =
@@ -50,13 +52,14 @@ export function loadConfig(file: string): Config {
     resolveQueue(data.queue, folder, (message, ...path) =>
       document.report(['queue', ...path], message),
     );
-  document.throwIfProblems();
+  const warnings = document.conclude();
 
   const { log, metrics, history, maxRunning, maxQueued, shutdownTimeout, ...given } =
     data as ParsedConfig;
   const stateDir = given.stateDir ? resolvePath(folder, given.stateDir) : defaultStateDir(file);
   return {
     file,
+    included: document.included,
     stateDir,
     maxRunning,
     maxQueued,
@@ -64,18 +67,13 @@ export function loadConfig(file: string): Config {
     queue,
     digest: configDigest([given.jobs, history]),
     jobs,
-    warnings: byLine(document.warnings),
+    warnings,
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
     metrics,
+    http: given.http,
     limits: given.limits,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };
-}
-
-function fieldsOf(value: unknown): Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
-    ? (value as Fields)
-    : {};
 }
 
 /** A job with its faulty keys left out, so that the checks across keys can still be made. */

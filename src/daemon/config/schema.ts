@@ -1,6 +1,7 @@
 // What a config file may say. The JSON Schema, with these descriptions, is generated from it.
 
 import { z } from 'zod';
+import { didYouMean } from '../../base/text/did-you-mean.js';
 import {
   choice,
   count,
@@ -14,6 +15,8 @@ import {
   wholeNumber,
   withShortForm,
 } from '../settings/values.js';
+import { DEFAULTABLE, defaultsSchema } from './defaults-schema.js';
+import type { Fields } from './fields.js';
 import { jobSchema } from './job-schema.js';
 import { queueSchema } from './queue/queue-schema.js';
 
@@ -50,11 +53,20 @@ const jobName = z
   .string()
   .regex(/^[^\p{C}]{1,100}$/u, 'A name must be 1 to 100 printable characters');
 
-export const configSchema = section({
+const header = {
   $schema: z.string().optional(),
   version: z
     .literal([1, '1'], 'This loopd reads version 1. Upgrade it, or remove this line')
     .optional(),
+};
+
+export const configSchema = section({
+  ...header,
+  include: z
+    .union([text, z.array(text)])
+    .optional()
+    .describe('Further files with jobs, as paths or globs.'),
+  defaults: defaultsSchema.nullish().describe('Settings for every job that does not give its own.'),
   stateDir: text
     .optional()
     .describe("Where runs are kept. Default: an XDG state folder of this config's own."),
@@ -75,6 +87,18 @@ export const configSchema = section({
   jobs: z.record(jobName, jobSchema),
 });
 
+/** Its jobs are checked along with those of the main file. */
+export const includedSchema = section(
+  { ...header, jobs: z.record(z.string(), z.unknown()).nullish() },
+  (key) => {
+    if (key in configSchema.shape)
+      return 'An included file can hold only jobs. Move this to the main config';
+    return didYouMean(key, ['jobs'])
+      ? undefined
+      : 'Unknown key. If this is a job, put it under "jobs:"';
+  },
+);
+
 export type ParsedConfig = z.output<typeof configSchema>;
 
 export function jsonSchema(): object {
@@ -86,5 +110,21 @@ export function jsonSchema(): object {
       if (each.pattern?.includes('\\p{')) delete each.pattern;
     },
   });
-  return { ...schema, title: 'loopd config', patternProperties: { '^x-': {} } };
+  const { required: _jobs, ...rest } = schema;
+  const jobs = schema.properties?.jobs as { additionalProperties: { properties: Fields } };
+  allowSwitchingOff(jobs.additionalProperties.properties);
+  return {
+    ...rest,
+    anyOf: [{ required: ['jobs'] }, { required: ['include'] }],
+    title: 'loopd config',
+    patternProperties: { '^x-': {} },
+  };
+}
+
+/** What switches a default off is taken out of a job before the schema sees it. */
+function allowSwitchingOff(properties: Fields): void {
+  for (const key of DEFAULTABLE.keys()) {
+    const { description, ...form } = properties[key] as { description?: string };
+    properties[key] = { description, anyOf: [form, { enum: [null, false, []] }] };
+  }
 }

@@ -4,9 +4,23 @@ import { ACTION_KINDS } from '../actions/action-kinds.js';
 import type { Spelling } from '../settings/kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 
+/** Keys whose values are the names of jobs or of limits. */
+export const NAMING: ReadonlySet<string> = new Set(['onFailure', 'onSuccess', 'limit']);
+
+/** Keys below which the user chooses every name. */
+export const FREE_FORM: ReadonlySet<string> = new Set(['env', 'json', 'headers', 'match']);
+
 const ownSpelling: Spelling = {
-  textual: ['onFailure', 'name', 'username', 'password', 'sentinelUsername', 'sentinelPassword'],
-  untrimmed: ['stateDir', 'file', 'onFailure'],
+  textual: [
+    ...NAMING,
+    'include',
+    'name',
+    'username',
+    'password',
+    'sentinelUsername',
+    'sentinelPassword',
+  ],
+  untrimmed: ['stateDir', 'file', 'include', 'json', ...NAMING],
 };
 
 const spellings = [
@@ -19,3 +33,14 @@ const keysThatAre = (way: keyof Spelling) =>
 export const UNEXPANDED = keysThatAre('unexpanded');
 export const TEXTUAL = keysThatAre('textual');
 export const UNTRIMMED = keysThatAre('untrimmed');
+
+/**
+ * Of the keys that lead to a value, the one that decides how it is read. The names that a user
+ * chooses, as for a job, a limit or a variable, say nothing about their values.
+ */
+export function spellingKey(keys: readonly string[]): string {
+  if (keys[0] === 'limits') return 'limits';
+  const below = keys.slice(keys[0] === 'jobs' ? 2 : 1).filter((key) => key !== '<<');
+  const [setting = keys[0] ?? '', inner] = below;
+  return FREE_FORM.has(setting) ? setting : (inner ?? setting);
+}

@@ -1,4 +1,4 @@
-import { UNTRIMMED } from './spelling.js';
+import { FREE_FORM, UNTRIMMED } from './spelling.js';
 
 const EDGE = /[\s\u200b-\u200f\u2060]/;
 
@@ -18,9 +18,9 @@ export function trimValues(value: unknown, key = '', above: readonly unknown[] =
   const chain = [...above, value];
   if (Array.isArray(value)) return value.map((item) => trimValues(item, key, chain));
   if (Object.getPrototypeOf(value) !== Object.prototype) return value;
-  const namesJobs = key === 'jobs' && above.length === 1;
-  // The names of jobs and of variables say nothing about their values.
-  const keyOf = (name: string) => (namesJobs ? '' : key === 'env' ? key : name);
+  const holdsNames = (key === 'jobs' || key === 'limits') && above.length === 1;
+  // The names that a user chooses say nothing about their values.
+  const keyOf = (name: string) => (holdsNames ? '' : FREE_FORM.has(key) ? key : name);
   return Object.fromEntries(
     Object.entries(value).map(([name, inner]) => [name, trimValues(inner, keyOf(name), chain)]),
   );

@@ -34,10 +34,12 @@ export interface JobSource {
   readonly hasRedis: boolean;
   /** The config's `http`. It is `faulty` if that has been reported as wrong. */
   readonly http: ListenAddress | 'faulty' | undefined;
-  /** The keys that the file gives, sound or not. */
+  /** The keys that the file gives, sound or not, and the defaults that the job takes. */
   readonly keys: readonly string[];
-  /** The config's folder. */
+  /** The folder of the file that the job is in. */
   readonly folder: string;
+  /** The folder of the file that a key is in, which for a default may be another. */
+  folderOf(key: string): string;
   report(message: string, ...path: KeyPath): void;
   warn(message: string, ...path: KeyPath): void;
 }
@@ -49,4 +51,6 @@ export interface KindWithKeys<Shape extends z.ZodRawShape = z.ZodRawShape> {
   /** That key, and any that modify it. Two kinds may share one of those. */
   schema(values: Values): Shape;
   readonly spelling?: Spelling;
+  /** Whether a default for one of its keys suits a job, as that is written. Otherwise all do. */
+  takesDefault?(key: string, job: Readonly<Record<string, unknown>>): boolean;
 }

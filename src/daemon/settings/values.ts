@@ -53,10 +53,18 @@ export function oneOrList<T extends z.ZodType>(item: T) {
   return z.union([item.transform((value): z.output<T>[] => [value]), z.array(item).min(1)]);
 }
 
-/** An object that names the nearest key when it meets one that it does not know. */
-export function section<Shape extends z.ZodRawShape>(shape: Shape) {
+/**
+ * An object that names the nearest key when it meets one that it does not know.
+ *
+ * @param explainStray Has better words for some such keys.
+ */
+export function section<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  explainStray?: (key: string) => string | undefined,
+) {
   const known = Object.keys(shape);
   const explain = (key: string) =>
+    explainStray?.(key) ??
     `Unknown key.${didYouMean(key, known) || ` The keys here are: ${known.join(', ')}`}`;
   return z.strictObject(shape, {
     error: (issue) =>

@@ -6,8 +6,9 @@ import type { Action, Attempt } from '../../runs/action.js';
 import type { Outcome } from '../../runs/run.js';
 import { waitAtMost } from '../../time/timers.js';
 import { Output, type StreamName } from '../output.js';
+import { Secrets } from '../secret-mask.js';
 import type { CommandConfig } from './command-config.js';
-import { baseEnvironment, Invocation } from './invocation.js';
+import { baseEnvironment, Invocation, withEnvFiles } from './invocation.js';
 import { discardOutput, discardOutputAtExit } from './left-output.js';
 import { startProcess } from './start-process.js';
 
@@ -33,12 +34,17 @@ export class CommandAction implements Action {
 
   async perform(attempt: Attempt): Promise<Outcome> {
     let invocation: Invocation | undefined;
+    let secrets = new Secrets();
     try {
+      this.#environment ??= baseEnvironment(this.#config);
+      const environment = withEnvFiles(this.#environment, this.#config);
+      secrets = new Secrets(this.#config.secrets, environment, process.env);
       invocation = new Invocation(this.#config, attempt.event);
-      return await this.#run(invocation, attempt);
+      return await this.#run(invocation, environment, secrets, attempt);
     } catch (error) {
       const exitCode = { ENOENT: 127, EACCES: 126 }[String(codeOf(error))];
-      return { state: 'failed', reason: this.#whyNotStarted(error, invocation?.argv[0]), exitCode };
+      const reason = secrets.mask(this.#whyNotStarted(error, invocation?.argv[0]));
+      return { state: 'failed', reason, exitCode };
     } finally {
       invocation?.removeFiles();
     }
@@ -46,14 +52,18 @@ export class CommandAction implements Action {
 
   async close(): Promise<void> {}
 
-  async #run(invocation: Invocation, { log, signal, onProcess }: Attempt): Promise<Outcome> {
+  async #run(
+    invocation: Invocation,
+    environment: NodeJS.ProcessEnv,
+    secrets: Secrets,
+    { log, signal, onProcess }: Attempt,
+  ): Promise<Outcome> {
     const { argv, variables, stdinFile } = invocation;
     const { user, detach } = this.#config;
     const cwd = this.#folders.find(isFolder) ?? this.#config.cwd;
-    this.#environment ??= baseEnvironment(this.#config);
-    const env = { ...this.#environment, ...variables };
+    const env = { ...environment, ...variables };
     const { pid, exited, streams } = startProcess({ argv, env, cwd, user, stdinFile });
-    const output = new Output(log, this.#config.maxOutput);
+    const output = new Output(log, this.#config.maxOutput, secrets);
     const drained = Object.entries(streams).map(([name, stream]) => {
       stream
         ?.on('data', (chunk: Buffer) => output.write(name as StreamName, chunk))

@@ -1,9 +1,12 @@
+import { statSync } from 'node:fs';
+import { codeOf } from '../../../base/errors.js';
 import { type Account, findAccount, ownAccount } from '../../os/accounts.js';
 import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import { resolvePath } from '../../settings/find-config.js';
 import type { JobSource, Parsed, Values } from '../../settings/kind.js';
 import type { ActionSource } from '../action-kind.js';
 import { maxOutputKey } from '../output.js';
+import { secretsKey } from '../secret-mask.js';
 
 export interface CommandConfig {
   readonly kind: 'run';
@@ -24,6 +27,9 @@ export interface CommandConfig {
   readonly detach: boolean;
   readonly killTimeout: number;
   readonly maxOutput: number;
+  /** This and the next are absent unless they are given, as digests of the config are stored. */
+  readonly envFiles?: readonly string[];
+  readonly secrets?: readonly string[];
 }
 
 export function commandSchema(values: Values) {
@@ -47,6 +53,10 @@ export function commandSchema(values: Values) {
       )
       .default({})
       .describe('Variables to set. A null unsets one.'),
+    envFile: oneOrList(text)
+      .optional()
+      .describe('Files of NAME=value lines, which are read at each run.'),
+    secrets: secretsKey(values),
     inheritEnv: flag.default(true).describe("Whether the command gets the daemon's environment."),
     stdin: z.string().optional().describe("The command's standard input."),
     shell: text.default('/bin/sh').describe('For a run that is text.'),
@@ -70,16 +80,19 @@ export function resolveCommand(
   job: ParsedCommand,
   source: ActionSource,
 ): CommandConfig | undefined {
-  const { keys, folder, report, batchedBy } = source;
-  const { run, shell, env, inheritEnv, stdin, detach, killTimeout, maxOutput } = job;
+  const { keys, folder, folderOf, report, warn, batchedBy } = source;
+  const { run, shell, env, inheritEnv, stdin, detach, killTimeout, maxOutput, secrets } = job;
   const user = resolveUser(job.user, source);
   if (run === undefined) return undefined;
   if (run[0] === '') report('The first argument is the program, and cannot be empty', 'run');
   if (keys.includes('shell') && Array.isArray(run))
     report('A list of arguments runs with no shell. Remove this, or make run text', 'shell');
-  const [cwd = folder, ...cwdFallbacks] = job.cwd.map((path) =>
-    resolvePath(folder, user ? path.replace(/^~(?=\/|$)/, () => user.home) : path),
-  );
+  const pathIn = (key: string) => (path: string) =>
+    resolvePath(folderOf(key), user ? path.replace(/^~(?=\/|$)/, () => user.home) : path);
+  const [cwd = folder, ...cwdFallbacks] = job.cwd.map(pathIn('cwd'));
+  const envFiles = job.envFile?.map(pathIn('envFile'));
+  for (const [i, file] of envFiles?.entries() ?? [])
+    if (isMissing(file)) warn(`There is no file ${file}. Runs fail until there is`, 'envFile', i);
   const batches = batchedBy !== undefined;
   return {
     kind: 'run',
@@ -95,7 +108,18 @@ export function resolveCommand(
     detach,
     killTimeout,
     maxOutput,
+    ...(envFiles && { envFiles }),
+    ...(secrets && { secrets }),
   };
+}
+
+/** The daemon may be allowed to read what the one who checks its config is not. */
+function isMissing(file: string): boolean {
+  try {
+    return !statSync(file);
+  } catch (error) {
+    return codeOf(error) === 'ENOENT';
+  }
 }
 
 function resolveUser(user: string | undefined, { report }: JobSource): Account | undefined {

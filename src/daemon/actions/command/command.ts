@@ -1,4 +1,6 @@
+import { hideUrls } from '../../settings/hide-urls.js';
 import { defineAction } from '../action-kind.js';
+import { Secrets } from '../secret-mask.js';
 import { checkBatches } from './check-batches.js';
 import { checkPlaceholders } from './check-command.js';
 import { CommandAction } from './command-action.js';
@@ -10,9 +12,10 @@ export const command = defineAction({
   schema: commandSchema,
   spelling: {
     unexpanded: ['run', 'stdin'],
-    textual: ['run', 'stdin', 'env', 'cwd', 'user'],
-    untrimmed: ['run', 'stdin', 'env', 'cwd'],
+    textual: ['run', 'stdin', 'env', 'cwd', 'user', 'envFile', 'secrets'],
+    untrimmed: ['run', 'stdin', 'env', 'cwd', 'envFile'],
   },
+  takesDefault: (key, { run }) => key !== 'shell' || !Array.isArray(run),
   resolve(job, source) {
     const config = resolveCommand(job, source);
     if (!config) return undefined;
@@ -20,7 +23,8 @@ export const command = defineAction({
     checkBatches(config, source);
     return config;
   },
-  describe: ({ run }) => [run].flat().join(' '),
+  describe: ({ run, secrets, env }) =>
+    hideUrls(new Secrets(secrets, process.env, env).mask([run].flat().join(' '))),
   load: async (config) => new CommandAction(config),
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });

@@ -3,11 +3,14 @@
 
 import { chmodSync, chownSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { messageOf } from '../../../base/errors.js';
 import { hasRawBytes } from '../../../base/files/raw-names.js';
 import { FsEvent, maskNames } from '../../../fs/index.js';
 import { type Account, ownAccount } from '../../os/accounts.js';
 import { makeScratchFolder } from '../../os/scratch-folder.js';
 import type { JobEvent } from '../../runs/action.js';
+import { followUpText } from '../../runs/follow-up.js';
+import { readEnvFile } from '../../settings/env-file.js';
 import type { CommandConfig } from './command-config.js';
 import { fillPlaceholders, type Placeholder } from './placeholders.js';
 
@@ -33,6 +36,22 @@ export function baseEnvironment({
   return Object.fromEntries(
     Object.entries(variables).flatMap(([key, value]) => (value === null ? [] : [[key, value]])),
   );
+}
+
+/** Adds what the job's `envFile` says now. Its `env` still has the last word. */
+export function withEnvFiles(
+  base: NodeJS.ProcessEnv,
+  { envFiles = [], env }: CommandConfig,
+): NodeJS.ProcessEnv {
+  const variables = { ...base };
+  try {
+    for (const file of envFiles)
+      for (const [name, value] of Object.entries(readEnvFile(file, variables)))
+        if (!Object.hasOwn(env, name)) variables[name] = value;
+  } catch (cause) {
+    throw new Error(`cannot read the envFile ${messageOf(cause)}`, { cause });
+  }
+  return variables;
 }
 
 export class Invocation {
@@ -84,6 +103,7 @@ export class Invocation {
       LOOPD_PATH: values.path,
       LOOPD_PAYLOAD: fits ? payload : '',
       ...(event.path && fileVariables(event)),
+      ...followUpVariables(event),
       ...(!fits && { LOOPD_PAYLOAD_FILE: pathOf('payload') }),
       ...(isBatch && { LOOPD_PATHS_FILE: pathOf('paths'), LOOPD_EVENTS_FILE: pathOf('events') }),
     };
@@ -102,6 +122,12 @@ function writeFiles(folder: string, files: Map<string, string>, user: Account | 
   }
   // The folder stays the daemon's, so that the user cannot swap what root is about to touch.
   if (user) chmodSync(folder, 0o711);
+}
+
+function followUpVariables(event: JobEvent): NodeJS.ProcessEnv {
+  const told = followUpText(event);
+  const fit = (text: string) => text.replaceAll('\0', '').slice(0, LONGEST_VARIABLE);
+  return told ? { LOOPD_SUMMARY: fit(told.summary), LOOPD_OUTPUT: fit(told.output) } : {};
 }
 
 function fileVariables({ path, dir, name, from, mask = 0 }: JobEvent): NodeJS.ProcessEnv {

@@ -6,6 +6,7 @@ import type { Action, Attempt } from '../../runs/action.js';
 import type { Outcome } from '../../runs/run.js';
 import { runAfter } from '../../time/timers.js';
 import { Output } from '../output.js';
+import { Secrets } from '../secret-mask.js';
 
 export interface HandlerConfig {
   readonly kind: 'handler';
@@ -13,6 +14,8 @@ export interface HandlerConfig {
   readonly export: string | undefined;
   readonly method: string;
   readonly maxOutput: number;
+  /** The names of variables in the daemon's environment. */
+  readonly secrets?: readonly string[];
 }
 
 /** Of a class that is known only by its module. */
@@ -34,13 +37,15 @@ interface Instance {
 export class HandlerAction implements Action {
   readonly #config: HandlerConfig;
   readonly #log: Logger;
+  readonly #secrets: Secrets;
+  readonly #output: Output;
   #instance: Instance | undefined;
-  #output: Output;
 
   private constructor(config: HandlerConfig, log: Logger) {
     this.#config = config;
     this.#log = log;
-    this.#output = new Output(log, config.maxOutput);
+    this.#secrets = new Secrets(config.secrets, process.env);
+    this.#output = new Output(log, config.maxOutput, this.#secrets);
   }
 
   /** Rejects unless the class loads and has the method. */
@@ -54,24 +59,24 @@ export class HandlerAction implements Action {
     const instance = this.#current();
     const end = () => this.#discard(instance);
     // A thread's output cannot be told apart by run, so each run only renews the allowance.
-    this.#output.end();
-    this.#output = new Output(this.#log, this.#config.maxOutput);
+    this.#output.renew();
     signal.addEventListener('abort', end);
     try {
       const value = await (await instance.handler).call(this.#config.method, event);
       return {
         state: 'succeeded',
-        result: value === undefined ? undefined : asText(value).slice(0, LONGEST_RESULT),
+        result: value === undefined ? undefined : this.#forHistory(asText(value)),
       };
     } catch (error) {
       const wasEnded = this.#instance !== instance && codeOf(error) === 'CLOSED';
       if (wasEnded)
         return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
-      log.error({ err: error }, 'the handler threw');
+      log.error({ err: this.#forLog(error) }, 'the handler threw');
+      const stack = (error as Error | undefined)?.stack;
       return {
         state: 'failed',
-        reason: messageOf(error).slice(0, LONGEST_RESULT),
-        output: (error as Error | undefined)?.stack?.slice(0, LONGEST_RESULT),
+        reason: this.#forHistory(messageOf(error)),
+        output: stack && this.#forHistory(stack),
       };
     } finally {
       signal.removeEventListener('abort', end);
@@ -83,12 +88,24 @@ export class HandlerAction implements Action {
     this.#output.end();
   }
 
+  #forHistory(text: string): string {
+    return this.#secrets.mask(text).slice(0, LONGEST_RESULT);
+  }
+
+  /** An error's other fields, such as the headers of a request, could hold a secret at any depth. */
+  #forLog(error: unknown): unknown {
+    if (this.#secrets.isEmpty) return error;
+    const masked = new Error(this.#secrets.mask(messageOf(error)));
+    masked.stack = this.#secrets.mask((error as Error | undefined)?.stack ?? '');
+    return masked;
+  }
+
   #current(): Instance {
     if (this.#instance) return this.#instance;
     const looper = new WorkerLooper({
       onOutput: (stream, chunk) => this.#output.write(stream, Buffer.from(chunk)),
       onDeath: (error) => {
-        this.#log.warn(`${error.message}. The next run gets a new instance`);
+        this.#log.warn(`${this.#secrets.mask(error.message)}. The next run gets a new instance`);
         this.#discard(instance);
       },
     });

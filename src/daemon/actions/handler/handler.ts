@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolvePath } from '../../settings/find-config.js';
 import { defineAction } from '../action-kind.js';
 import { maxOutputKey } from '../output.js';
+import { secretsKey } from '../secret-mask.js';
 import { HandlerAction, type HandlerConfig } from './handler-action.js';
 
 export const handler = defineAction({
@@ -13,9 +14,10 @@ export const handler = defineAction({
       .optional()
       .describe('A method of an EventHandler, run on a worker thread.'),
     maxOutput: maxOutputKey(values),
+    secrets: secretsKey(values),
   }),
   spelling: { untrimmed: ['module'] },
-  resolve({ handler, maxOutput }, { folder, report }): HandlerConfig | undefined {
+  resolve({ handler, maxOutput, secrets }, { folder, report }): HandlerConfig | undefined {
     if (!handler) return undefined;
     const module = resolvePath(folder, handler.module);
     if (!existsSync(module))
@@ -24,7 +26,14 @@ export const handler = defineAction({
         'handler',
         'module',
       );
-    return { kind: 'handler', module, export: handler.export, method: handler.method, maxOutput };
+    return {
+      kind: 'handler',
+      module,
+      export: handler.export,
+      method: handler.method,
+      maxOutput,
+      ...(secrets && { secrets }),
+    };
   },
   describe: ({ module, method }) => `${module} ${method}`,
   load: (config, log) => HandlerAction.load(config, log),

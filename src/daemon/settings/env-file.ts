@@ -1,0 +1,109 @@
+// Files of variables in dotenv form. The parsers on npm and in Node pass over a line that they cannot
+// read, and a job must not run with a variable silently missing. No message here quotes the file,
+// since it holds secrets.
+
+import { statSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { ConfigError } from './problems.js';
+import { readText } from './read-text.js';
+
+type Variables = Readonly<Record<string, string | undefined>>;
+
+/** A blank line, a comment, or a name alone, which leaves that variable as it is. */
+const NOTHING = /[^\S\n]*(?:[#;][^\n]*|(?:export +)?[A-Z_][A-Z\d_]*[^\S\n]*)?(?:\n|$)/y;
+const NAME = /[^\S\n]*(?:export[^\S\n]+)?([\p{L}_][\p{L}\p{N}_.-]*)[^\S\n]*(?:=|:(?=\s))/uy;
+const QUOTED = /[^\S\n]*("(?:[^"\\]|\\.)*"|'[^']*'|`[^`]*`)/sy;
+const LINE_END = /[^\S\n]*(?:#[^\n]*)?(?:\n|$)/y;
+const REST_OF_LINE = /([^\n]*)\n?/y;
+const REFERENCE = /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g;
+const ESCAPE_OR_REFERENCE = new RegExp(`\\\\[nrt"\\\\$]|${REFERENCE.source}`, 'g');
+const ESCAPES: Variables = { '\\n': '\n', '\\r': '\r', '\\t': '\t', '$${': '${' };
+
+/**
+ * The variables that a file sets. Throws a `ConfigError` that names the file.
+ *
+ * @param outer What `${NAME}` stands for, unless an earlier line has set it.
+ */
+export function readEnvFile(file: string, outer: Variables): Record<string, string> {
+  if (isSpecial(file)) throw new ConfigError([{ file, message: 'This is not a regular file' }]);
+  return new EnvParser(file, readText(file), outer).parse();
+}
+
+/** Opening a pipe would hold up the whole daemon. */
+function isSpecial(file: string): boolean {
+  try {
+    const stats = statSync(file);
+    return !stats.isFile() && !stats.isDirectory() && file !== devNull;
+  } catch {
+    return false; // Reading it says why.
+  }
+}
+
+class EnvParser {
+  readonly #file: string;
+  readonly #text: string;
+  readonly #outer: Variables;
+  readonly #variables = new Map<string, string>();
+  #offset = 0;
+  #entryStart = 0;
+
+  constructor(file: string, text: string, outer: Variables) {
+    this.#file = file;
+    this.#text = text;
+    this.#outer = outer;
+  }
+
+  parse(): Record<string, string> {
+    while (this.#offset < this.#text.length) {
+      this.#entryStart = this.#offset;
+      if (this.#take(NOTHING)) continue;
+      const name =
+        this.#take(NAME)?.[1] ??
+        this.#refuse('Expected NAME=value, or a comment that starts with #');
+      this.#variables.set(name, this.#quoted() ?? this.#bare());
+    }
+    return Object.fromEntries(this.#variables);
+  }
+
+  #quoted(): string | undefined {
+    const quoted = this.#take(QUOTED)?.[1];
+    if (quoted === undefined) return undefined;
+    if (!this.#take(LINE_END))
+      this.#refuse('Text follows the closing quote, or that quote is missing');
+    const value = quoted.slice(1, -1);
+    return quoted.startsWith('"') ? this.#expand(value, ESCAPE_OR_REFERENCE) : value;
+  }
+
+  #bare(): string {
+    const value = (this.#take(REST_OF_LINE)?.[1] ?? '').replace(/\s#.*/s, '').trim();
+    if (/^["'`]/.test(value)) this.#refuse('The quote that opens this value is never closed');
+    if (/^[“”„‘’].*[“”‘’]$/.test(value)) this.#refuse(`Curly quotes do not quote. Use " or '`);
+    return this.#expand(value, REFERENCE);
+  }
+
+  #expand(value: string, pattern: RegExp): string {
+    return value.replace(pattern, (whole, name?: string, fallback?: string) => {
+      if (name === undefined) return ESCAPES[whole] ?? whole.slice(1);
+      const outer = Object.hasOwn(this.#outer, name) ? this.#outer[name] : undefined;
+      const found = this.#variables.get(name) ?? outer;
+      return (
+        (found || (fallback ?? found)) ??
+        this.#refuse(
+          "A variable that this value refers to is not set. For plain text, use 'single quotes'",
+        )
+      );
+    });
+  }
+
+  #take(pattern: RegExp): RegExpExecArray | null {
+    pattern.lastIndex = this.#offset;
+    const match = pattern.exec(this.#text);
+    if (match) this.#offset = pattern.lastIndex;
+    return match;
+  }
+
+  #refuse(message: string): never {
+    const line = this.#text.slice(0, this.#entryStart).split('\n').length;
+    throw new ConfigError([{ file: this.#file, line, message }]);
+  }
+}
