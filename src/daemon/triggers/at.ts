@@ -5,6 +5,7 @@ import { parseDate } from '../settings/dates.js';
 import { digest } from '../store/digest.js';
 import type { Transaction } from '../store/transaction.js';
 import { runAt } from '../time/timers.js';
+import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';
 import { type ArmedTrigger, armedAtStart, defineTrigger } from './trigger-kind.js';
@@ -18,32 +19,42 @@ export const at = defineTrigger({
       .describe('Run once, at a date such as 2030-12-31 18:00.'),
     timezone: timezoneKey(values),
     catchUp: catchUpKey(values),
+    jitter: jitterKey(values),
   }),
-  resolve: ({ at, timezone, catchUp }, { report }) =>
+  resolve: ({ at, timezone, catchUp, jitter }, source) =>
     at.flatMap((text, i) => {
       try {
-        return [{ kind: 'at', date: parseDate(text, timezone), catchUp }];
+        return [
+          {
+            kind: 'at',
+            date: parseDate(text, timezone),
+            catchUp,
+            ...resolveJitter(jitter, source),
+          },
+        ];
       } catch (error) {
-        report(messageOf(error), 'at', i);
+        source.report(messageOf(error), 'at', i);
         return [];
       }
     }),
-  describe: ({ date }) => new Date(date).toISOString(),
+  describe: (config) => new Date(config.date).toISOString() + describeJitter(config),
   fleetWide: 'always',
-  prepare: ({ date, catchUp }, { job }) => armedAtStart(() => armDate(job, date, catchUp)),
-  times: ({ date }, now) => (date > now ? [date] : []),
+  prepare: ({ date, delay = 0, catchUp }, { job }) =>
+    armedAtStart(() => armDate(job, date, date + delay, catchUp)),
+  times: ({ date, delay = 0 }, now) => (date + delay > now ? [date + delay] : []),
 });
 
-function armDate(job: TriggerJob, date: number, catchUp: boolean): ArmedTrigger {
+/** The run is known by its date as written, so that a change to the jitter does not repeat it. */
+function armDate(job: TriggerJob, date: number, due: number, catchUp: boolean): ArmedTrigger {
   const remember = (tx: Transaction) => {
     if (job.state.get('date', `${date}`)) return false;
     job.state.set(tx, 'date', `${date}`, true);
     return true;
   };
   const id = `at-${date}-${digest(job.name).slice(0, 8)}`;
-  const skip = date < wallNow() && !catchUp ? MISSED : undefined;
-  const timer = runAt(date, () =>
-    job.fire({ type: 'at', time: date }, { source: 'at', id, remember, skip }),
+  const skip = due < wallNow() && !catchUp ? MISSED : undefined;
+  const timer = runAt(due, () =>
+    job.fire({ type: 'at', time: due }, { source: 'at', id, remember, skip }),
   );
-  return { next: () => (date > wallNow() ? date : undefined), close: () => timer.cancel() };
+  return { next: () => (due > wallNow() ? due : undefined), close: () => timer.cancel() };
 }

@@ -5,11 +5,12 @@ import { checkCron, cronSchedule } from '../settings/cron.js';
 import type { Transaction } from '../store/transaction.js';
 import { onClockSetBack } from '../time/clock-steps.js';
 import { type PendingTimer, runAt } from '../time/timers.js';
+import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';
 import { type ArmedTrigger, armedAtStart, defineTrigger } from './trigger-kind.js';
 
-interface CronConfig {
+interface CronConfig extends Jittered {
   readonly kind: 'cron';
   readonly expression: string;
   readonly timezone: string | undefined;
@@ -28,18 +29,31 @@ export const cron = defineTrigger({
       .describe('Five or six cron fields, or a macro such as @daily.'),
     timezone: timezoneKey(values),
     catchUp: catchUpKey(values),
+    jitter: jitterKey(values),
   }),
-  resolve: ({ cron, timezone, catchUp }) =>
-    cron.map((expression): CronConfig => ({ kind: 'cron', expression, timezone, catchUp })),
-  describe,
+  resolve: ({ cron, timezone, catchUp, jitter }, source) =>
+    cron.map(
+      (expression): CronConfig => ({
+        kind: 'cron',
+        expression,
+        timezone,
+        catchUp,
+        ...resolveJitter(jitter, source),
+      }),
+    ),
+  describe: (config) => describe(config) + describeJitter(config),
   fleetWide: 'always',
   prepare: (config, { job }) => armedAtStart(() => new ArmedCron(config, job)),
-  *times({ expression, timezone }, now) {
+  *times({ expression, timezone, delay = 0 }, now) {
     const slotAfter = cronSchedule(expression, timezone);
-    for (let slot = slotAfter(now); slot !== undefined; slot = slotAfter(slot)) yield slot;
+    for (let slot = slotAfter(now - delay); slot !== undefined; slot = slotAfter(slot))
+      yield slot + delay;
   },
   timezone: ({ timezone }) => timezone,
-  schedule: ({ expression, timezone, catchUp }) => ({ catchUp, repeat: { expression, timezone } }),
+  schedule: ({ expression, timezone, catchUp, delay }) => ({
+    catchUp,
+    repeat: { expression, timezone, ...(delay && { delay }) },
+  }),
 });
 
 /** It is part of the stored format too: the subject under which slots are remembered. */
@@ -49,12 +63,13 @@ function describe({ expression, timezone }: CronConfig): string {
 
 /**
  * Fires each slot once. However many slots a sleep, a step or a downtime passes over, they count as
- * one.
+ * one. Slots are reckoned and remembered without the jitter, so that a change to it repeats none.
  */
 class ArmedCron implements ArmedTrigger {
   readonly #job: TriggerJob;
   readonly #subject: string;
   readonly #slotAfter: (time: number) => number | undefined;
+  readonly #delay: number;
   readonly #steps: Subscription;
   #slot: number | undefined;
   #event: PendingTimer | undefined;
@@ -63,28 +78,32 @@ class ArmedCron implements ArmedTrigger {
     this.#job = job;
     this.#subject = `cron ${describe(config)}`;
     this.#slotAfter = cronSchedule(config.expression, config.timezone);
-    const now = wallNow();
+    this.#delay = config.delay ?? 0;
+    const now = this.#now();
+    const lastDelay = this.#replaceDelay();
     const coveredUntil = job.state.get<number>('slot', this.#subject);
     const missed = coveredUntil === undefined ? undefined : this.#slotAfter(coveredUntil);
-    if (missed !== undefined && missed <= now)
-      this.#fire(missed, config.catchUp ? undefined : MISSED);
-    else if (coveredUntil === undefined)
+    if (missed !== undefined && missed <= now) {
+      // A slot that was still waiting out a longer delay has not been missed.
+      const runs = config.catchUp || missed + lastDelay > wallNow();
+      this.#fire(missed, runs ? undefined : MISSED);
+    } else if (coveredUntil === undefined)
       job.write((tx) => this.#cover(tx, now)).catch((error) => job.warn(error));
     // A clock that went back a little while we were down must not bring a slot round again.
     this.#plan(
-      coveredUntil !== undefined && coveredUntil - now < CORRECTION_MS
+      coveredUntil !== undefined && coveredUntil - wallNow() < CORRECTION_MS
         ? Math.max(coveredUntil, now)
         : now,
     );
 
     const keepsPace = /^(@hourly|\*|\S+ \*|\S+ \S+ \*( \S+){3}$)/i.test(config.expression);
     this.#steps = onClockSetBack(
-      (ms) => (keepsPace || ms >= CORRECTION_MS) && this.#plan(wallNow()),
+      (ms) => (keepsPace || ms >= CORRECTION_MS) && this.#plan(this.#now()),
     );
   }
 
   next(): number | undefined {
-    return this.#slot;
+    return this.#slot === undefined ? undefined : this.#slot + this.#delay;
   }
 
   close(): void {
@@ -92,21 +111,37 @@ class ArmedCron implements ArmedTrigger {
     this.#steps.close();
   }
 
+  /** The slots up to this time are due. */
+  #now(): number {
+    return wallNow() - this.#delay;
+  }
+
+  /** Stores the delay, and returns the one that the schedule had before. */
+  #replaceDelay(): number {
+    const job = this.#job;
+    const last = job.state.get<number>('jitter', this.#subject) ?? 0;
+    if (last !== this.#delay)
+      job
+        .write((tx) => job.state.set(tx, 'jitter', this.#subject, this.#delay))
+        .catch((error) => job.warn(error));
+    return last;
+  }
+
   #plan(after: number): void {
     const slot = this.#slotAfter(after);
     this.#slot = slot;
     this.#event?.cancel();
     if (slot === undefined) return;
-    this.#event = runAt(slot, () => {
+    this.#event = runAt(slot + this.#delay, () => {
       this.#fire(slot, undefined);
-      this.#plan(Math.max(slot, wallNow()));
+      this.#plan(Math.max(slot, this.#now()));
     });
   }
 
   #fire(slot: number, skip: string | undefined): void {
-    const until = Math.max(slot, wallNow());
+    const until = Math.max(slot, this.#now());
     this.#job.fire(
-      { type: 'cron', time: slot },
+      { type: 'cron', time: slot + this.#delay },
       { source: 'cron', skip, remember: (tx) => this.#cover(tx, until) },
     );
   }

@@ -1,19 +1,36 @@
 import { formatDuration } from '../settings/units.js';
 import { armInterval } from './interval.js';
+import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
 import { armedAtStart, defineTrigger } from './trigger-kind.js';
 
 export const every = defineTrigger({
   key: 'every',
-  schema: ({ oneOrList, period, count }) => ({
-    every: oneOrList(period).default([]).describe('Run at this interval, such as 30s.'),
-    times: count.optional().describe('How many times "every" fires.'),
+  schema: (values) => ({
+    every: values
+      .oneOrList(values.period)
+      .default([])
+      .describe('Run at this interval, such as 30s.'),
+    times: values.count.optional().describe('How many times "every" fires.'),
+    jitter: jitterKey(values),
   }),
-  resolve: ({ every, times }) => every.map((ms) => ({ kind: 'every', ms, times })),
-  describe: ({ ms, times }) => `${formatDuration(ms)}${times ? ` (${times} times)` : ''}`,
+  // A delay of more than the interval would spread nothing further, and only put off the start.
+  resolve: ({ every, times, jitter = 0 }, source) =>
+    every.map((ms) => ({
+      kind: 'every',
+      ms,
+      times,
+      ...resolveJitter(Math.min(jitter, ms), source),
+    })),
+  describe: ({ ms, times, ...jitter }) =>
+    `${formatDuration(ms)}${times ? ` (${times} times)` : ''}${describeJitter(jitter)}`,
   fleetWide: 'always',
-  prepare: ({ ms, times }, { job }) => armedAtStart(() => armInterval(job, 'every', ms, times)),
-  *times({ ms, times = Infinity }, now) {
-    for (let tick = 1; tick <= times; tick++) yield now + tick * ms;
+  prepare: ({ ms, times, delay }, { job }) =>
+    armedAtStart(() => armInterval(job, 'every', ms, times, delay)),
+  *times({ ms, times = Infinity, delay = 0 }, now) {
+    for (let tick = 1; tick <= times; tick++) yield now + delay + tick * ms;
   },
-  schedule: ({ ms, times }) => ({ catchUp: true, repeat: { ms, times } }),
+  schedule: ({ ms, times, delay }) => ({
+    catchUp: true,
+    repeat: { ms, times, ...(delay && { delay }) },
+  }),
 });

@@ -11,7 +11,11 @@ import { addNextSlot, type NextSlot, type WantedScheduler } from '../scripts/sch
 import { encodeData, parseSlotId, runOptions } from './stored-run.js';
 
 type Repeat = (
-  | { readonly pattern: string; readonly tz?: string | undefined }
+  | {
+      readonly pattern: string;
+      readonly tz?: string | undefined;
+      readonly jitter?: number | undefined;
+    }
   | { readonly every: number; readonly limit?: number | undefined; readonly offset: number }
 ) & {
   /** How many slots there have been. */
@@ -28,8 +32,9 @@ export function schedulerKey(job: JobSettings, schedule: Schedule, retention: Re
 export function newSchedulers(job: JobSettings, retention: Retention): WantedScheduler[] {
   const [options, now] = [runOptions(job, retention), Math.ceil(wallNow())];
   return job.schedules.flatMap((schedule) => {
-    const repeat = repeatOf(schedule, now);
-    const first = slotAfter(schedulerKey(job, schedule, retention), now, { ...options, repeat });
+    const start = 'ms' in schedule.repeat ? now + delayOf(schedule) : now;
+    const repeat = repeatOf(schedule, start);
+    const first = slotAfter(schedulerKey(job, schedule, retention), start, { ...options, repeat });
     const data = encodeData({ slot: { type: schedule.trigger.kind, catchUp: schedule.catchUp } });
     const fields = Object.entries({
       name: job.name,
@@ -55,10 +60,20 @@ export async function makeNextSlot(
   if (next) await redis.ask('control', addNextSlot, { queue, after: id, next, now: wallNow() });
 }
 
-function repeatOf({ repeat }: Schedule, now: number): Repeat {
-  if ('expression' in repeat) return { pattern: repeat.expression, tz: repeat.timezone };
+function delayOf({ repeat }: Schedule): number {
+  return 'delay' in repeat ? (repeat.delay ?? 0) : 0;
+}
+
+function repeatOf({ repeat }: Schedule, start: number): Repeat {
+  if ('expression' in repeat)
+    return { pattern: repeat.expression, tz: repeat.timezone, jitter: repeat.delay };
   const every = Math.round(repeat.ms);
-  return { every, limit: repeat.times, offset: now % every };
+  return { every, limit: repeat.times, offset: start % every };
+}
+
+function cronSlotAfter(after: number, pattern: string, tz?: string, delay = 0): number | undefined {
+  const slot = cronSchedule(pattern, tz)(after - delay);
+  return slot === undefined ? undefined : slot + delay;
 }
 
 /** Slots that have passed meanwhile are left out. */
@@ -71,7 +86,7 @@ function slotAfter(
   const after = Math.max(last, wallNow());
   const time =
     'pattern' in repeat
-      ? cronSchedule(repeat.pattern, repeat.tz)(after)
+      ? cronSlotAfter(after, repeat.pattern, repeat.tz, repeat.jitter)
       : last + repeat.every * (Math.floor((after - last) / repeat.every) + 1);
   if (time === undefined) return undefined;
   const next = {
