@@ -5,13 +5,8 @@ const SETTING = /^(?:"([^"=]+)"|'([^'=]+)'|([^\s=]+))\s*=\s*(.*?)\s*$/;
 /** cron sets these itself, whatever the machine's files say. */
 const SET_BY_CRON = ['SHELL', 'HOME', 'PATH', 'LOGNAME'];
 
-const NOTES = new Map([
-  ['MAILTO', 'loopd sends no mail. Output goes to "loopd logs", and onFailure can raise an alarm'],
-  [
-    'RANDOM_DELAY',
-    'loopd adds no random delay, so the jobs below start on the minute. To spread them, give each a minute of its own',
-  ],
-]);
+/** In minutes. cronie ignores a longer one. */
+const MAX_RANDOM_DELAY = 24 * 60;
 
 /** The `NAME = value` lines of a crontab, each of which holds for the jobs below it. */
 export class CronSettings {
@@ -41,9 +36,15 @@ export class CronSettings {
       note("Debian's cron drops the blanks at the end of a value even in quotes, and so does this");
     this.#table.set(name, value);
     if (name === 'CRON_TZ' && value) checkTimezone(value);
-    const difference = NOTES.get(name);
-    if (difference && value && value !== '0') note(difference);
+    if (name === 'MAILTO' && value) note(explainMail(value));
+    if (name === 'RANDOM_DELAY' && !/^0*$/.test(value)) note(explainDelay(value));
     return true;
+  }
+
+  /** The key that stands for `RANDOM_DELAY`. */
+  jitter(): object {
+    const minutes = delayMinutes(this.get('RANDOM_DELAY') ?? '');
+    return minutes ? { jitter: `${minutes}m` } : {};
   }
 
   /** The keys that give a job cron's folder and environment. */
@@ -60,6 +61,22 @@ export class CronSettings {
       ]),
     };
   }
+}
+
+function delayMinutes(value: string): number | undefined {
+  return /^\d+$/.test(value) && Number(value) <= MAX_RANDOM_DELAY ? Number(value) : undefined;
+}
+
+function explainDelay(value: string): string {
+  const minutes = delayMinutes(value);
+  return minutes
+    ? `RANDOM_DELAY became "jitter: ${minutes}m". Each job below gets a delay of its own, which stays the same, so jobs that are less than that apart may change their order`
+    : `RANDOM_DELAY is not a number of minutes up to ${MAX_RANDOM_DELAY}, so the jobs below get no delay`;
+}
+
+function explainMail(value: string): string {
+  const unexpanded = value.includes('$') ? '. A variable in the address is not expanded' : '';
+  return `MAILTO became an onFailure job that runs sendmail. cron mails whatever a command prints, even if it succeeds. loopd mails only when one fails, even if it printed nothing, and sends the last 2 KB of the output. The rest is in "loopd logs"${unexpanded}`;
 }
 
 function withoutQuotes(value: string): string {

@@ -1,4 +1,5 @@
 import { escapePlaceholders } from '../actions/command/placeholders.js';
+import { MailJobs } from './cron-mail.js';
 import { isSixthField, triggerFor } from './cron-schedule.js';
 import { CronSettings } from './cron-settings.js';
 import { UserFieldCheck } from './cron-user-field.js';
@@ -15,7 +16,7 @@ export interface CrontabOptions {
 
 /** What cronie and the BSDs take before a command. */
 const FLAG_NOTES: Readonly<Record<string, string>> = {
-  n: '-n (mail only after a failure) is left out. loopd sends no mail, and onFailure can raise an alarm',
+  n: '-n (mail only after a failure) is left out. loopd mails only after a failure in any case, and only if the table has a MAILTO',
   q: '-q (do not log) is left out. loopd logs every run',
   s: '-s (one run at a time) became "onBusy: skip"',
 };
@@ -24,6 +25,7 @@ export function importCrontab(table: string, options: CrontabOptions = {}): Impo
   const { system = false, environment = new Map() } = options;
   const settings = new CronSettings(environment);
   const userField = new UserFieldCheck();
+  const mailJobs = new MailJobs();
   return new Imported(table, (line) => {
     if (settings.take(line)) return;
     const { schedule, user = options.user, rest } = splitFields(line, system);
@@ -39,12 +41,14 @@ export function importCrontab(table: string, options: CrontabOptions = {}): Impo
     if (!system) userField.expectNoUser(command, settings.get('PATH'), line);
     line.add(command, {
       ...trigger,
+      ...('cron' in trigger && settings.jitter()),
       ...shellCommand(command, settings.get('SHELL') || undefined),
       ...(input && { stdin: escapePlaceholders(input) }),
       ...(user && { user: verbatim(user) }),
       ...settings.surroundings(),
       ...UNSUPERVISED,
       ...(flags.has('s') && { concurrency: 1, onBusy: 'skip' }),
+      ...mailJobs.keysFor(settings.get('MAILTO'), settings.get('MAILFROM'), line),
     });
   });
 }

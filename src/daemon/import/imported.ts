@@ -23,6 +23,8 @@ export interface Line {
   note(message: string): void;
   /** Adds a job, which is named after the command. */
   add(command: string, job: object): void;
+  /** Adds a job for others to post, and returns its name. `source` becomes its comment. */
+  addHelper(stem: string, source: string, job: object): string;
 }
 
 /** A config being put together from the lines of another tool's table. */
@@ -49,6 +51,7 @@ export class Imported {
           number,
           note: (message) => notes.push({ line: number, message }),
           add: (command, job) => this.#add(nameForCommand(command), text, job),
+          addHelper: (stem, source, job) => this.#add(stem, source, job),
         });
         this.notes.push(...notes);
       } catch (error) {
@@ -71,10 +74,11 @@ export class Imported {
     return document.toString({ lineWidth: 0, flowCollectionPadding: false });
   }
 
-  #add(stem: string, source: string, job: object): void {
+  #add(stem: string, source: string, job: object): string {
     let name = stem;
     for (let n = 2; this.#jobs.has(name); n++) name = `${stem}-${n}`;
     this.#jobs.set(name, { job, source });
+    return name;
   }
 }
 

@@ -40,7 +40,7 @@ test.each([
 
 test.each([
   ['@daily deploy-user /usr/bin/report', /add --system/, { run: 'deploy-user /usr/bin/report' }],
-  ['RANDOM_DELAY=30\n@daily report', /no random delay/, { run: 'report' }],
+  ['RANDOM_DELAY=30\n@daily report', /change their order/, { jitter: '30m' }],
   ['@daily -n report -q', /-n .* left out/, { run: 'report -q' }],
   ['@daily -q -n report', /-q .*\n-n /, { run: 'report' }],
   ['@daily -s report', /-s /, { run: 'report', concurrency: 1, onBusy: 'skip' }],

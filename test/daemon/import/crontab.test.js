@@ -143,6 +143,7 @@ test('each line that cannot be carried over is named, and the rest are', async (
   ]);
   expect(parse(stdout).jobs).toEqual({
     backup: expect.objectContaining({ user: 'root', run: 'backup.sh' }),
+    'mail-ops': expect.objectContaining({ env: { MAILTO: 'ops' } }),
   });
 });
 
