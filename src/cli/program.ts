@@ -21,8 +21,11 @@ export function createProgram(): commander.Command {
     .enablePositionalOptions()
     .exitOverride();
 
-  const add = (usage: string, description: string, { reports = true } = {}) => {
-    const command = program.command(usage).description(description).addOption(configOption());
+  const add = (usage: string, description: string, { reports = true, hidden = false } = {}) => {
+    const command = program
+      .command(usage, { hidden })
+      .description(description)
+      .addOption(configOption());
     if (reports) command.option('--json', 'print JSON');
     return command.action(async () => {
       const { default: run } = await import(`./commands/${command.name()}.js`);
@@ -69,5 +72,6 @@ export function createProgram(): commander.Command {
         'system',
       ),
     );
+  add('read-store <store> <query>', 'for the use of history', { ...quiet, hidden: true });
   return program;
 }

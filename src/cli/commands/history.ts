@@ -1,9 +1,11 @@
+import { codeOf, LoopdError } from '../../base/errors.js';
 import type { ListedRun } from '../../daemon/runs/listing.js';
 import { describeEvent, durationOf, type Run, type RunState } from '../../daemon/runs/run.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { formatDuration } from '../../daemon/settings/units.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
+import type { HistoryOnDisk } from '../history-on-disk.js';
 import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
 import { type Cell, paint, print, printError, printJson, printLines, table } from '../terminal.js';
 import { withClient } from '../with-client.js';
@@ -13,6 +15,9 @@ interface HistoryFlags extends CommonOptions {
   readonly state?: RunState;
   readonly run?: string;
 }
+
+/** Each further try is for a daemon that started while its state folder was being read. */
+const MAX_TRIES = 10;
 
 function took(run: Run): string {
   const ms = durationOf(run);
@@ -74,24 +79,48 @@ function explainGaps(runs: readonly ListedRun[], { json }: HistoryFlags): void {
     );
 }
 
-export default function history(flags: HistoryFlags, job: string | undefined): Promise<void> {
-  const limit = countOption('--limit', flags.limit);
-  return withClient(flags, async (client) => {
-    const found = flags.run
-      ? await client.show(flags.run)
-      : await client.history({ job, state: flags.state, limit });
-    if (flags.json) printJson(found);
-    else if (!Array.isArray(found)) printLines(inFull(found));
-    else if (found.length === 0) print('No runs');
-    else {
-      const file = findConfig(flags.config);
-      printLines(
-        table(
-          ['RUN', 'JOB', 'STATE', 'WHEN', 'TOOK', 'EVENT', 'DETAIL'],
-          found.map((run) => rowOf(run, file)),
-        ),
+/** From the daemon, or else from its state folder. */
+async function findRuns(flags: HistoryFlags, job: string | undefined): Promise<ListedRun[] | Run> {
+  const { run, state } = flags;
+  const query = { job, state, limit: countOption('--limit', flags.limit) };
+  const file = findConfig(flags.config);
+  for (let tries = 0; tries < MAX_TRIES; tries++) {
+    try {
+      return await withClient<ListedRun[] | Run>(flags, (client) =>
+        run ? client.show(run) : client.history(query),
       );
+    } catch (error) {
+      if (codeOf(error) !== 'NOT_RUNNING' && codeOf(error) !== 'BAD_CONFIG') throw error;
     }
-    if (Array.isArray(found)) explainGaps(found, flags);
-  });
+    const { historyOnDisk } = await import('../history-on-disk.js');
+    const onDisk = await historyOnDisk(file, { ...query, run });
+    if (!onDisk) continue;
+    explainSource(onDisk, flags);
+    return onDisk.found;
+  }
+  throw new LoopdError('NOT_RUNNING', 'A daemon is at work, and does not answer yet. Try again');
+}
+
+function explainSource({ found, stateDir, gap }: HistoryOnDisk, { json }: HistoryFlags): void {
+  if (!json) printError(`No daemon is running, so this is read from ${stateDir}`);
+  if (!json && [found].flat().some(({ state }) => state === 'running'))
+    printError('What is shown as running was cut off with the daemon. The next start takes it up');
+  if (gap) printError(gap);
+}
+
+export default async function history(flags: HistoryFlags, job: string | undefined): Promise<void> {
+  const found = await findRuns(flags, job);
+  if (flags.json) printJson(found);
+  else if (!Array.isArray(found)) printLines(inFull(found));
+  else if (found.length === 0) print('No runs');
+  else {
+    const file = findConfig(flags.config);
+    printLines(
+      table(
+        ['RUN', 'JOB', 'STATE', 'WHEN', 'TOOK', 'EVENT', 'DETAIL'],
+        found.map((run) => rowOf(run, file)),
+      ),
+    );
+  }
+  if (Array.isArray(found)) explainGaps(found, flags);
 }

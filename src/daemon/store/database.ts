@@ -48,9 +48,9 @@ export class Database {
   readonly #waiting: Write[] = [];
   #closed = false;
 
-  constructor(path: string) {
+  constructor(path: string, { readOnly = false } = {}) {
     this.#path = path;
-    this.#root = openLmdb(path);
+    this.#root = openLmdb(path, readOnly);
     this.#forgetDescriptors = keepFromCommands(path);
     for (const name of TABLES) this.table(name);
   }

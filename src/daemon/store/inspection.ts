@@ -1,11 +1,11 @@
 // Runs inspect-store on a store, and tells damage from a check that could not be made.
 
 import { type ExecFileException, execFile } from 'node:child_process';
-import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { messageOf } from '../../base/errors.js';
-import { makeScratchFolder, temporaryPlaces } from '../os/scratch-folder.js';
+import { temporaryPlaces } from '../os/scratch-folder.js';
+import { withPrivateView } from './private-view.js';
 
 /** `hindered` says nothing about the store: the machine was in the way. */
 export type Finding =
@@ -17,26 +17,13 @@ export type InspectionReport = Finding | { readonly stage: 'reading' };
 /** What following a wrong page does to a process. Any other signal came from outside. */
 const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', 'SIGILL', 'SIGTRAP'];
 const OUT_OF_MEMORY = /out of memory|bad_alloc|\bOOM\b/i;
-/** More than LMDB's table of readers needs. */
-const LOCK_FILE_BYTES = 2 ** 14;
 
 export async function inspectStore(store: string, mostEntries: number): Promise<Finding> {
-  let scratch: string | undefined;
   try {
-    scratch = makeScratchFolder(
-      (folder) => {
-        // Through a link, so that even LMDB's lock file is made elsewhere.
-        symlinkSync(store, join(folder, 'runs.mdb'));
-        // LMDB would map a sparse file, and on a full disk die of SIGBUS, as it does of damage.
-        writeFileSync(join(folder, 'runs.mdb-lock'), Buffer.alloc(LOCK_FILE_BYTES));
-      },
-      [...temporaryPlaces(), dirname(store)],
-    );
-    return await runReader(join(scratch, 'runs.mdb'), mostEntries);
+    const places = [...temporaryPlaces(), dirname(store)];
+    return await withPrivateView(store, places, (view) => runReader(view, mostEntries));
   } catch (error) {
     return { stage: 'hindered', why: messageOf(error) };
-  } finally {
-    if (scratch) rmSync(scratch, { recursive: true, force: true });
   }
 }
 

@@ -1,0 +1,124 @@
+// `history` with no daemon to ask. It takes no lock, so a daemon can start meanwhile and reuse the
+// pages that are being read. So the reading is done by a process that may crash, and it counts only
+// if the store has not changed by the end.
+
+import { execFile } from 'node:child_process';
+import { existsSync, statSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { checkCount, invalid } from '../base/argument-checks.js';
+import { LoopdError } from '../base/errors.js';
+import { didYouMean } from '../base/text/did-you-mean.js';
+import { peekPaths } from '../daemon/config/peek.js';
+import type { HistoryQuery } from '../daemon/control/protocol.js';
+import { temporaryPlaces } from '../daemon/os/scratch-folder.js';
+import type { ListedRun } from '../daemon/runs/listing.js';
+import { RUN_STATES, type Run } from '../daemon/runs/run.js';
+import type { StoredHistory, StoredQuery } from '../daemon/runs/stored-history.js';
+import { followRunningLink, statePaths } from '../daemon/state/state-folder.js';
+import { checkStateFolder } from '../daemon/state/stored-format.js';
+import { withPrivateView } from '../daemon/store/private-view.js';
+
+export interface HistoryOnDisk {
+  readonly found: ListedRun[] | Run;
+  readonly stateDir: string;
+  /** What is missing from it, in a fleet. */
+  readonly gap: string | undefined;
+}
+
+/** As the daemon has it. */
+const MAX_LISTED = 10_000;
+const FLEET_GAP =
+  'Runs that went through Redis are not in the state folder. Only a running daemon of the fleet can show them';
+
+/** Resolves with nothing if a daemon has been at the store meanwhile. */
+export async function historyOnDisk(
+  configFile: string,
+  asked: HistoryQuery & { readonly run: string | undefined },
+): Promise<HistoryOnDisk | undefined> {
+  const query = asked.run ? { run: asked.run } : listingQuery(asked);
+  const { stateDir, hasRedis } = findState(configFile);
+  const before = stampOf(stateDir);
+  const [outcome] = await Promise.allSettled([readFolder(configFile, stateDir, query)]);
+  if (stampOf(stateDir) !== before) return undefined;
+  if (outcome.status === 'rejected') throw outcome.reason;
+
+  const { found, jobNames } = outcome.value;
+  const gap = hasRedis ? FLEET_GAP : undefined;
+  if (!found)
+    throw new LoopdError(
+      'NOT_FOUND',
+      `There is no run "${asked.run}" in ${stateDir}${gap ? `. ${gap}` : ''}`,
+    );
+  if ('job' in query && query.job !== undefined && !jobNames.includes(query.job))
+    await checkJobExists(configFile, query.job, jobNames);
+  return { found, stateDir, gap };
+}
+
+function listingQuery({ job, state, limit = 20 }: HistoryQuery): StoredQuery {
+  if (state !== undefined && !RUN_STATES.includes(state))
+    throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
+  return {
+    job: job?.normalize(),
+    states: state ? [state] : RUN_STATES,
+    limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
+  };
+}
+
+/** A daemon that crashed has left its link, which serves if the config has been broken since. */
+function findState(configFile: string): { stateDir: string; hasRedis: boolean } {
+  const linked = followRunningLink(configFile);
+  try {
+    const { stateDir, hasRedis } = peekPaths(configFile);
+    return { stateDir: existsSync(stateDir) ? stateDir : (linked ?? stateDir), hasRedis };
+  } catch (error) {
+    if (linked === undefined) throw error;
+    return { stateDir: linked, hasRedis: false };
+  }
+}
+
+/** It changes with each commit, and when a daemon opens or closes the store. */
+function stampOf(stateDir: string): string {
+  const { store, seal } = statePaths(stateDir);
+  return [store, seal]
+    .map((file) => statSync(file, { bigint: true, throwIfNoEntry: false }))
+    .map((stats) => `${stats?.size} ${stats?.mtimeNs}`)
+    .join();
+}
+
+async function readFolder(
+  configFile: string,
+  stateDir: string,
+  query: StoredQuery,
+): Promise<StoredHistory> {
+  const { store } = statePaths(stateDir);
+  await checkStateFolder(stateDir);
+  if (!existsSync(store))
+    throw new LoopdError(
+      'NOT_RUNNING',
+      `No daemon is running for ${configFile}, and none has stored a run in ${stateDir}`,
+    );
+  const cli = fileURLToPath(new URL('cli.js', import.meta.url));
+  const read = (view: string) =>
+    new Promise<StoredHistory>((resolve, reject) => {
+      const args = [cli, 'read-store', view, JSON.stringify(query)];
+      execFile(process.execPath, args, { maxBuffer: Infinity }, (error, stdout, stderr) => {
+        // What NODE_OPTIONS loads may have printed something first.
+        if (!error) return resolve(JSON.parse(/^\{"jobNames":[^\n]*/m.exec(stdout)?.[0] ?? '{}'));
+        const why = error.signal ? `its reader was ended by ${error.signal}` : stderr.trim();
+        reject(new LoopdError('BAD_STATE', `${store} cannot be read: ${why || error.code}`));
+      });
+    });
+  return withPrivateView(store, temporaryPlaces(), read);
+}
+
+/** A job that has never run has an empty history, and a misspelt one must not seem to. */
+async function checkJobExists(
+  configFile: string,
+  job: string,
+  stored: readonly string[],
+): Promise<void> {
+  const { jobNamesIn } = await import('../daemon/config/job-names.js');
+  const names = [...jobNamesIn(configFile), ...stored];
+  if (!names.includes(job))
+    throw new LoopdError('NOT_FOUND', `There is no job "${job}".${didYouMean(job, names)}`);
+}
