@@ -1,4 +1,5 @@
 import { describeAction } from '../../daemon/actions/action-kinds.js';
+import type { Config } from '../../daemon/config/config.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { ConfigError } from '../../daemon/settings/problems.js';
@@ -6,6 +7,7 @@ import type { TriggerConfig } from '../../daemon/triggers/trigger-kind.js';
 import { describeTrigger, triggerKindOf } from '../../daemon/triggers/trigger-kinds.js';
 import type { CommonOptions } from '../common-options.js';
 import { printWarnings } from '../config-warnings.js';
+import { tiesOf, tiesTable } from '../job-ties.js';
 import { nearConfig, shorten } from '../run-text.js';
 import { print, printJson, printLines, table } from '../terminal.js';
 
@@ -24,10 +26,18 @@ function localTime(time: number, trigger: TriggerConfig): string {
   return new Date(time).toLocaleString('sv-SE', timeZone ? { timeZone } : {}); // Year first, in 24 hours.
 }
 
+function describeSettings({ file, included, http, metrics }: Config): string[] {
+  return [
+    ...included.map((path) => nearConfig(`It includes ${path}`, file)),
+    ...(http ? [`Webhooks are taken on ${http.host}, port ${http.port}`] : []),
+    ...(metrics ? [`Metrics are served on ${metrics.host}, port ${metrics.port}`] : []),
+  ];
+}
+
 export default async function check({ config, json }: CommonOptions): Promise<void> {
   const file = findConfig(config);
   const now = Date.now();
-  let loaded: ReturnType<typeof loadConfig>;
+  let loaded: Config;
   try {
     loaded = loadConfig(file);
   } catch (error) {
@@ -45,8 +55,10 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
         .flatMap((trigger) => nextTimes(trigger, now))
         .sort((a, b) => a - b)
         .slice(0, TIMES_SHOWN),
+      ...tiesOf(job),
     }));
-    printJson({ valid: true, file, stateDir: loaded.stateDir, jobs, warnings: loaded.warnings });
+    const { included, stateDir, http, metrics, limits, warnings } = loaded;
+    printJson({ valid: true, file, included, stateDir, http, metrics, limits, jobs, warnings });
     return;
   }
   const rows = loaded.jobs.flatMap((job) => {
@@ -69,5 +81,8 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
   const but = length === 0 ? '' : `, with ${length} ${length === 1 ? 'warning' : 'warnings'}`;
   printWarnings(loaded.warnings);
   print([`${file} is valid${but}`, length === 0 ? 'green' : 'yellow']);
+  for (const line of describeSettings(loaded)) print(line);
   if (rows.length > 0) printLines(['', ...table(['JOB', 'TRIGGER', 'ACTION', 'NEXT'], rows)]);
+  const ties = tiesTable(loaded.jobs, loaded.limits);
+  if (ties.length > 0) printLines(['', ...ties]);
 }

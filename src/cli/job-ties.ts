@@ -1,0 +1,45 @@
+// What ties a job to other jobs and to a monitor, for `check`. Defaults can make that hard to see.
+
+import { formatDuration } from '../daemon/settings/units.js';
+import { type Cell, table } from './terminal.js';
+
+interface Tied {
+  readonly name: string;
+  readonly onSuccess?: readonly string[];
+  readonly onFailure?: string | readonly string[] | undefined;
+  readonly limit?: string | undefined;
+  readonly heartbeat?: string | undefined;
+  readonly expectEvery?: number | undefined;
+}
+
+/** It has only the keys that the job has. */
+export function tiesOf({ onSuccess = [], onFailure = [], limit, heartbeat, expectEvery }: Tied) {
+  return {
+    onSuccess: onSuccess.length > 0 ? onSuccess : undefined,
+    onFailure: onFailure.length > 0 ? [onFailure].flat() : undefined,
+    limit,
+    // The rest of the URL is a secret.
+    heartbeat: heartbeat && new URL(heartbeat).host,
+    expectEvery,
+  };
+}
+
+/** No lines, if no job has any. */
+export function tiesTable(
+  jobs: readonly Tied[],
+  limits: Readonly<Record<string, number>>,
+): string[] {
+  const rows = jobs.flatMap((job): Cell[][] => {
+    const { onSuccess = [], onFailure = [], limit, heartbeat = '', expectEvery } = tiesOf(job);
+    const cells = [
+      onSuccess.join(', '),
+      onFailure.join(', '),
+      limit ? `${limit} (${limits[limit]} at once)` : '',
+      heartbeat,
+      expectEvery ? `every ${formatDuration(expectEvery)}` : '',
+    ];
+    return cells.some(Boolean) ? [[[job.name, 'bold'], ...cells]] : [];
+  });
+  const header = ['JOB', 'ON SUCCESS', 'ON FAILURE', 'LIMIT', 'HEARTBEAT', 'EXPECTED'];
+  return rows.length > 0 ? table(header, rows) : [];
+}
