@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { KeyPath } from '../settings/problems.js';
+import { fieldsOf } from './fields.js';
 
 type Issue = z.core.$ZodIssue;
 
@@ -65,7 +66,10 @@ function explain(issue: Issue, isHidden: boolean): string {
 }
 
 function kindOf(value: unknown): string {
-  return ['string', 'number'].includes(typeof value) ? `${KINDS[typeof value]}` : show(value);
+  if (typeof value === 'string' || typeof value === 'number') return `${KINDS[typeof value]}`;
+  // A placeholder that lacks its quotes is no secret.
+  const mayShow = Object.keys(fieldsOf(value)).every((key) => /^[a-z]{1,7}$/.test(key));
+  return mayShow ? show(value) : 'keys and values';
 }
 
 function show(value: unknown): string {
@@ -74,6 +78,6 @@ function show(value: unknown): string {
   if (typeof value === 'string' && /:\/\/|password=/.test(value)) return 'a URL'; // It may hold a secret.
   if (typeof value !== 'object') return JSON.stringify(value) ?? 'nothing';
   const [[key, inner] = [], ...more] = Object.entries(value);
-  const isBraces = inner === null && more.length === 0;
+  const isBraces = inner === null && more.length === 0 && !key?.includes('://');
   return isBraces ? `{${key}}. To mean that text, put it in quotes: "{${key}}"` : 'keys and values';
 }

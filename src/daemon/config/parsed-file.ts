@@ -21,6 +21,9 @@ import { NAMING, spellingKey, TEXTUAL, UNEXPANDED } from './spelling.js';
 import { nameCharacter, oddCharacterIn, slipInLine, slipInUnquoted } from './typing-slips.js';
 
 const MAX_ALIAS_USES = 2000;
+/** A secret that YAML takes for syntax. Its own message would quote it. */
+const UNQUOTED_SECRET = /(secret|password)["']?:\s+\[?\s*[*|>][^\s]/i;
+const QUOTE_THE_SECRET = 'A secret that starts with *, | or > must be quoted. Put it in "quotes"';
 
 /** One file of a config, parsed, that knows where each key stands and gathers what is wrong. */
 export class ParsedFile {
@@ -146,6 +149,10 @@ export class ParsedFile {
     return { file: this.file, line: Math.max(line, 1), column: col };
   }
 
+  #lineAt(offset: number): string {
+    return this.#text.slice(this.#text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
+  }
+
   #add(offset: number, message: string, key?: string): void {
     this.problems.push({ ...this.#position(offset), key, message });
   }
@@ -168,8 +175,7 @@ export class ParsedFile {
   }
 
   #reportSyntax({ code, message, pos: [offset, end] }: YAMLError): void {
-    const line =
-      this.#text.slice(this.#text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
+    const line = this.#lineAt(offset);
     // Text that is no comment runs on into the next key, so the slip may be on any line of the error.
     let start = this.#text.lastIndexOf('\n', offset - 1) + 1;
     for (const each of [line, ...this.#text.slice(start, end).split('\n').slice(1)]) {
@@ -180,7 +186,9 @@ export class ParsedFile {
       }
       start += each.length + 1;
     }
-    if (/:\s+[*@]/.test(line)) {
+    if (UNQUOTED_SECRET.test(line)) {
+      this.#addOncePerLine(offset, QUOTE_THE_SECRET);
+    } else if (/:\s+[*@]/.test(line)) {
       this.#addOncePerLine(
         offset,
         'A value that starts with * or @ must be quoted. Put it in "quotes"',
@@ -200,7 +208,9 @@ export class ParsedFile {
   #checkAlias(alias: Node & { source: string }): void {
     if (this.#text.includes(`&${alias.source}`)) return;
     const message = `There is no anchor "${alias.source}". If this is text, put it in "quotes"`;
-    this.#addOncePerLine(alias.range?.[0] ?? 0, message);
+    const offset = alias.range?.[0] ?? 0;
+    const isSecret = UNQUOTED_SECRET.test(this.#lineAt(offset));
+    this.#addOncePerLine(offset, isSecret ? QUOTE_THE_SECRET : message);
   }
 
   #checkKeys(keys: unknown[]): void {

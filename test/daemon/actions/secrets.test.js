@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Secrets } from '../../../build/daemon/actions/secret-mask.js';
+import { judge } from '../../support/load-config.js';
 import { running, Site } from '../../support/site.js';
 
 const secretsOf = (...values) => new Secrets(Object.keys(values), { ...values });
@@ -126,3 +127,11 @@ test('check shows no secret, and only the host of a URL', async () => {
   expect([code, stderr]).toEqual([2, expect.stringContaining('"https://chat.example/…" is not a')]);
   expect(stderr).not.toContain('hunter2');
 });
+
+test.each(['*hunter2', '|hunter2', '{hunter2-x}', '[hunter2]'])(
+  'a password that is written %s is refused, and not quoted',
+  (password) => {
+    const config = `jobs: {}\nqueue:\n  redis:\n    url: redis://127.0.0.1\n    password: ${password}\n`;
+    expect(judge(config).said).toMatch(/^5:(?!.*hunter2)/s);
+  },
+);

@@ -95,6 +95,7 @@ export class Invocation {
     this.#folder = folder;
     this.stdinFile = pathOf('stdin');
     this.variables = {
+      ...followUpVariables(event),
       LOOPD_JOB: event.job,
       LOOPD_RUN_ID: event.runId,
       LOOPD_ATTEMPT: `${event.attempt}`,
@@ -103,7 +104,6 @@ export class Invocation {
       LOOPD_PATH: values.path,
       LOOPD_PAYLOAD: fits ? payload : '',
       ...(event.path && fileVariables(event)),
-      ...followUpVariables(event),
       ...(!fits && { LOOPD_PAYLOAD_FILE: pathOf('payload') }),
       ...(isBatch && { LOOPD_PATHS_FILE: pathOf('paths'), LOOPD_EVENTS_FILE: pathOf('events') }),
     };
