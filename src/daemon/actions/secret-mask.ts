@@ -88,7 +88,7 @@ export class MaskedStream {
     let done = 0;
     for (const [start, end] of spansOf(flat, this.#forms, from)) {
       if (start >= cut) break;
-      shown += text.slice(done, offsetOf(start)) + MASK;
+      shown += text.slice(done, offsetOf(Math.max(start, from))) + MASK;
       done = offsetOf(end - 1) + 1;
       cut = Math.max(cut, end);
     }
@@ -107,13 +107,13 @@ function openStart(flat: string, form: string): number {
   return at < 0 ? flat.length : at;
 }
 
-/** Where the values are, past `from`. They are in order, and those that overlap are joined. */
+/** Where the values are that end past `from`. They are in order, and those that overlap are joined. */
 function spansOf(flat: string, forms: readonly string[], from: number): Span[] {
   const found: Span[] = [];
   for (const form of forms) {
     const earliest = from - form.length + 1;
     for (let at = flat.indexOf(form, earliest); at >= 0; at = flat.indexOf(form, at + 1))
-      found.push([Math.max(at, from), at + form.length]);
+      found.push([at, at + form.length]);
   }
   const spans: Span[] = [];
   for (const span of found.sort(([a], [b]) => a - b)) {

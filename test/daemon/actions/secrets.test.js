@@ -36,7 +36,7 @@ test('no value is left, however values overlap and lines break', () => {
       expect(secrets.filter((secret) => shown.includes(secret))).toEqual([]);
       if (!shown.includes('*')) expect(shown).toBe(text.replaceAll('\n', ''));
     }),
-    { numRuns: 2000 },
+    { numRuns: 2000, examples: [[['ba', 'ab'], 'a\nb', [1]]] },
   );
 });
 
