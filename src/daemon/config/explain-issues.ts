@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { KeyPath } from '../settings/problems.js';
+import { fieldsOf } from './fields.js';
 
 type Issue = z.core.$ZodIssue;
 
@@ -14,6 +15,9 @@ const KINDS: Record<string, string> = {
   record: 'keys and values',
 };
 
+/** Under these keys, a value of the wrong kind is not shown. */
+const MAY_HOLD_SECRET = /^(secrets?|webhook|headers|env|heartbeat|url|(sentinelP|p)assword)$/;
+
 /** Puts zod's findings in an operator's words. */
 export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [KeyPath, string][] {
   return issues.flatMap((issue): [KeyPath, string][] => {
@@ -26,7 +30,7 @@ export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [K
     if (issue.code === 'invalid_key') return explainIssues(issue.issues, path);
     // Of the forms that a value may take, the one that its type fits is the one that was meant.
     const meant = issue.code === 'invalid_union' && issue.errors.find((form) => !wrongKinds(form));
-    return meant ? explainIssues(meant, path) : [[path, explain(issue)]];
+    return meant ? explainIssues(meant, path) : [[path, explain(issue, isSecret(path))]];
   });
 }
 
@@ -38,11 +42,16 @@ function wrongKinds([issue]: readonly Issue[]): string[] | undefined {
   return forms.includes(undefined) ? undefined : [...new Set(forms.flat() as string[])];
 }
 
-function explain(issue: Issue): string {
+function isSecret(path: KeyPath): boolean {
+  return path.slice(path[0] === 'jobs' ? 2 : 0).some((key) => MAY_HOLD_SECRET.test(`${key}`));
+}
+
+function explain(issue: Issue, isHidden: boolean): string {
   const { input } = issue;
   const kinds = wrongKinds([{ ...issue, path: [] }]);
   if (kinds && input === undefined) return `This is required. Give it ${kinds.join(', or ')}`;
-  if (kinds) return `Expected ${kinds.join(', or ')}, got ${show(input)}`;
+  if (kinds)
+    return `Expected ${kinds.join(', or ')}, got ${isHidden ? kindOf(input) : show(input)}`;
   if (issue.code === 'invalid_value') {
     const all = [...new Set(issue.values.map(String))];
     const values = all.includes('true') ? ['true', 'false'] : all;
@@ -56,12 +65,19 @@ function explain(issue: Issue): string {
     : 'This cannot be empty';
 }
 
+function kindOf(value: unknown): string {
+  if (typeof value === 'string' || typeof value === 'number') return `${KINDS[typeof value]}`;
+  // A placeholder that lacks its quotes is no secret.
+  const mayShow = Object.keys(fieldsOf(value)).every((key) => /^[a-z]{1,7}$/.test(key));
+  return mayShow ? show(value) : 'keys and values';
+}
+
 function show(value: unknown): string {
   if (value === null) return 'nothing';
   if (Array.isArray(value)) return 'a list';
-  if (typeof value === 'string' && /:\/\/.*@|password=/.test(value)) return 'a URL'; // It may hold a password.
+  if (typeof value === 'string' && /:\/\/|password=/.test(value)) return 'a URL'; // It may hold a secret.
   if (typeof value !== 'object') return JSON.stringify(value) ?? 'nothing';
   const [[key, inner] = [], ...more] = Object.entries(value);
-  const isBraces = inner === null && more.length === 0;
+  const isBraces = inner === null && more.length === 0 && !key?.includes('://');
   return isBraces ? `{${key}}. To mean that text, put it in quotes: "{${key}}"` : 'keys and values';
 }
