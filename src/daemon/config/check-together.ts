@@ -1,22 +1,59 @@
 // What is wrong only when the jobs of a config are seen together.
 
-import type { JobConfig } from '../jobs/job-config.js';
+import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 import type { ConfigDocument } from './document.js';
 
+/** One job posts the next. */
+interface Step {
+  readonly from: string;
+  readonly key: FollowUpKey;
+  readonly previous: Step | undefined;
+}
+
 export function checkTogether(jobs: readonly JobConfig[], document: ConfigDocument): void {
+  checkCircles(jobs, document);
+  checkAddresses(jobs, document);
+}
+
+function checkCircles(jobs: readonly JobConfig[], document: ConfigDocument): void {
   const byName = new Map(jobs.map((job) => [job.name, job]));
-  const listeners = new Map<string, string>();
-  for (const { name, triggers, onFailure } of jobs) {
-    const chain = new Set<string>();
-    for (let next = onFailure; next && !chain.has(next); next = byName.get(next)?.onFailure)
-      chain.add(next);
-    if (chain.has(name) && onFailure !== name) {
-      document.report(
-        ['jobs', name, 'onFailure'],
-        `Failures would go round for ever: ${[name, ...chain].join(', ')}. Break the circle`,
-      );
+  for (const { name } of jobs) {
+    const circle = shortestCircle(name, byName);
+    if (!circle?.[0]) continue;
+    const what = circle.every(({ key }) => key === 'onFailure') ? 'Failures' : 'Runs';
+    const names = [...circle.map(({ from }) => from), name].join(', ');
+    document.report(
+      ['jobs', name, circle[0].key],
+      `${what} would go round for ever: ${names}. Break the circle`,
+    );
+  }
+}
+
+/** The steps that lead from a job back to it. A job that names itself has been reported already. */
+function shortestCircle(start: string, byName: ReadonlyMap<string, JobConfig>): Step[] | undefined {
+  const reachedBy = new Map<string, Step | undefined>([[start, undefined]]);
+  for (const [from, previous] of reachedBy) {
+    for (const key of ['onFailure', 'onSuccess'] as const) {
+      for (const to of byName.get(from)?.[key] ?? []) {
+        const step = { from, key, previous };
+        if (to === start && from !== start) return stepsUpTo(step);
+        if (!reachedBy.has(to)) reachedBy.set(to, step);
+      }
     }
+  }
+  return undefined;
+}
+
+function stepsUpTo(last: Step): Step[] {
+  const steps: Step[] = [];
+  for (let step: Step | undefined = last; step; step = step.previous) steps.push(step);
+  return steps.reverse();
+}
+
+function checkAddresses(jobs: readonly JobConfig[], document: ConfigDocument): void {
+  const listeners = new Map<string, string>();
+  for (const { name, triggers } of jobs) {
     for (const trigger of triggers) {
       const address = triggerKindOf(trigger).address?.(trigger);
       if (address === undefined) continue;

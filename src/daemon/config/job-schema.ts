@@ -11,6 +11,9 @@ import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 const { choice, count, duration, flag, period, section, text, textOrNumber, withShortForm } =
   values;
 
+/** It stays as it was written, since the daemons of a fleet compare digests of what they parsed. */
+const jobNames = values.z.union([text, values.z.array(text)]);
+
 const retry = withShortForm(
   textOrNumber,
   (attempts) => ({ attempts }),
@@ -31,7 +34,10 @@ const ownShape = {
     .describe('Default: skip for every and cron, otherwise queue.'),
   timeout: period.optional().describe('End a run that takes longer, as failed.'),
   retry: retry.optional(),
-  onFailure: text.optional().describe('A job to post when a run is out of attempts.'),
+  onSuccess: jobNames.optional().describe('The jobs to post when a run succeeds.'),
+  onFailure: jobNames
+    .optional()
+    .describe('The jobs to post when a run is out of attempts, or the job is overdue.'),
   onInterrupt: choice('retry', 'fail')
     .default('retry')
     .describe('For a run that a crash or a stop cut off.'),

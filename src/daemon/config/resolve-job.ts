@@ -3,7 +3,7 @@
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { ActionConfig, ActionKind, ActionSource } from '../actions/action-kind.js';
 import { ACTION_KINDS } from '../actions/action-kinds.js';
-import type { JobConfig } from '../jobs/job-config.js';
+import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
 import type { GuardValues } from '../policies/guards.js';
 import { busyPolicyNamed, GUARD_KINDS } from '../policies/policy-kinds.js';
 import type { JobSource } from '../settings/kind.js';
@@ -19,18 +19,13 @@ export interface NamedJobSource extends JobSource {
 const HOUR = 3_600_000;
 
 export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
-  const { name, jobNames, hasRedis, report } = source;
-  const { debounce, concurrency, onBusy, timeout, onInterrupt, onFailure } = job;
+  const { name, hasRedis } = source;
+  const { debounce, concurrency, onBusy, timeout, onInterrupt } = job;
   const {
     attempts,
     backoff,
     maxBackoff = Math.max(backoff, HOUR),
   } = job.retry ?? { attempts: 1, backoff: 0 };
-  if (onFailure === name)
-    report('A job cannot be its own onFailure. To try again, use retry', 'onFailure');
-  else if (onFailure && !jobNames.includes(onFailure)) {
-    report(`There is no job "${onFailure}".${didYouMean(onFailure, jobNames)}`, 'onFailure');
-  }
   checkModifiers(source);
   const triggers = TRIGGER_KINDS.flatMap((kind) => kind.resolve(job, source));
   const guards = Object.fromEntries(
@@ -55,9 +50,27 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     onBusy,
     timeout,
     onInterrupt,
-    onFailure,
+    onSuccess: resolveFollowUps(job, 'onSuccess', source),
+    onFailure: resolveFollowUps(job, 'onFailure', source),
     retry: { attempts, backoff, maxBackoff },
   };
+}
+
+function resolveFollowUps(
+  job: ParsedJob,
+  key: FollowUpKey,
+  { name, jobNames, report }: NamedJobSource,
+): string[] {
+  const given = job[key] ?? [];
+  const targets = [given].flat().map((target) => target.normalize());
+  const instead = key === 'onFailure' ? 'To try again, use retry' : 'To repeat it, use every';
+  for (const [i, target] of targets.entries()) {
+    const path = Array.isArray(given) ? [key, i] : [key];
+    if (target === name) report(`A job cannot be its own ${key}. ${instead}`, ...path);
+    else if (!jobNames.includes(target))
+      report(`There is no job "${target}".${didYouMean(target, jobNames)}`, ...path);
+  }
+  return [...new Set(targets)];
 }
 
 /** A key such as `timezone` needs a trigger that it modifies. */

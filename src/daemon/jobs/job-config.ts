@@ -12,5 +12,9 @@ export interface JobConfig extends JobSettings {
   readonly debounce: DebounceConfig | undefined;
   /** The name of a busy policy. Absent, it depends on the event. */
   readonly onBusy: string | undefined;
-  readonly onFailure: string | undefined;
+  /** The names of the jobs that follow its runs. */
+  readonly onSuccess: readonly string[];
+  readonly onFailure: readonly string[];
 }
+
+export type FollowUpKey = 'onSuccess' | 'onFailure';

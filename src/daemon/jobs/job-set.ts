@@ -4,9 +4,9 @@ import type { RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
 import type { History } from '../runs/history.js';
 import type { Changes } from './changes.js';
+import { endedEvent, postFollowUp } from './follow-ups.js';
 import type { Job } from './job.js';
-import type { JobConfig } from './job-config.js';
-import { postFailure } from './post-failure.js';
+import type { FollowUpKey, JobConfig } from './job-config.js';
 import { type PlanningParts, planReload, type ReloadPlan } from './reload-plan.js';
 
 export interface JobSetParts extends PlanningParts {
@@ -26,10 +26,10 @@ export class JobSet {
     this.#executor = executor;
     this.#queues = queues;
     this.#planning = planning;
-    history.failing.connect((tx, run) => {
-      const name = this.find(run.job)?.config.onFailure;
-      const target = name === undefined ? undefined : this.find(name);
-      if (target) postFailure(tx, target, run);
+    history.ending.connect((tx, run) => {
+      if (run.state !== 'succeeded' && run.state !== 'failed') return;
+      const targets = this.followersOf(run.job, run.state === 'failed' ? 'onFailure' : 'onSuccess');
+      for (const target of targets) postFollowUp(tx, target, endedEvent(run));
     });
     executor.attempting.connect((name, events, over) => {
       for (const part of this.#jobs.get(name)?.parts.all ?? []) part.onAttempt(events, over);
@@ -51,6 +51,10 @@ export class JobSet {
       'NOT_FOUND',
       `There is no job "${name}".${didYouMean(name, this.#jobs.keys())}`,
     );
+  }
+
+  followersOf(name: string, key: FollowUpKey): Job[] {
+    return this.find(name)?.config[key].flatMap((target) => this.find(target) ?? []) ?? [];
   }
 
   /**

@@ -17,8 +17,8 @@ const MAX_PRUNED_AT_ONCE = 500;
 export class History {
   /** A run has ended, and that is on disk. */
   readonly ended = new Signal<[run: Run]>();
-  /** A run is failing. What follows from that can be stored along with it. */
-  readonly failing = new Signal<[tx: Transaction, run: Run]>();
+  /** A run is ending. What follows from that can be stored along with it. */
+  readonly ending = new Signal<[tx: Transaction, run: Run]>();
   retention: Retention;
   readonly #database: Database;
   readonly #runs: RunTable;
@@ -50,7 +50,7 @@ export class History {
           max: Math.max(duration.max, ms),
         });
     });
-    if (state === 'failed') this.failing.emit(tx, run);
+    this.ending.emit(tx, run);
     tx.afterCommit(() => this.ended.emit(run));
   }
 

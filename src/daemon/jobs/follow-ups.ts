@@ -1,0 +1,78 @@
+// What one job is told of another, and how it is posted. docs/alerts.md lists the payload's fields.
+
+import { hostname } from 'node:os';
+import { wallNow } from '../../base/clock.js';
+import { LoopdError } from '../../base/errors.js';
+import { printable } from '../../base/text/printable.js';
+import { durationOf, type Run, type TriggerEvent } from '../runs/run.js';
+import { formatDuration } from '../settings/units.js';
+import type { Transaction } from '../store/transaction.js';
+import type { Job } from './job.js';
+
+/** Of each part of a summary that comes from outside. The whole must fit a subject line. */
+const MAX_PART_LENGTH = 200;
+
+/** For a run that has succeeded, or is out of attempts. */
+export function endedEvent(run: Run): TriggerEvent {
+  const { id, job, state, reason, exitCode, attempt, event, output = '' } = run;
+  const payload = JSON.stringify({
+    job,
+    runId: id,
+    reason,
+    exitCode,
+    attempts: attempt,
+    event: event.type,
+    path: event.path,
+    summary: summaryOf(run),
+    output,
+  });
+  const type = state === 'succeeded' ? 'success' : 'failure';
+  return { type, time: wallNow(), path: event.path, payload };
+}
+
+/** For a job that has gone without a success since `since`, which is longer than it may. */
+export function overdueEvent(job: string, since: number, expectEvery: number): TriggerEvent {
+  const [silence, period] = [wallNow() - since, expectEvery].map(formatDuration);
+  const reason = `it has not succeeded for ${silence} (expectEvery: ${period})`;
+  const summary = printable(`${job} is overdue on ${hostname()}: ${reason}`);
+  const fields = { job, reason, attempts: 0, event: 'overdue', summary, output: '' };
+  return { type: 'failure', time: wallNow(), payload: JSON.stringify(fields) };
+}
+
+/** A target whose queue is full records the event as skipped. See `Submission.id` for `id`. */
+export function postFollowUp(tx: Transaction, target: Job, event: TriggerEvent, id?: string): void {
+  try {
+    target.admit(tx, event, { source: 'post', id });
+  } catch (error) {
+    if (!(error instanceof LoopdError)) throw error;
+    target.admit(tx, event, { source: 'post', skip: error.message });
+  }
+}
+
+function summaryOf(run: Run): string {
+  const { job, state, host = hostname(), event, events, attempt, reason, output } = run;
+  const ms = durationOf(run);
+  const hasFailed = state === 'failed';
+  const outcome = [
+    printable(`${job} ${state} on ${host}`),
+    event.path && `for ${shortened(event.path)}${events > 1 ? ` and ${events - 1} more` : ''}`,
+    !hasFailed && ms !== undefined && `in ${formatDuration(ms)}`,
+    attempt > 1 && `after ${attempt} attempts`,
+  ];
+  // An exit code says little, and a command's last line usually says the rest.
+  const lastLine =
+    run.exitCode === undefined
+      ? ''
+      : output
+          ?.trim()
+          .split(/[\r\n]/)
+          .at(-1);
+  const causes = hasFailed ? [reason, lastLine].flatMap((text) => text?.trim() || []) : [];
+  return [outcome.filter(Boolean).join(' '), ...causes.map(shortened)].join(': ');
+}
+
+function shortened(text: string): string {
+  const line = printable(text.slice(0, 2 * MAX_PART_LENGTH));
+  if (line.length <= MAX_PART_LENGTH) return line;
+  return `${line.slice(0, MAX_PART_LENGTH - 1).replace(/[\ud800-\udbff]$/, '')}…`;
+}
