@@ -117,10 +117,11 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #open({ onLog, ownsProcess = false }: DaemonOptions): Promise<void> {
-    const { file, jobs } = this.#config;
+    const { file, jobs, limits } = this.#config;
     const atStop = (cleanup: Cleanup) => this.#cleanups.push(cleanup);
     this.#parts = await wireDaemon(this.#config, { onLog, ownsProcess, atStop });
-    const { local, log } = this.#parts;
+    const { executor, local, log } = this.#parts;
+    executor.limits.configure(limits, jobs);
     await this.#parts.jobs.apply(jobs, () => local.recover(jobs));
     await this.#parts.redis?.announce(this.#config.digest);
     await this.#listen(ownsProcess);
@@ -170,7 +171,9 @@ export class Daemon implements AsyncDisposable {
       const why = `This cannot change while the daemon runs. Use "${restartCommand()}"`;
       throw new KeyError(key.split('.'), new InvalidArgumentError(why));
     }
-    const changes = await this.#parts.jobs.apply(next.jobs);
+    const changes = await this.#parts.jobs.apply(next.jobs, () =>
+      this.#parts.executor.limits.configure(next.limits, next.jobs),
+    );
     this.#config = next;
     this.#parts.local.maxQueued = next.maxQueued;
     this.#parts.history.retention = next.history;

@@ -82,7 +82,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     ownPaths: [stateDir, config.log.file, ...redirectedOutput()],
     newJob: (job) => new Job(job, { database, intake, log, runs, executor, queue: local }),
   });
-  const reports = new Reports(runs, jobs, queues);
+  const reports = new Reports({ runs, jobs, queues, executor });
   if (config.metrics) {
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));

@@ -85,9 +85,23 @@ function filesTroubleOf({ name, files }: JobStatus): Cell[] {
   return lines;
 }
 
+/** The table shows it when a job waits for its own runs. */
+function waitOf({ name, waitingFor }: JobStatus): Cell[] {
+  if (!waitingFor || waitingFor.kind === 'concurrency') return [];
+  const what =
+    waitingFor.kind === 'limit'
+      ? `the limit ${waitingFor.name} (${waitingFor.size} at once), held by ${shorten(waitingFor.heldBy.join(', '), 80)}`
+      : `maxRunning (${waitingFor.size} at once)`;
+  return [[`${name}: waiting for ${what}`, 'cyan']];
+}
+
 function render(status: DaemonStatus): string[] {
   const { pid, config, startedAt, redis, redisProblem, fleet = [], reloadError, jobs } = status;
-  const troubles = jobs.flatMap((job) => [...filesTroubleOf(job), ...troubleOf(job)]);
+  const troubles = jobs.flatMap((job) => [
+    ...filesTroubleOf(job),
+    ...waitOf(job),
+    ...troubleOf(job),
+  ]);
   if (redis === 'away')
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
   if (redisProblem) troubles.push([redisProblem, 'red']);

@@ -29,6 +29,7 @@ const retry = withShortForm(
 const ownShape = {
   debounce: debounceSchema(values),
   concurrency: count.default(1).describe('How many runs at once.'),
+  limit: text.optional().describe('The name of one of the limits, which its runs count against.'),
   onBusy: choice(...BUSY_POLICIES.map(({ name }) => name))
     .optional()
     .describe('Default: skip for every and cron, otherwise queue.'),

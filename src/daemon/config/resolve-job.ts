@@ -47,6 +47,7 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     }),
     debounce,
     concurrency,
+    limit: resolveLimit(job, source),
     onBusy,
     timeout,
     onInterrupt,
@@ -71,6 +72,16 @@ function resolveFollowUps(
       report(`There is no job "${target}".${didYouMean(target, jobNames)}`, ...path);
   }
   return [...new Set(targets)];
+}
+
+function resolveLimit(job: ParsedJob, { limitNames, report }: NamedJobSource): string | undefined {
+  const limit = job.limit?.normalize();
+  if (limit === undefined || limitNames.includes(limit)) return limit;
+  const fix = /^\d+$/.test(limit)
+    ? ' This takes the name of one of the limits. For a number of runs, use concurrency'
+    : didYouMean(limit, limitNames) || ' Add it to limits, at the top of the file';
+  report(`There is no limit "${limit}".${fix}`, 'limit');
+  return undefined;
 }
 
 /** A key such as `timezone` needs a trigger that it modifies. */

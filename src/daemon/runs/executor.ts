@@ -8,11 +8,15 @@ import { runAfter } from '../time/timers.js';
 import { type Action, jobEvent } from './action.js';
 import type { AttemptTable } from './attempt-table.js';
 import type { JobSettings } from './job-settings.js';
+import type { Obstacle } from './obstacle.js';
 import { FILE_GONE, type Outcome, type Run, type TriggerEvent } from './run.js';
 import { logAttemptStarted } from './run-log.js';
+import { type Arrival, SharedLimits } from './shared-limits.js';
 
 /** The right to run one attempt. */
 export interface ExecutionSlot {
+  /** For a job with a limit: since when this machine has been waiting to give it the slot. */
+  readonly arrival: Arrival | undefined;
   /** Never rejects. Releases the slot when the attempt is over. */
   execute(run: Run, events: readonly TriggerEvent[]): Promise<Outcome>;
   release(): void;
@@ -24,12 +28,14 @@ interface Installed {
   users: number;
 }
 
-/** Runs attempts for every queue, within each job's concurrency and the daemon's `maxRunning`. */
+/** Runs attempts for every queue, within each job's concurrency and limit, and `maxRunning`. */
 export class Executor {
+  /** A run that could not have a slot may now get one. */
   readonly freed = new Signal();
   readonly attempting = new Signal<
     [job: string, events: readonly TriggerEvent[], over: Promise<unknown>]
   >();
+  readonly limits = new SharedLimits((job) => this.runningOf(job));
   maxRunning: number;
   readonly #log: Logger;
   readonly #attempts: AttemptTable;
@@ -47,6 +53,7 @@ export class Executor {
     this.#log = log;
     this.#attempts = attempts;
     this.maxRunning = maxRunning;
+    this.limits.turnPassed.connect(() => this.freed.emit());
   }
 
   get running(): number {
@@ -81,30 +88,46 @@ export class Executor {
     return this.#slotsByJob.get(job) ?? 0;
   }
 
-  hasSlotFor({ name, concurrency }: JobSettings): boolean {
+  /** @param arrival That of the run, which decides its turn at the job's limit. */
+  hasSlotFor({ name, concurrency }: JobSettings, arrival?: Arrival): boolean {
     const hasRoom = this.#slots < this.maxRunning && this.runningOf(name) < concurrency;
-    return hasRoom && this.#actions.has(name);
+    return hasRoom && this.#actions.has(name) && this.limits.admits(name, arrival);
+  }
+
+  /** What would keep a run of the job from starting now. */
+  obstacleFor({ name, concurrency, limit }: JobSettings): Obstacle | undefined {
+    if (limit !== undefined) {
+      const [size, holders] = [this.limits.sizeOf(limit), this.limits.holdersOf(limit)];
+      if (holders.length >= size)
+        return { kind: 'limit', name: limit, size, heldBy: [...new Set(holders)] };
+    }
+    if (this.runningOf(name) >= concurrency) return { kind: 'concurrency', size: concurrency };
+    if (this.#slots >= this.maxRunning) return { kind: 'maxRunning', size: this.maxRunning };
+    return undefined;
   }
 
   /** @param origin Chooses an action that was kept, in place of the current one. */
-  reserve(job: JobSettings, origin?: string): ExecutionSlot | undefined {
+  reserve(job: JobSettings, arrival?: Arrival, origin?: string): ExecutionSlot | undefined {
     const installed =
       origin === undefined
         ? this.#actions.get(job.name)
         : this.#formerActions.get(job.name)?.get(origin);
-    if (!installed || !this.hasSlotFor(job)) return undefined;
+    if (!installed || !this.hasSlotFor(job, arrival)) return undefined;
+    const leaveLimit = this.limits.hold(job.name);
     const count = (change: number) => {
       this.#slots += change;
       this.#slotsByJob.set(job.name, this.runningOf(job.name) + change);
     };
     const release = () => {
       count(-1);
+      leaveLimit();
       this.#leave(installed);
       this.freed.emit();
     };
     count(1);
     installed.users++;
     return {
+      arrival,
       release,
       execute: (run, events) => {
         const over = this.#execute(job, installed.action, run, events);
@@ -131,6 +154,7 @@ export class Executor {
   }
 
   async close(): Promise<void> {
+    this.limits.close();
     for (const job of this.#actions.keys()) this.install(job, undefined);
     await Promise.all(this.#closing);
   }

@@ -2,6 +2,8 @@
 export interface JobSettings {
   readonly name: string;
   readonly concurrency: number;
+  /** The name of the limit that it shares with other jobs. */
+  readonly limit: string | undefined;
   readonly timeout: number | undefined;
   readonly retry: {
     readonly attempts: number;

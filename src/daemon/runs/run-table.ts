@@ -4,6 +4,7 @@ import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
 import { type ListedRun, Listing } from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
+import type { Arrival } from './shared-limits.js';
 
 export interface JobRecord {
   paused: boolean;
@@ -87,6 +88,12 @@ export class RunTable {
   /** The `at` of the first, without reading a run that may be large. */
   firstTime(job: string, state: RunState): number | undefined {
     return this.#keys(job, state, 1, false)[0]?.[2];
+  }
+
+  /** That of the first run that is queued. */
+  firstArrival(job: string): Arrival | undefined {
+    const [key] = this.#keys(job, 'queued', 1, false);
+    return key && { at: key[2], id: key[3] };
   }
 
   /** Stores `run` in the place of `before`, its record until now. */

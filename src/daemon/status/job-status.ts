@@ -1,3 +1,4 @@
+import type { Obstacle } from '../runs/obstacle.js';
 import type { EndedState, Run } from '../runs/run.js';
 import type { FilesStatus } from '../triggers/watch/files/files-status.js';
 
@@ -10,6 +11,8 @@ export interface JobStatus {
   readonly queued: number;
   readonly delayed: number;
   readonly running: number;
+  /** Why its queued runs do not start on this machine, unless that is a pause. */
+  readonly waitingFor?: Obstacle | undefined;
   /** How its runs on this machine have ended. */
   readonly totals: Readonly<Record<EndedState, number>>;
   /** In milliseconds. */

@@ -1,6 +1,7 @@
 import { Serial } from '../../base/serial.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
+import type { Executor } from '../runs/executor.js';
 import { type ListedRun, Listing } from '../runs/listing.js';
 import { RUN_STATES, type Run, type RunState, WAITING_STATES } from '../runs/run.js';
 import type { RunTable } from '../runs/run-table.js';
@@ -8,15 +9,24 @@ import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
 import type { JobStatus } from './job-status.js';
 
+export interface ReportParts {
+  readonly runs: RunTable;
+  readonly jobs: JobSet;
+  readonly queues: readonly RunQueue[];
+  readonly executor: Executor;
+}
+
 /** What the queues hold, taken together. */
 export class Reports {
   readonly #runs: RunTable;
   readonly #jobs: JobSet;
   readonly #queues: readonly RunQueue[];
+  readonly #executor: Executor;
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  constructor(runs: RunTable, jobs: JobSet, queues: readonly RunQueue[]) {
+  constructor({ runs, jobs, queues, executor }: ReportParts) {
+    this.#executor = executor;
     this.#runs = runs;
     this.#jobs = jobs;
     this.#queues = queues;
@@ -95,6 +105,7 @@ export class Reports {
     );
     // For a job that is paused fleet-wide, Redis knows first.
     const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
+    const isWaiting = job && !isPaused && count('queued') > 0;
     return {
       name,
       triggers: job?.config.triggers.map(describeTrigger) ?? [],
@@ -103,6 +114,7 @@ export class Reports {
       queued: count(...WAITING_STATES) - count('delayed'),
       delayed: count('delayed'),
       running: count('running'),
+      waitingFor: isWaiting ? this.#executor.obstacleFor(job.config) : undefined,
       totals: { succeeded: 0, failed: 0, skipped: 0, cancelled: 0, ...totals },
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,

@@ -106,6 +106,8 @@ export class LocalQueue implements RunQueue {
 
   async serve(job: JobSettings, gate: RunGate): Promise<void> {
     this.#lanes.set(job.name, Object.assign(this.#lanes.get(job.name) ?? {}, { job, gate }));
+    // Now, or the first job to be served would go before the older runs of the others.
+    this.#lineUp(job.name);
     void this.#persist((tx) => this.#takeBackStranded(tx, job.name));
   }
 
@@ -203,6 +205,18 @@ export class LocalQueue implements RunQueue {
 
   /** Queues the job's delayed runs that are due, and starts as many as may run. */
   #advance(tx: Transaction, name: string): void {
+    this.#startWhatFits(tx, name);
+    this.#lineUp(name);
+  }
+
+  /** Tells the job's limit which of its runs is next. */
+  #lineUp(name: string): void {
+    if (this.#lanes.get(name)?.job.limit === undefined) return;
+    const arrival = this.#runs.job(name).paused ? undefined : this.#runs.firstArrival(name);
+    this.#executor.limits.setWaiting('local', name, arrival);
+  }
+
+  #startWhatFits(tx: Transaction, name: string): void {
     const lane = this.#lanes.get(name);
     this.#waitingForSlot.delete(name);
     if (!lane || this.#draining) return;
@@ -211,8 +225,10 @@ export class LocalQueue implements RunQueue {
     if (lane.gate.tidy()) this.#executor.dropFormerActions(name);
     if (paused || !(counts.queued || promoted)) return;
     for (let setAside = 0; setAside < MAX_SET_ASIDE_AT_ONCE; ) {
-      if (this.#runs.firstTime(name, 'queued') === undefined) return;
-      if (!this.#executor.hasSlotFor(lane.job)) {
+      const arrival = this.#runs.firstArrival(name);
+      if (!arrival) return;
+      this.#executor.limits.setWaiting('local', name, arrival);
+      if (!this.#executor.hasSlotFor(lane.job, arrival)) {
         this.#waitingForSlot.add(name);
         return;
       }
@@ -220,7 +236,7 @@ export class LocalQueue implements RunQueue {
       const events = this.#runs.eventsOf(run);
       const verdict = lane.gate.screen(tx, run, events);
       if (verdict.kind === 'run') {
-        const slot = this.#executor.reserve(lane.job, verdict.origin) as ExecutionSlot;
+        const slot = this.#executor.reserve(lane.job, arrival, verdict.origin) as ExecutionSlot;
         this.#start(tx, run, verdict.events, slot, lane.job);
       } else {
         this.#setAside(tx, run, verdict, lane);
