@@ -18,6 +18,7 @@ const LAYERS = {
     ['*'],
     ['control', 'import'],
     ['status', 'config'],
+    ['alerts'],
     ['jobs'],
     ['triggers', 'policies', 'actions', 'queue'],
     ['runs'],

@@ -117,12 +117,14 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #open({ onLog, ownsProcess = false }: DaemonOptions): Promise<void> {
-    const { file, jobs, limits } = this.#config;
+    const { file, jobs } = this.#config;
     const atStop = (cleanup: Cleanup) => this.#cleanups.push(cleanup);
     this.#parts = await wireDaemon(this.#config, { onLog, ownsProcess, atStop });
-    const { executor, local, log } = this.#parts;
-    executor.limits.configure(limits, jobs);
-    await this.#parts.jobs.apply(jobs, () => local.recover(jobs));
+    const { local, log } = this.#parts;
+    await this.#parts.jobs.apply(jobs, () => {
+      this.#configureAroundJobs(this.#config);
+      local.recover(jobs);
+    });
     await this.#parts.redis?.announce(this.#config.digest);
     await this.#listen(ownsProcess);
 
@@ -171,9 +173,7 @@ export class Daemon implements AsyncDisposable {
       const why = `This cannot change while the daemon runs. Use "${restartCommand()}"`;
       throw new KeyError(key.split('.'), new InvalidArgumentError(why));
     }
-    const changes = await this.#parts.jobs.apply(next.jobs, () =>
-      this.#parts.executor.limits.configure(next.limits, next.jobs),
-    );
+    const changes = await this.#parts.jobs.apply(next.jobs, () => this.#configureAroundJobs(next));
     this.#config = next;
     this.#parts.local.maxQueued = next.maxQueued;
     this.#parts.history.retention = next.history;
@@ -182,6 +182,13 @@ export class Daemon implements AsyncDisposable {
     this.#parts.log.configure(next.log);
     await this.#parts.redis?.announce(next.digest);
     return changes;
+  }
+
+  /** These change in the same step as the jobs, so no run meets one config's limit in another's job. */
+  #configureAroundJobs({ limits, jobs }: Config): void {
+    this.#parts.executor.limits.configure(limits, jobs);
+    this.#parts.heartbeats.configure(jobs);
+    this.#parts.alarms.configure();
   }
 
   #logWarnings(): void {

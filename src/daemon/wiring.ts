@@ -3,6 +3,8 @@
 import { readlinkSync } from 'node:fs';
 import { messageOf } from '../base/errors.js';
 import { actionKindOf } from './actions/action-kinds.js';
+import { Heartbeats } from './alerts/heartbeats.js';
+import { OverdueAlarms } from './alerts/overdue-alarms.js';
 import type { Config } from './config/config.js';
 import { Intake } from './jobs/intake.js';
 import { Job } from './jobs/job.js';
@@ -62,6 +64,10 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   if (leftovers > 0)
     log.logger.warn(`ended ${leftovers} commands that the last daemon left running`);
 
+  const heartbeats = new Heartbeats({ executor, history, log });
+  // Runs still end while the queues close, so this closes after them.
+  atStop(() => heartbeats.close());
+
   const forQueues = { database, runs, attempts, history, executor, log };
   const handovers = config.queue && new HandoverTable(database);
   const local = new LocalQueue({ ...forQueues, handovers }, config.maxQueued);
@@ -82,12 +88,26 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     ownPaths: [stateDir, config.log.file, ...redirectedOutput()],
     newJob: (job) => new Job(job, { database, intake, log, runs, executor, queue: local }),
   });
-  const reports = new Reports({ runs, jobs, queues, executor });
+  const alarms = new OverdueAlarms(history, { database, runs, jobs, log });
+  atStop(() => alarms.close());
+  const reports = new Reports({ runs, jobs, queues, executor, alarms });
   if (config.metrics) {
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));
   }
-  return { log, history, executor, local, redis, handovers, queues, jobs, reports };
+  return {
+    log,
+    history,
+    executor,
+    local,
+    redis,
+    handovers,
+    queues,
+    jobs,
+    heartbeats,
+    alarms,
+    reports,
+  };
 }
 
 /** The files that this process's own output goes to, where the system tells. */

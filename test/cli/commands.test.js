@@ -200,10 +200,10 @@ test('metrics cover results, durations, depth and lag, with names kept as text',
   await site.client.post('a"b', { delay: 1e6 });
   const text = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
   for (const line of [
-    'loopd_runs_total{job="a\\"b",result="succeeded"} 2',
-    'loopd_runs_total{job="a\\"b",result="failed"} 1',
-    'loopd_run_duration_seconds_count{job="a\\"b"} 3',
-    'loopd_queue_depth{job="a\\"b",state="delayed"} 1',
+    'loopd_runs_total{job="a\\"b",loopd_job="a\\"b",result="succeeded"} 2',
+    'loopd_runs_total{job="a\\"b",loopd_job="a\\"b",result="failed"} 1',
+    'loopd_run_duration_seconds_count{job="a\\"b",loopd_job="a\\"b"} 3',
+    'loopd_queue_depth{job="a\\"b",loopd_job="a\\"b",state="delayed"} 1',
     'loopd_event_loop_lag_seconds{stat="p99"} ',
   ])
     expect(text).toContain(line);

@@ -24,15 +24,19 @@ const HEADER = [
 const FLEET_HEADER = ['DAEMON', 'PID', 'VERSION', 'CONFIG', 'HEARD', 'RUNNING'];
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
+function nameCell({ name, removed, paused, overdue }: JobStatus): Cell {
+  const notes = [removed ? 'removed' : paused && 'paused', overdue && 'overdue'].filter(Boolean);
+  if (notes.length === 0) return [name, 'bold'];
+  return [`${name} (${notes.join(', ')})`, overdue ? 'red' : 'yellow'];
+}
+
 function rowsOf(job: JobStatus, configFile: string): Cell[][] {
-  const { name, last, totals, duration, next } = job;
+  const { last, totals, duration, next } = job;
   const [first = job.removed ? '' : 'posted', ...more] = job.triggers.map((trigger) =>
     nearConfig(trigger, configFile),
   );
   const row: Cell[] = [
-    job.paused || job.removed
-      ? [`${name} (${job.removed ? 'removed' : 'paused'})`, 'yellow']
-      : [name, 'bold'],
+    nameCell(job),
     first,
     job.delayed > 0 ? `${job.queued} (+${job.delayed} later)` : `${job.queued}`,
     [`${job.running}`, job.running > 0 ? 'cyan' : undefined],
@@ -85,6 +89,15 @@ function filesTroubleOf({ name, files }: JobStatus): Cell[] {
   return lines;
 }
 
+function silenceOf({ name, overdue, lastSuccessAt }: JobStatus): Cell[] {
+  if (!overdue) return [];
+  const last =
+    lastSuccessAt === undefined
+      ? 'it has never succeeded'
+      : `it last succeeded ${relativeTime(lastSuccessAt)}`;
+  return [[`${name} is overdue: ${last}`, 'red']];
+}
+
 /** The table shows it when a job waits for its own runs. */
 function waitOf({ name, waitingFor }: JobStatus): Cell[] {
   if (!waitingFor || waitingFor.kind === 'concurrency') return [];
@@ -98,6 +111,7 @@ function waitOf({ name, waitingFor }: JobStatus): Cell[] {
 function render(status: DaemonStatus): string[] {
   const { pid, config, startedAt, redis, redisProblem, fleet = [], reloadError, jobs } = status;
   const troubles = jobs.flatMap((job) => [
+    ...silenceOf(job),
     ...filesTroubleOf(job),
     ...waitOf(job),
     ...troubleOf(job),

@@ -26,6 +26,8 @@ const retry = withShortForm(
   }),
 );
 
+const isHttpUrl = (url: string) => /^https?:\/\/[^/\s]\S*$/i.test(url) && URL.canParse(url);
+
 const ownShape = {
   debounce: debounceSchema(values),
   concurrency: count.default(1).describe('How many runs at once.'),
@@ -39,6 +41,13 @@ const ownShape = {
   onFailure: jobNames
     .optional()
     .describe('The jobs to post when a run is out of attempts, or the job is overdue.'),
+  heartbeat: text
+    .refine(isHttpUrl, 'Expected a URL that starts with https:// or http://')
+    .optional()
+    .describe('A URL to ping as runs start and end, as healthchecks.io defines.'),
+  expectEvery: period
+    .optional()
+    .describe('Post onFailure once when the job has not succeeded for this long.'),
   onInterrupt: choice('retry', 'fail')
     .default('retry')
     .describe('For a run that a crash or a stop cut off.'),

@@ -20,7 +20,7 @@ const HOUR = 3_600_000;
 
 export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
   const { name, hasRedis } = source;
-  const { debounce, concurrency, onBusy, timeout, onInterrupt } = job;
+  const { debounce, concurrency, onBusy, timeout, onInterrupt, heartbeat, expectEvery } = job;
   const {
     attempts,
     backoff,
@@ -53,6 +53,8 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     onInterrupt,
     onSuccess: resolveFollowUps(job, 'onSuccess', source),
     onFailure: resolveFollowUps(job, 'onFailure', source),
+    heartbeat,
+    expectEvery,
     retry: { attempts, backoff, maxBackoff },
   };
 }

@@ -15,6 +15,9 @@ export interface JobConfig extends JobSettings {
   /** The names of the jobs that follow its runs. */
   readonly onSuccess: readonly string[];
   readonly onFailure: readonly string[];
+  /** A monitor's URL, which is a secret. */
+  readonly heartbeat: string | undefined;
+  readonly expectEvery: number | undefined;
 }
 
 export type FollowUpKey = 'onSuccess' | 'onFailure';

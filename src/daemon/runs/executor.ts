@@ -35,6 +35,8 @@ export class Executor {
   readonly attempting = new Signal<
     [job: string, events: readonly TriggerEvent[], over: Promise<unknown>]
   >();
+  /** An attempt's action is about to be performed. */
+  readonly started = new Signal<[run: Run]>();
   readonly limits = new SharedLimits((job) => this.runningOf(job));
   maxRunning: number;
   readonly #log: Logger;
@@ -181,6 +183,7 @@ export class Executor {
     );
     this.#aborts.set(run.id, controller);
     logAttemptStarted(this.#log, run);
+    this.started.emit(run);
     try {
       const log = this.#log.child({ job: run.job, run: run.id });
       const onProcess = (pid: number) => {

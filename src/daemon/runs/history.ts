@@ -3,7 +3,7 @@ import { Signal } from '../../index.js';
 import type { Database } from '../store/database.js';
 import type { Transaction } from '../store/transaction.js';
 import { durationOf, ENDED_STATES, type EndedState, type Run } from './run.js';
-import type { RunTable } from './run-table.js';
+import { noteSuccess, type RunTable } from './run-table.js';
 
 export interface Retention {
   readonly keep: number;
@@ -40,7 +40,9 @@ export class History {
   /** All but the storing, for a run that is kept elsewhere. */
   tally(tx: Transaction, run: Run): void {
     const state = run.state as EndedState;
-    this.#runs.updateJob(tx, run.job, ({ totals, duration }) => {
+    this.#runs.updateJob(tx, run.job, (record) => {
+      const { totals, duration } = record;
+      if (state === 'succeeded') noteSuccess(record, run.at);
       totals[state] = (totals[state] ?? 0) + 1;
       const ms = durationOf(run);
       if (ms !== undefined)

@@ -1,3 +1,4 @@
+import { wallNow } from '../../base/clock.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
@@ -16,6 +17,19 @@ export interface JobRecord {
   totals: Partial<Record<EndedState, number>>;
   /** Over those that ran. */
   duration: { runs: number; sum: number; max: number };
+  /** Its last success. With `expectEvery` in a fleet, that may have been on another machine. */
+  succeededAt?: number | undefined;
+  /** When it was first given `expectEvery`. */
+  expectedSince?: number | undefined;
+  /** When it was reported as overdue, if it has not succeeded since. */
+  alarmedAt?: number | undefined;
+}
+
+/** In a fleet, the news of a success can come late, and after that of a later one. */
+export function noteSuccess(record: JobRecord, at: number): void {
+  // A time in the future dates from before the clock was set back.
+  record.succeededAt = Math.max(Math.min(record.succeededAt ?? at, wallNow()), at);
+  if (at >= (record.alarmedAt ?? Infinity)) delete record.alarmedAt;
 }
 
 type StateKey = [job: string, state: RunState, at: number, id: string];
@@ -88,6 +102,11 @@ export class RunTable {
   /** The `at` of the first, without reading a run that may be large. */
   firstTime(job: string, state: RunState): number | undefined {
     return this.#keys(job, state, 1, false)[0]?.[2];
+  }
+
+  /** An earlier loopd left it out of the job's record, and then only the history knows. */
+  succeededAt(job: string): number | undefined {
+    return this.job(job).succeededAt ?? this.#keys(job, 'succeeded', 1, true)[0]?.[2];
   }
 
   /** That of the first run that is queued. */

@@ -19,6 +19,10 @@ export interface JobStatus {
   readonly duration?: { readonly mean: number; readonly max: number } | undefined;
   /** The run that ended last. */
   readonly last?: Run | undefined;
+  /** On this machine or, for a job with `expectEvery`, on any machine of the fleet. */
+  readonly lastSuccessAt?: number | undefined;
+  /** For a job with `expectEvery`: whether it has gone that long without a success. */
+  readonly overdue?: boolean | undefined;
   /** When a schedule or a delayed run is next due. */
   readonly next?: number | undefined;
   /** For a job that watches files. */

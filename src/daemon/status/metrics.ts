@@ -13,6 +13,10 @@ const MAX_CONNECTIONS = 64;
 /** Of one connection. A scraper sends a request, and reads the answer before it sends another. */
 const MAX_UNANSWERED = 16;
 
+/** Prometheus has a `job` label of its own, and renames ours to `exported_job`. */
+const JOB = ['job', 'loopd_job'] as const;
+const labelsOf = (job: string) => ({ job, loopd_job: job });
+
 /** Serves Prometheus metrics, and resolves with the function that stops it. */
 export async function serveMetrics(
   { host, port }: ListenAddress,
@@ -27,15 +31,21 @@ export async function serveMetrics(
     registers: [registry],
   });
   const runs = new Counter(
-    named('runs_total', 'Runs that have ended, by result.', 'job', 'result'),
+    named('runs_total', 'Runs that have ended, by result.', ...JOB, 'result'),
   );
   const buckets = [0.01, 0.1, 0.5, 1, 5, 15, 60, 300, 1800, 7200];
   const durations = new Histogram({
-    ...named('run_duration_seconds', 'How long runs took.', 'job'),
+    ...named('run_duration_seconds', 'How long runs took.', ...JOB),
     buckets,
   });
   const depth = new Gauge(
-    named('queue_depth', 'Runs that are queued, delayed or running.', 'job', 'state'),
+    named('queue_depth', 'Runs that are queued, delayed or running.', ...JOB, 'state'),
+  );
+  const lastSuccess = new Gauge(
+    named('last_success_timestamp_seconds', 'When the job last succeeded.', ...JOB),
+  );
+  const overdue = new Gauge(
+    named('overdue', 'Whether the job has gone without a success for its expectEvery.', ...JOB),
   );
   const lag = new Gauge(
     named('event_loop_lag_seconds', 'Delay of the event loop since the last scrape.', 'stat'),
@@ -44,11 +54,14 @@ export async function serveMetrics(
 
   async function collect(): Promise<string> {
     const jobs = await reports.jobStatuses();
-    depth.reset();
+    for (const gauge of [depth, lastSuccess, overdue]) gauge.reset();
     for (const job of jobs) {
+      const labels = labelsOf(job.name);
       for (const state of ['queued', 'delayed', 'running'] as const)
-        depth.set({ job: job.name, state }, job[state]);
-      for (const result of ENDED_STATES) runs.inc({ job: job.name, result }, 0);
+        depth.set({ ...labels, state }, job[state]);
+      for (const result of ENDED_STATES) runs.inc({ ...labels, result }, 0);
+      if (job.lastSuccessAt !== undefined) lastSuccess.set(labels, job.lastSuccessAt / 1000);
+      if (job.overdue !== undefined) overdue.set(labels, Number(job.overdue));
     }
     for (const [stat, ns] of Object.entries({
       mean: delays.mean,
@@ -77,8 +90,8 @@ export async function serveMetrics(
   delays.enable();
   const subscription = history.ended.connect((run) => {
     const ms = durationOf(run);
-    runs.inc({ job: run.job, result: run.state });
-    if (ms !== undefined) durations.observe({ job: run.job }, ms / 1000);
+    runs.inc({ ...labelsOf(run.job), result: run.state });
+    if (ms !== undefined) durations.observe(labelsOf(run.job), ms / 1000);
   });
   return () => {
     subscription.close();

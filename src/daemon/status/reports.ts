@@ -1,4 +1,5 @@
 import { Serial } from '../../base/serial.js';
+import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
@@ -14,6 +15,7 @@ export interface ReportParts {
   readonly jobs: JobSet;
   readonly queues: readonly RunQueue[];
   readonly executor: Executor;
+  readonly alarms: OverdueAlarms;
 }
 
 /** What the queues hold, taken together. */
@@ -22,14 +24,16 @@ export class Reports {
   readonly #jobs: JobSet;
   readonly #queues: readonly RunQueue[];
   readonly #executor: Executor;
+  readonly #alarms: OverdueAlarms;
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  constructor({ runs, jobs, queues, executor }: ReportParts) {
-    this.#executor = executor;
+  constructor({ runs, jobs, queues, executor, alarms }: ReportParts) {
     this.#runs = runs;
     this.#jobs = jobs;
     this.#queues = queues;
+    this.#executor = executor;
+    this.#alarms = alarms;
   }
 
   /** The config's jobs, then those that have left it and have runs stored. */
@@ -77,9 +81,11 @@ export class Reports {
 
   async #readStatuses(): Promise<JobStatus[]> {
     const names = this.jobNames();
+    const refreshed = this.#alarms.refresh();
     const byQueue: QueueSummary[][] = [];
     // In this order, a run on its way to Redis may be counted twice, and is never missed.
     for (const queue of this.#queues) byQueue.push(await queue.summaries(names));
+    await refreshed;
     const statuses = names.map((name, i) =>
       this.#statusOf(
         name,
@@ -119,6 +125,8 @@ export class Reports {
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,
       last,
+      lastSuccessAt: this.#runs.succeededAt(name),
+      overdue: this.#alarms.isOverdue(name),
       next: next < Infinity ? next : undefined,
       ...Object.assign({}, ...(job?.parts.all.map((part) => part.status()) ?? [])),
     };

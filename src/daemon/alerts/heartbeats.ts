@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import type { JobConfig } from '../jobs/job-config.js';
+import type { DaemonLog } from '../log/daemon-log.js';
+import type { Executor } from '../runs/executor.js';
+import type { History } from '../runs/history.js';
+import type { Run } from '../runs/run.js';
+import { Monitor, type Ping } from './monitor.js';
+
+export interface HeartbeatParts {
+  readonly executor: Executor;
+  readonly history: History;
+  readonly log: DaemonLog;
+}
+
+/** Tells each job's `heartbeat` when a run starts, and how it ends. No run waits for that. */
+export class Heartbeats {
+  readonly #log: DaemonLog;
+  /** By URL. */
+  readonly #monitors = new Map<string, Monitor>();
+  #jobs = new Map<string, JobConfig>();
+
+  constructor({ executor, history, log }: HeartbeatParts) {
+    this.#log = log;
+    executor.started.connect((run) => {
+      // To a monitor, a run and its retries are one. The end of the run before it may be in the
+      // same commit, and goes first.
+      if (run.failures === 0) queueMicrotask(() => this.#ping(run, 'start'));
+    });
+    history.ended.connect((run) => {
+      if (run.state === 'succeeded') this.#ping(run, 'success');
+      else if (run.state === 'failed') this.#ping(run, 'failure');
+    });
+  }
+
+  configure(jobs: readonly JobConfig[]): void {
+    this.#jobs = new Map(jobs.flatMap((job) => (job.heartbeat ? [[job.name, job]] : [])));
+  }
+
+  async close(): Promise<void> {
+    this.configure([]);
+    await Promise.all(Array.from(this.#monitors.values(), (monitor) => monitor.close()));
+  }
+
+  #ping(run: Run, kind: Ping['kind']): void {
+    const { heartbeat, concurrency = 1 } = this.#jobs.get(run.job) ?? {};
+    if (heartbeat === undefined) return;
+    const url = new URL(heartbeat);
+    if (kind !== 'success')
+      url.pathname = `${url.pathname.replace(/\/+$/, '')}/${kind === 'start' ? kind : failureOf(run)}`;
+    // By `rid`, the monitor pairs the starts and ends of runs that overlap.
+    if (concurrency > 1 && !url.searchParams.has('rid'))
+      url.search += `${url.search ? '&' : ''}rid=${uuidOf(run)}`;
+    const monitor = this.#monitors.get(heartbeat) ?? new Monitor(this.#log);
+    this.#monitors.set(heartbeat, monitor);
+    monitor.send({ job: run.job, kind, url });
+  }
+}
+
+/** A command that has timed out may still exit with 0, which a monitor would take for a success. */
+function failureOf({ exitCode = 0 }: Run): string {
+  return exitCode >= 1 && exitCode <= 255 ? `${exitCode}` : 'fail';
+}
+
+/** It is the same on every machine of a fleet. */
+function uuidOf({ id }: Run): string {
+  const hex = createHash('sha256').update(id).digest('hex');
+  return hex.replace(/^(.{8})(.{4})(.{3})(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
+}
