@@ -90,7 +90,10 @@ export class SharedLimits {
   hold(job: string): () => void {
     const holder = { job, limit: this.#limitOf(job) };
     this.#holders.add(holder);
-    if (holder.limit !== undefined) this.#passTurn(job);
+    if (holder.limit !== undefined) {
+      for (const waiter of this.#waiters.values()) if (waiter.job === job) renewPatience(waiter);
+      this.#passTurn(job);
+    }
     return () => void this.#holders.delete(holder);
   }
 
@@ -136,6 +139,12 @@ export class SharedLimits {
     this.#waiters.get(key)?.patience?.cancel();
     this.#waiters.delete(key);
   }
+}
+
+function renewPatience(waiter: Waiter): void {
+  waiter.patience?.cancel();
+  waiter.patience = undefined;
+  waiter.isPassedOver = false;
 }
 
 function isBefore(a: Arrival, b: Arrival): boolean {
