@@ -27,6 +27,8 @@ const PROMPT_MS = 1000;
 export class Monitor {
   readonly #log: DaemonLog;
   readonly #waiting: Ping[] = [];
+  /** From then on, no ping is tried again. */
+  readonly #closing = new AbortController();
   readonly #closed = new AbortController();
   #sending: Promise<void> | undefined;
   /** When the ping that is under way was first tried. */
@@ -48,6 +50,7 @@ export class Monitor {
 
   /** Gives a monitor that answers promptly the time to hear of the last runs. */
   async close(): Promise<void> {
+    this.#closing.abort();
     if (this.#sending) await waitAtMost(this.#triedAt + PROMPT_MS - now(), this.#sending);
     this.#closed.abort();
     await this.#sending;
@@ -72,7 +75,8 @@ export class Monitor {
       // A start must not hold up the end, which matters more.
       const isStale = kind === 'start' && this.#waiting.length > 0;
       if (!miss?.mayPass || wait === undefined || isStale) return miss?.reason;
-      await delay(wait, signal);
+      await delay(wait, this.#closing.signal);
+      if (this.#closing.signal.aborted) return miss.reason;
     }
     return 'the daemon stopped before it was answered';
   }
