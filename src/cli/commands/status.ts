@@ -24,15 +24,19 @@ const HEADER = [
 const FLEET_HEADER = ['DAEMON', 'PID', 'VERSION', 'CONFIG', 'HEARD', 'RUNNING'];
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
+function nameCell({ name, removed, paused, overdue }: JobStatus): Cell {
+  const notes = [removed ? 'removed' : paused && 'paused', overdue && 'overdue'].filter(Boolean);
+  if (notes.length === 0) return [name, 'bold'];
+  return [`${name} (${notes.join(', ')})`, overdue ? 'red' : 'yellow'];
+}
+
 function rowsOf(job: JobStatus, configFile: string): Cell[][] {
-  const { name, last, totals, duration, next } = job;
+  const { last, totals, duration, next } = job;
   const [first = job.removed ? '' : 'posted', ...more] = job.triggers.map((trigger) =>
     nearConfig(trigger, configFile),
   );
   const row: Cell[] = [
-    job.paused || job.removed
-      ? [`${name} (${job.removed ? 'removed' : 'paused'})`, 'yellow']
-      : [name, 'bold'],
+    nameCell(job),
     first,
     job.delayed > 0 ? `${job.queued} (+${job.delayed} later)` : `${job.queued}`,
     [`${job.running}`, job.running > 0 ? 'cyan' : undefined],
@@ -85,9 +89,33 @@ function filesTroubleOf({ name, files }: JobStatus): Cell[] {
   return lines;
 }
 
+function silenceOf({ name, overdue, lastSuccessAt }: JobStatus): Cell[] {
+  if (!overdue) return [];
+  const last =
+    lastSuccessAt === undefined
+      ? 'it has never succeeded'
+      : `it last succeeded ${relativeTime(lastSuccessAt)}`;
+  return [[`${name} is overdue: ${last}`, 'red']];
+}
+
+/** The table shows it when a job waits for its own runs. */
+function waitOf({ name, waitingFor }: JobStatus): Cell[] {
+  if (!waitingFor || waitingFor.kind === 'concurrency') return [];
+  const what =
+    waitingFor.kind === 'limit'
+      ? `the limit ${waitingFor.name} (${waitingFor.size} at once), held by ${shorten(waitingFor.heldBy.join(', '), 80)}`
+      : `maxRunning (${waitingFor.size} at once)`;
+  return [[`${name}: waiting for ${what}`, 'cyan']];
+}
+
 function render(status: DaemonStatus): string[] {
   const { pid, config, startedAt, redis, redisProblem, fleet = [], reloadError, jobs } = status;
-  const troubles = jobs.flatMap((job) => [...filesTroubleOf(job), ...troubleOf(job)]);
+  const troubles = jobs.flatMap((job) => [
+    ...silenceOf(job),
+    ...filesTroubleOf(job),
+    ...waitOf(job),
+    ...troubleOf(job),
+  ]);
   if (redis === 'away')
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
   if (redisProblem) troubles.push([redisProblem, 'red']);

@@ -11,6 +11,9 @@ import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 const { choice, count, duration, flag, period, section, text, textOrNumber, withShortForm } =
   values;
 
+/** It stays as it was written, since the daemons of a fleet compare digests of what they parsed. */
+const jobNames = values.z.union([text, values.z.array(text)]);
+
 const retry = withShortForm(
   textOrNumber,
   (attempts) => ({ attempts }),
@@ -23,15 +26,28 @@ const retry = withShortForm(
   }),
 );
 
+const isHttpUrl = (url: string) => /^https?:\/\/[^/\s]\S*$/i.test(url) && URL.canParse(url);
+
 const ownShape = {
   debounce: debounceSchema(values),
   concurrency: count.default(1).describe('How many runs at once.'),
+  limit: text.optional().describe('The name of one of the limits, which its runs count against.'),
   onBusy: choice(...BUSY_POLICIES.map(({ name }) => name))
     .optional()
     .describe('Default: skip for every and cron, otherwise queue.'),
   timeout: period.optional().describe('End a run that takes longer, as failed.'),
   retry: retry.optional(),
-  onFailure: text.optional().describe('A job to post when a run is out of attempts.'),
+  onSuccess: jobNames.optional().describe('The jobs to post when a run succeeds.'),
+  onFailure: jobNames
+    .optional()
+    .describe('The jobs to post when a run is out of attempts, or the job is overdue.'),
+  heartbeat: text
+    .refine(isHttpUrl, 'Expected a URL that starts with https:// or http://')
+    .optional()
+    .describe('A URL to ping as runs start and end, as healthchecks.io defines.'),
+  expectEvery: period
+    .optional()
+    .describe('Post onFailure once when the job has not succeeded for this long.'),
   onInterrupt: choice('retry', 'fail')
     .default('retry')
     .describe('For a run that a crash or a stop cut off.'),

@@ -8,8 +8,10 @@ import { runAfter } from '../time/timers.js';
 import { type Action, jobEvent } from './action.js';
 import type { AttemptTable } from './attempt-table.js';
 import type { JobSettings } from './job-settings.js';
+import type { Obstacle } from './obstacle.js';
 import { FILE_GONE, type Outcome, type Run, type TriggerEvent } from './run.js';
 import { logAttemptStarted } from './run-log.js';
+import { type Arrival, SharedLimits } from './shared-limits.js';
 
 /** The right to run one attempt. */
 export interface ExecutionSlot {
@@ -24,12 +26,16 @@ interface Installed {
   users: number;
 }
 
-/** Runs attempts for every queue, within each job's concurrency and the daemon's `maxRunning`. */
+/** Runs attempts for every queue, within each job's concurrency and limit, and `maxRunning`. */
 export class Executor {
+  /** A run that could not have a slot may now get one. */
   readonly freed = new Signal();
   readonly attempting = new Signal<
     [job: string, events: readonly TriggerEvent[], over: Promise<unknown>]
   >();
+  /** An attempt's action is about to be performed. */
+  readonly started = new Signal<[run: Run]>();
+  readonly limits = new SharedLimits((job) => this.runningOf(job));
   maxRunning: number;
   readonly #log: Logger;
   readonly #attempts: AttemptTable;
@@ -49,6 +55,7 @@ export class Executor {
     this.#log = log;
     this.#attempts = attempts;
     this.maxRunning = maxRunning;
+    this.limits.turnPassed.connect(() => this.freed.emit());
   }
 
   get running(): number {
@@ -83,24 +90,39 @@ export class Executor {
     return this.#slotsOf(job) - (this.#lentByJob.get(job) ?? 0);
   }
 
-  hasSlotFor({ name, concurrency }: JobSettings): boolean {
+  /** @param arrival That of the run, which decides its turn at the job's limit. */
+  hasSlotFor({ name, concurrency }: JobSettings, arrival?: Arrival): boolean {
     const hasRoom = this.#slots < this.maxRunning && this.#slotsOf(name) < concurrency;
-    return hasRoom && this.#actions.has(name);
+    return hasRoom && this.#actions.has(name) && this.limits.admits(name, arrival);
+  }
+
+  /** What would keep a run of the job from starting now. */
+  obstacleFor({ name, concurrency, limit }: JobSettings): Obstacle | undefined {
+    if (limit !== undefined) {
+      const [size, holders] = [this.limits.sizeOf(limit), this.limits.holdersOf(limit)];
+      if (holders.length >= size)
+        return { kind: 'limit', name: limit, size, heldBy: [...new Set(holders)] };
+    }
+    if (this.runningOf(name) >= concurrency) return { kind: 'concurrency', size: concurrency };
+    if (this.#slots >= this.maxRunning) return { kind: 'maxRunning', size: this.maxRunning };
+    return undefined;
   }
 
   /** @param origin Chooses an action that was kept, in place of the current one. */
-  reserve(job: JobSettings, origin?: string): ExecutionSlot | undefined {
+  reserve(job: JobSettings, arrival?: Arrival, origin?: string): ExecutionSlot | undefined {
     const installed =
       origin === undefined
         ? this.#actions.get(job.name)
         : this.#formerActions.get(job.name)?.get(origin);
-    if (!installed || !this.hasSlotFor(job)) return undefined;
+    if (!installed || !this.hasSlotFor(job, arrival)) return undefined;
+    const leaveLimit = this.limits.hold(job.name);
     const count = (change: number) => {
       this.#slots += change;
       this.#slotsByJob.set(job.name, this.#slotsOf(job.name) + change);
     };
     const release = () => {
       count(-1);
+      leaveLimit();
       this.#leave(installed);
       this.freed.emit();
     };
@@ -117,8 +139,8 @@ export class Executor {
   }
 
   /** `reserve` for a run that may not come. Until it does, the job does not count as busy. */
-  lend(job: JobSettings): ExecutionSlot | undefined {
-    const slot = this.reserve(job);
+  lend(job: JobSettings, arrival: Arrival | undefined): ExecutionSlot | undefined {
+    const slot = this.reserve(job, arrival);
     if (!slot) return undefined;
     const count = (change: number) =>
       this.#lentByJob.set(job.name, (this.#lentByJob.get(job.name) ?? 0) + change);
@@ -152,6 +174,7 @@ export class Executor {
   }
 
   async close(): Promise<void> {
+    this.limits.close();
     for (const job of this.#actions.keys()) this.install(job, undefined);
     await Promise.all(this.#closing);
   }
@@ -178,6 +201,7 @@ export class Executor {
     );
     this.#aborts.set(run.id, controller);
     logAttemptStarted(this.#log, run);
+    this.started.emit(run);
     try {
       const log = this.#log.child({ job: run.job, run: run.id });
       const onProcess = (pid: number) => {

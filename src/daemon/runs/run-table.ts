@@ -1,9 +1,11 @@
+import { wallNow } from '../../base/clock.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
 import { type ListedRun, Listing } from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
+import type { Arrival } from './shared-limits.js';
 
 export interface JobRecord {
   paused: boolean;
@@ -15,6 +17,19 @@ export interface JobRecord {
   totals: Partial<Record<EndedState, number>>;
   /** Over those that ran. */
   duration: { runs: number; sum: number; max: number };
+  /** Its last success. With `expectEvery` in a fleet, that may have been on another machine. */
+  succeededAt?: number | undefined;
+  /** When it was first given `expectEvery`. */
+  expectedSince?: number | undefined;
+  /** When it was reported as overdue, if it has not succeeded since. */
+  alarmedAt?: number | undefined;
+}
+
+/** In a fleet, the news of a success can come late, and after that of a later one. */
+export function noteSuccess(record: JobRecord, at: number): void {
+  // A time in the future dates from before the clock was set back.
+  record.succeededAt = Math.max(Math.min(record.succeededAt ?? at, wallNow()), at);
+  if (at >= (record.alarmedAt ?? Infinity)) delete record.alarmedAt;
 }
 
 type StateKey = [job: string, state: RunState, at: number, id: string];
@@ -87,6 +102,17 @@ export class RunTable {
   /** The `at` of the first, without reading a run that may be large. */
   firstTime(job: string, state: RunState): number | undefined {
     return this.#keys(job, state, 1, false)[0]?.[2];
+  }
+
+  /** An earlier loopd left it out of the job's record, and then only the history knows. */
+  succeededAt(job: string): number | undefined {
+    return this.job(job).succeededAt ?? this.#keys(job, 'succeeded', 1, true)[0]?.[2];
+  }
+
+  /** That of the first run that is queued. */
+  firstArrival(job: string): Arrival | undefined {
+    const [key] = this.#keys(job, 'queued', 1, false);
+    return key && { at: key[2], id: key[3] };
   }
 
   /** Stores `run` in the place of `before`, its record until now. */

@@ -1,6 +1,8 @@
 import { Serial } from '../../base/serial.js';
+import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
+import type { Executor } from '../runs/executor.js';
 import { type ListedRun, Listing } from '../runs/listing.js';
 import { RUN_STATES, type Run, type RunState, WAITING_STATES } from '../runs/run.js';
 import type { RunTable } from '../runs/run-table.js';
@@ -8,18 +10,30 @@ import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
 import type { JobStatus } from './job-status.js';
 
+export interface ReportParts {
+  readonly runs: RunTable;
+  readonly jobs: JobSet;
+  readonly queues: readonly RunQueue[];
+  readonly executor: Executor;
+  readonly alarms: OverdueAlarms;
+}
+
 /** What the queues hold, taken together. */
 export class Reports {
   readonly #runs: RunTable;
   readonly #jobs: JobSet;
   readonly #queues: readonly RunQueue[];
+  readonly #executor: Executor;
+  readonly #alarms: OverdueAlarms;
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  constructor(runs: RunTable, jobs: JobSet, queues: readonly RunQueue[]) {
+  constructor({ runs, jobs, queues, executor, alarms }: ReportParts) {
     this.#runs = runs;
     this.#jobs = jobs;
     this.#queues = queues;
+    this.#executor = executor;
+    this.#alarms = alarms;
   }
 
   /** The config's jobs, then those that have left it and have runs stored. */
@@ -67,9 +81,11 @@ export class Reports {
 
   async #readStatuses(): Promise<JobStatus[]> {
     const names = this.jobNames();
+    const refreshed = this.#alarms.refresh();
     const byQueue: QueueSummary[][] = [];
     // In this order, a run on its way to Redis may be counted twice, and is never missed.
     for (const queue of this.#queues) byQueue.push(await queue.summaries(names));
+    await refreshed;
     const statuses = names.map((name, i) =>
       this.#statusOf(
         name,
@@ -95,6 +111,7 @@ export class Reports {
     );
     // For a job that is paused fleet-wide, Redis knows first.
     const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
+    const isWaiting = job && !isPaused && count('queued') > 0;
     return {
       name,
       triggers: job?.config.triggers.map(describeTrigger) ?? [],
@@ -103,10 +120,13 @@ export class Reports {
       queued: count(...WAITING_STATES) - count('delayed'),
       delayed: count('delayed'),
       running: count('running'),
+      waitingFor: isWaiting ? this.#executor.obstacleFor(job.config) : undefined,
       totals: { succeeded: 0, failed: 0, skipped: 0, cancelled: 0, ...totals },
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,
       last,
+      lastSuccessAt: this.#runs.succeededAt(name),
+      overdue: this.#alarms.isOverdue(name),
       next: next < Infinity ? next : undefined,
       ...Object.assign({}, ...(job?.parts.all.map((part) => part.status()) ?? [])),
     };
