@@ -8,6 +8,12 @@ import { CLI, Site } from '../support/site.js';
 const pages = readdirSync(join(root, 'docs'))
   .filter((name) => name.endsWith('.md'))
   .map((name) => `docs/${name}`);
+/** What the examples take from the environment. Nothing is sent to these. */
+const VARIABLES = {
+  HOOK_SECRET: 'secret',
+  SLACK_URL: 'https://slack.invalid/hook',
+  NTFY_TOPIC: 'topic',
+};
 const read = (page) => readFileSync(join(root, page), 'utf8');
 
 /** A page's blocks, with a file name for each program that does not name itself. */
@@ -30,7 +36,7 @@ test.each(pages.filter((page) => codeBlocks(read(page)).length > 0))(
     onTestFinished(() => existsSync(site.at('xdg')) && site.loopd('stop'));
     const options = {
       cwd: site.folder,
-      env: { ...site.env, PATH: `${site.at('bin')}:${process.env.PATH}` },
+      env: { ...site.env, ...VARIABLES, PATH: `${site.at('bin')}:${process.env.PATH}` },
     };
     for (const { language, name, code } of examplesIn(page)) {
       if (language === 'yaml') site.configure(code);

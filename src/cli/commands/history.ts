@@ -38,6 +38,12 @@ function rowOf(run: Run, configFile: string): Cell[] {
   ];
 }
 
+/** A webhook's body can be far more than a terminal should be given. */
+function payloadOf({ payload = '', payloadCut }: Run['event']): string {
+  if (payloadCut) return `${payload}… (the rest was not kept)`;
+  return payload.length > 2 ** 20 ? `${shorten(payload, 1024)} (--json gives all of it)` : payload;
+}
+
 function inFull(run: Run): string[] {
   const { id, job, state, attempt, host, reason, result, event, output } = run;
   const when = `${new Date(run.at).toISOString()} (${relativeTime(run.at)})`;
@@ -50,7 +56,7 @@ function inFull(run: Run): string[] {
     attempts: attempt,
     host,
     event: describeEvent(run),
-    payload: event.payload,
+    payload: payloadOf(event),
     reason,
     result,
   };

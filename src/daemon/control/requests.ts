@@ -7,7 +7,7 @@ import { ownSupervisor } from '../os/supervisor.js';
 import type { HandoverTable } from '../queue/handover-table.js';
 import type { RunQueue } from '../queue/run-queue.js';
 import type { History } from '../runs/history.js';
-import { hasEnded, MAX_PAYLOAD_BYTES, RUN_STATES, type Run } from '../runs/run.js';
+import { hasEnded, MAX_PAYLOAD_BYTES, PAYLOAD_CUT, RUN_STATES, type Run } from '../runs/run.js';
 import type { Reports } from '../status/reports.js';
 import type { Answerer, Caller, Reading } from './caller.js';
 import type { Requests } from './protocol.js';
@@ -129,6 +129,8 @@ export function answerRequests({
     retry: ({ run }, caller) =>
       change(caller, run, async (queue, found) => {
         jobs.get(found.job); // There must be something to run it.
+        if (found.event.payloadCut)
+          throw new LoopdError('WRONG_STATE', `Cannot retry run ${found.id}: ${PAYLOAD_CUT}`);
         return queue.retry(found);
       }),
     async cancel({ run }, caller) {

@@ -66,6 +66,7 @@ export class Invocation {
       throw new Error(
         'the file name is not UTF-8, so it cannot be passed to a command. Rename it, or use a handler',
       );
+    const bytes = event.encoding && Buffer.from(payload, event.encoding);
     const values: Record<Placeholder, string> = {
       path: event.path ?? '',
       dir: event.dir ?? '',
@@ -74,16 +75,22 @@ export class Invocation {
       payload,
       paths: paths.map((path) => `${path}\0`).join(''),
     };
-    const fill = (text: string) => fillPlaceholders(text, (name) => values[name]);
+    const fill = (text: string) =>
+      fillPlaceholders(text, (name) => {
+        if (name !== 'payload' || !bytes) return values[name];
+        throw new Error('the payload is not UTF-8 text. Read $LOOPD_PAYLOAD_FILE instead');
+      });
     this.argv =
       typeof run === 'string'
         ? [shell, '-c', run]
         : run.flatMap((each) => (each === '{paths}' ? paths : fill(each)));
-    const fits = Buffer.byteLength(payload) <= LONGEST_VARIABLE && !payload.includes('\0');
+    const fits =
+      !bytes && Buffer.byteLength(payload) <= LONGEST_VARIABLE && !payload.includes('\0');
     const isBatch = batches || event.events.length > 1;
-    const files = new Map<string, string>();
-    if (stdin !== undefined) files.set('stdin', fill(stdin));
-    if (!fits) files.set('payload', payload);
+    const files = new Map<string, string | Buffer>();
+    if (stdin !== undefined)
+      files.set('stdin', bytes && stdin === '{payload}' ? bytes : fill(stdin));
+    if (!fits) files.set('payload', bytes ?? payload);
     if (isBatch) {
       files.set('paths', values.paths);
       files.set('events', event.events.map((each) => `${JSON.stringify(each)}\n`).join(''));
@@ -104,6 +111,10 @@ export class Invocation {
       LOOPD_PATH: values.path,
       LOOPD_PAYLOAD: fits ? payload : '',
       ...(event.path && fileVariables(event)),
+      ...(event.delivery && {
+        LOOPD_DELIVERY_ID: event.delivery.id ?? '',
+        LOOPD_DELIVERY_EVENT: event.delivery.event ?? '',
+      }),
       ...(!fits && { LOOPD_PAYLOAD_FILE: pathOf('payload') }),
       ...(isBatch && { LOOPD_PATHS_FILE: pathOf('paths'), LOOPD_EVENTS_FILE: pathOf('events') }),
     };
@@ -114,7 +125,11 @@ export class Invocation {
   }
 }
 
-function writeFiles(folder: string, files: Map<string, string>, user: Account | undefined): void {
+function writeFiles(
+  folder: string,
+  files: Map<string, string | Buffer>,
+  user: Account | undefined,
+): void {
   for (const [name, content] of files) {
     const path = join(folder, name);
     writeFileSync(path, content, { mode: 0o600, flag: 'wx' });
