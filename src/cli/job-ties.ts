@@ -1,22 +1,14 @@
 // What ties a job to other jobs and to a monitor, for `check`. Defaults can make that hard to see.
 
+import type { JobConfig } from '../daemon/jobs/job-config.js';
 import { formatDuration } from '../daemon/settings/units.js';
 import { type Cell, table } from './terminal.js';
 
-interface Tied {
-  readonly name: string;
-  readonly onSuccess?: readonly string[];
-  readonly onFailure?: string | readonly string[] | undefined;
-  readonly limit?: string | undefined;
-  readonly heartbeat?: string | undefined;
-  readonly expectEvery?: number | undefined;
-}
-
 /** It has only the keys that the job has. */
-export function tiesOf({ onSuccess = [], onFailure = [], limit, heartbeat, expectEvery }: Tied) {
+export function tiesOf({ onSuccess, onFailure, limit, heartbeat, expectEvery }: JobConfig) {
   return {
     onSuccess: onSuccess.length > 0 ? onSuccess : undefined,
-    onFailure: onFailure.length > 0 ? [onFailure].flat() : undefined,
+    onFailure: onFailure.length > 0 ? onFailure : undefined,
     limit,
     // The rest of the URL is a secret.
     heartbeat: heartbeat && new URL(heartbeat).host,
@@ -26,7 +18,7 @@ export function tiesOf({ onSuccess = [], onFailure = [], limit, heartbeat, expec
 
 /** No lines, if no job has any. */
 export function tiesTable(
-  jobs: readonly Tied[],
+  jobs: readonly JobConfig[],
   limits: Readonly<Record<string, number>>,
 ): string[] {
   const rows = jobs.flatMap((job): Cell[][] => {

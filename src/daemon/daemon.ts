@@ -139,9 +139,10 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { history, handovers, log, jobs, reports, queues } = this.#parts;
+    const { history, executor, handovers, log, jobs, reports, queues } = this.#parts;
     const answer = answerRequests({
       history,
+      executor,
       handovers,
       log,
       jobs,

@@ -88,7 +88,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     ownPaths: [stateDir, config.log.file, ...redirectedOutput()],
     newJob: (job) => new Job(job, { database, intake, log, runs, executor, queue: local }),
   });
-  const alarms = new OverdueAlarms(history, { database, runs, jobs, log });
+  const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet: redis?.successes });
   atStop(() => alarms.close());
   const reports = new Reports({ runs, jobs, queues, executor, alarms });
   if (config.metrics) {

@@ -92,9 +92,13 @@ async function findRuns(flags: HistoryFlags, job: string | undefined): Promise<L
   const file = findConfig(flags.config);
   for (let tries = 0; tries < MAX_TRIES; tries++) {
     try {
-      return await withClient<ListedRun[] | Run>(flags, (client) =>
-        run ? client.show(run) : client.history(query),
-      );
+      return await withClient<ListedRun[] | Run>(flags, async (client) => {
+        if (run) return client.show(run);
+        const runs = await client.history(query);
+        if (!flags.json && (await client.status()).redis === 'away')
+          printError('Redis is away, so the runs that are there are left out');
+        return runs;
+      });
     } catch (error) {
       if (codeOf(error) !== 'NOT_RUNNING' && codeOf(error) !== 'BAD_CONFIG') throw error;
     }

@@ -1,11 +1,12 @@
 import { checkCount, checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
-import { codeOf, InvalidArgumentError, LoopdError } from '../../base/errors.js';
+import { codeOf, InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
 import type { JobSet } from '../jobs/job-set.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { ownSupervisor } from '../os/supervisor.js';
 import type { HandoverTable } from '../queue/handover-table.js';
-import type { RunQueue } from '../queue/run-queue.js';
+import { CANCELLED, type RunQueue } from '../queue/run-queue.js';
+import type { Executor } from '../runs/executor.js';
 import type { History } from '../runs/history.js';
 import { hasEnded, MAX_PAYLOAD_BYTES, PAYLOAD_CUT, RUN_STATES, type Run } from '../runs/run.js';
 import type { Reports } from '../status/reports.js';
@@ -19,6 +20,7 @@ type Handlers = {
 
 export interface Controlled extends Pick<Handlers, 'status' | 'reload' | 'stop'> {
   readonly history: History;
+  readonly executor: Executor;
   readonly handovers: HandoverTable | undefined;
   readonly log: DaemonLog;
   readonly jobs: JobSet;
@@ -38,6 +40,7 @@ function text(what: string, value: unknown): string {
 /** Checks and carries out the requests of the control socket. */
 export function answerRequests({
   history,
+  executor,
   handovers,
   log,
   jobs,
@@ -124,7 +127,9 @@ export function answerRequests({
           ? known
           : [known.includes(job) ? job : jobs.get(text('the job', job)).config.name];
       const most = Math.min(checkCount('the limit', limit), MAX_LISTED);
-      return read(caller, 'listing', () => reports.history(names, state && [state], most));
+      return read(caller, 'listing', () =>
+        reports.history({ jobs: names, states: state ? [state] : RUN_STATES, limit: most }),
+      );
     },
     retry: ({ run }, caller) =>
       change(caller, run, async (queue, found) => {
@@ -134,7 +139,14 @@ export function answerRequests({
         return queue.retry(found);
       }),
     async cancel({ run }, caller) {
-      const cancelled = await change(caller, run, cancel);
+      const cancelled = await change(caller, run, cancel).catch((error) => {
+        if (codeOf(error) !== 'REDIS_AWAY' || !executor.abort(run, CANCELLED)) throw error;
+        const risk = 'If Redis stays away for stalledAfter, another daemon may still retry it';
+        throw new LoopdError(
+          'REDIS_AWAY',
+          `${messageOf(error)}. Run ${run} is being ended here. ${risk}`,
+        );
+      });
       return hasEnded(cancelled) ? cancelled : waits.wait(run, caller);
     },
     pause: ({ job }) => setPaused(job, true),

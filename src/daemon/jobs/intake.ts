@@ -3,7 +3,13 @@ import { busyPolicyNamed } from '../policies/policy-kinds.js';
 import type { LocalQueue } from '../queue/local/local-queue.js';
 import type { Executor } from '../runs/executor.js';
 import type { History } from '../runs/history.js';
-import { newRun, type Run, type TriggerEvent } from '../runs/run.js';
+import {
+  isMissedDate,
+  MISSED_DATE_SUFFIX,
+  newRun,
+  type Run,
+  type TriggerEvent,
+} from '../runs/run.js';
 import type { RunTable } from '../runs/run-table.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Submission } from '../triggers/trigger-job.js';
@@ -35,8 +41,18 @@ export class Intake {
     this.#queue = queue;
   }
 
-  skip(tx: Transaction, job: JobConfig, event: TriggerEvent, reason: string): Run {
-    return this.#recordSkipped(tx, newRun(job.name, event, wallNow()), reason, undefined);
+  skip(
+    tx: Transaction,
+    job: JobConfig,
+    event: TriggerEvent,
+    reason: string,
+    { source, id }: Submission,
+  ): Run {
+    const run = newRun(job.name, event, wallNow());
+    const missed: Run = { ...run, id: `${id}${MISSED_DATE_SUFFIX}`, state: 'forwarding', reason };
+    // Only Redis knows whether another daemon was there for it.
+    if (isMissedDate(missed) && job.fleetWide.includes(source)) return this.#queue.add(tx, missed);
+    return this.#recordSkipped(tx, run, reason, undefined);
   }
 
   /** Returns the run that the event has become, or joined. */

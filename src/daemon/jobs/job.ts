@@ -104,7 +104,7 @@ export class Job implements TriggerJob {
     if (!submission.skip && !submission.joins && this.runs.room === 0) throw this.runs.fullQueue();
     if (submission.remember?.(tx) === false) return undefined;
     const reason = submission.skip ?? this.#guards.screen(tx, event, readings);
-    if (reason) return this.#intake.skip(tx, this.config, event, reason);
+    if (reason) return this.#intake.skip(tx, this.config, event, reason, submission);
     const run = this.#intake.place(tx, this.config, event, submission);
     if (run.state === 'gathering') this.#awaitQuiet();
     return run;

@@ -1,6 +1,6 @@
 import { LoopdError } from '../../base/errors.js';
 import type { JobSettings } from '../runs/job-settings.js';
-import type { ListedRun } from '../runs/listing.js';
+import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run, RunState } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
 
@@ -25,7 +25,7 @@ export interface RunQueue {
    * The latest `limit` runs in the states, bounded in bytes as a `Listing` is. Of those that are
    * delayed, only the `limit` that are due soonest are looked at.
    */
-  list(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]>;
+  list(query: RunQuery): Promise<ListedRun[]>;
   /** One for each job. */
   summaries(jobs: readonly string[]): Promise<QueueSummary[]>;
   /** A run that is running is only told to end, and is returned as it still is. */

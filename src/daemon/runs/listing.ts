@@ -1,4 +1,11 @@
-import type { Run } from './run.js';
+import type { Run, RunState } from './run.js';
+import { latestFirst, positionOf } from './run-order.js';
+
+export interface RunQuery {
+  readonly jobs: readonly string[];
+  readonly states: readonly RunState[];
+  readonly limit: number;
+}
 
 /** A run in a listing, which is bounded in bytes. */
 export interface ListedRun extends Run {
@@ -54,7 +61,9 @@ export class Listing {
   }
 
   #trim(): Entry[] {
-    const sorted = [...this.#entries.values()].sort((a, b) => latestFirst(a.run, b.run));
+    const sorted = [...this.#entries.values()].sort((a, b) =>
+      latestFirst(positionOf(a.run), positionOf(b.run)),
+    );
     const kept: Entry[] = [];
     let bytes = 0;
     let isAbridging = false;
@@ -78,13 +87,6 @@ export class Listing {
 
 function entryOf(run: ListedRun, isLast: boolean): Entry {
   return { run, bytes: Buffer.byteLength(JSON.stringify(run)), isLast };
-}
-
-function latestFirst(a: Run, b: Run): number {
-  // A delayed run's time is in the future, where it would crowd out what has happened.
-  const when = ({ state, at, startedAt, event }: Run) =>
-    state === 'delayed' ? (startedAt ?? event.time) : at;
-  return when(b) - when(a) || (a.id < b.id ? 1 : -1);
 }
 
 /** Returns the same run if it has no long text. Paths stay whole, or they would name other files. */

@@ -3,8 +3,9 @@ import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
-import { type ListedRun, Listing } from './listing.js';
+import { type ListedRun, Listing, type RunQuery } from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
+import { latestFirst } from './run-order.js';
 import type { Arrival } from './shared-limits.js';
 
 export interface JobRecord {
@@ -76,21 +77,16 @@ export class RunTable {
   }
 
   /** See `RunQueue.list`. Other work goes on while a long listing is read. */
-  async listing(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]> {
-    this.#database.checkOpen();
-    // The keys are read in one go, so a run that changes its state meanwhile is still found. They
-    // also tell which runs are the latest, except of those that are delayed.
-    const latest = states
-      .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true)))
-      .sort(([, , atA, idA], [, , atB, idB]) => atB - atA || (idA < idB ? 1 : -1))
-      .slice(0, limit);
-    const soonest = states.includes('delayed') ? this.#keys(job, 'delayed', limit, false) : [];
-    const listing = new Listing(limit);
-    await shareThread();
-    for (const [, , , id] of [...latest, ...soonest]) {
-      const run = this.get(id);
-      if (run && states.includes(run.state)) listing.add(run);
+  async listing(query: RunQuery): Promise<ListedRun[]> {
+    const listing = new Listing(query.limit);
+    for (const job of query.jobs) {
+      const ids = this.#idsToList(job, query);
       await shareThread();
+      for (const id of ids) {
+        const run = this.get(id);
+        if (run && query.states.includes(run.state)) listing.add(run);
+        await shareThread();
+      }
     }
     return listing.runs();
   }
@@ -177,6 +173,21 @@ export class RunTable {
     const record = this.job(name);
     change(record);
     tx.put(this.#jobs, name, record);
+  }
+
+  /**
+   * The keys are read in one go, so a run that changes its state meanwhile is still found. They also
+   * tell which runs are the latest, except of those that are delayed.
+   */
+  #idsToList(job: string, { states, limit }: RunQuery): string[] {
+    this.#database.checkOpen();
+    const latest = states
+      .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true)))
+      .map(([, , at, id]) => ({ at, id }))
+      .sort(latestFirst)
+      .slice(0, limit);
+    const soonest = states.includes('delayed') ? this.#keys(job, 'delayed', limit, false) : [];
+    return [...latest.map(({ id }) => id), ...soonest.map(([, , , id]) => id)];
   }
 
   #keys(job: string, state: RunState, limit: number, newestFirst: boolean): StateKey[] {

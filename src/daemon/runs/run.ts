@@ -165,6 +165,13 @@ export const INTERRUPTED_BY_CRASH: Outcome = {
 
 export const MISSED = 'the daemon was not running at its time (catchUp would run it late)';
 
+/** What follows the id of a date's run in that of the record which says that a daemon has missed it. */
+export const MISSED_DATE_SUFFIX = '-missed';
+
+export function isMissedDate({ id, reason }: Run): boolean {
+  return reason === MISSED && id.startsWith('at-') && id.endsWith(MISSED_DATE_SUFFIX);
+}
+
 /** Only a webhook's payload can be larger. */
 export const MAX_PAYLOAD_BYTES = 2 ** 20;
 const CUT_PAYLOAD_LENGTH = 1024;

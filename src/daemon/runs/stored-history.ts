@@ -1,7 +1,7 @@
 // The history, read from a store that no daemon has open.
 
 import { Database } from '../store/database.js';
-import { type ListedRun, Listing } from './listing.js';
+import type { ListedRun } from './listing.js';
 import type { Run, RunState } from './run.js';
 import { RunTable } from './run-table.js';
 
@@ -26,10 +26,8 @@ export async function readStoredHistory(store: string, query: StoredQuery): Prom
     const jobNames = runs.jobNames();
     if ('run' in query) return { jobNames, found: runs.get(query.run) };
     const { job, states, limit } = query;
-    const listing = new Listing(limit);
-    for (const name of jobNames.filter((each) => job === undefined || each === job))
-      for (const run of await runs.listing(name, states, limit)) listing.add(run);
-    return { jobNames, found: listing.runs() };
+    const jobs = jobNames.filter((each) => job === undefined || each === job);
+    return { jobNames, found: await runs.listing({ jobs, states, limit }) };
   } finally {
     await database.close();
   }

@@ -3,8 +3,8 @@ import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
-import { type ListedRun, Listing } from '../runs/listing.js';
-import { RUN_STATES, type Run, type RunState, WAITING_STATES } from '../runs/run.js';
+import { type ListedRun, Listing, type RunQuery } from '../runs/listing.js';
+import { type Run, type RunState, WAITING_STATES } from '../runs/run.js';
 import type { RunTable } from '../runs/run-table.js';
 import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
@@ -52,19 +52,12 @@ export class Reports {
     throw noSuchRun(id);
   }
 
-  async history(
-    jobs: readonly string[],
-    states: readonly RunState[] = RUN_STATES,
-    limit = 20,
-  ): Promise<ListedRun[]> {
-    const listing = new Listing(limit);
-    // One list at a time, so that memory does not grow with the number of jobs.
-    for (const job of jobs) {
-      for (const queue of this.#queues) {
-        for (const run of await queue.list(job, states, limit)) {
-          listing.add(run);
-          await shareThread();
-        }
+  async history(query: RunQuery): Promise<ListedRun[]> {
+    const listing = new Listing(query.limit);
+    for (const queue of this.#queues) {
+      for (const run of await queue.list(query)) {
+        listing.add(run);
+        await shareThread();
       }
     }
     return listing.runs();

@@ -12,10 +12,13 @@ export interface RedisUrl {
 }
 
 const SCHEME = /^rediss?:\/\//i;
+const ENCODE_PASSWORD = 'In a password, write / as %2F, # as %23 and ? as %3F';
 
 export function parseRedisUrl(text: string): RedisUrl {
-  if (!SCHEME.test(text) || !URL.canParse(text))
-    throw new Error('Expected a URL like redis://:password@host:6379/0');
+  if (!SCHEME.test(text) || !URL.canParse(text)) {
+    const hint = SCHEME.test(text) && text.includes('@') ? `. ${ENCODE_PASSWORD}` : '';
+    throw new Error(`Expected a URL like redis://:password@host:6379/0${hint}`);
+  }
   const url = new URL(text);
   const { username, password, db, tls, host, port, ...query } = Object.fromEntries(
     url.searchParams,
@@ -23,7 +26,7 @@ export function parseRedisUrl(text: string): RedisUrl {
   const number = url.pathname.replace(/^\/|\/$/g, '') || db;
   if (number && !/^\d{1,9}$/.test(number))
     throw new Error(
-      'What follows the host must be the number of a database, as in redis://host/0. In a password, write / as %2F',
+      `What follows the host must be the number of a database, as in redis://host/0. ${ENCODE_PASSWORD}`,
     );
   return {
     host: url.hostname.replace(/^\[|\]$/g, '') || host || 'localhost',

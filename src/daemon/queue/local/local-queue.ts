@@ -6,6 +6,7 @@ import type { AttemptTable } from '../../runs/attempt-table.js';
 import type { ExecutionSlot, Executor } from '../../runs/executor.js';
 import type { History } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
+import type { ListedRun, RunQuery } from '../../runs/listing.js';
 import {
   AWAITING_FILE,
   awaitsFile,
@@ -13,9 +14,9 @@ import {
   ENDED_STATES,
   hasEnded,
   INTERRUPTED_BY_CRASH,
+  isMissedDate,
   type Outcome,
   type Run,
-  type RunState,
   started,
   type TriggerEvent,
   WAITING_STATES,
@@ -120,14 +121,14 @@ export class LocalQueue implements RunQueue {
     return this.#runs.get(id);
   }
 
-  async list(job: string, states: readonly RunState[], limit: number): Promise<Run[]> {
-    return this.#runs.listing(job, states, limit);
+  list(query: RunQuery): Promise<ListedRun[]> {
+    return this.#runs.listing(query);
   }
 
   async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
     const summaries: QueueSummary[] = [];
     for (const job of jobs) {
-      const [last] = await this.#runs.listing(job, ENDED_STATES, 1);
+      const [last] = await this.#runs.listing({ jobs: [job], states: ENDED_STATES, limit: 1 });
       const { counts, paused } = this.#runs.job(job);
       const next = this.#runs.firstTime(job, 'delayed');
       summaries.push({ counts, isPaused: paused, next, last: last && withoutPayload(last) });
@@ -294,7 +295,8 @@ export class LocalQueue implements RunQueue {
     for (let count = 0; isLocal; count++) {
       const run = this.#runs.first(name, 'forwarding');
       if (!run) break;
-      this.#runs.put(tx, { ...run, state: 'delayed' }, run);
+      if (isMissedDate(run)) this.#history.record(tx, { ...run, state: 'skipped' }, run);
+      else this.#runs.put(tx, { ...run, state: 'delayed' }, run);
       if (count < MAX_PROMOTED_AT_ONCE) continue;
       void this.#persist((tx) => this.#takeBackStranded(tx, name));
       break;

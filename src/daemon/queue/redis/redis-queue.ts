@@ -1,7 +1,7 @@
 import { codeOf } from '../../../base/errors.js';
 import type { JobSettings } from '../../runs/job-settings.js';
-import type { ListedRun } from '../../runs/listing.js';
-import type { Run, RunState } from '../../runs/run.js';
+import type { ListedRun, RunQuery } from '../../runs/listing.js';
+import type { Run } from '../../runs/run.js';
 import type { RunGate } from '../../runs/run-gate.js';
 import { waitAtMost } from '../../time/timers.js';
 import type { ActiveRun, FleetStatus } from '../fleet-status.js';
@@ -13,6 +13,7 @@ import { News } from './fleet/news.js';
 import { Overview } from './fleet/overview.js';
 import { Pauses } from './fleet/pauses.js';
 import { daemonId, Roster } from './fleet/roster.js';
+import { Successes } from './fleet/successes.js';
 import { fleetTiming } from './fleet/timing.js';
 import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
@@ -32,6 +33,7 @@ const MAX_LOCAL_RUNS_TOLD = 100;
  * keys are laid out as BullMQ's are, which an earlier loopd in the same fleet works on.
  */
 export class RedisQueue implements RunQueue {
+  readonly successes: Successes;
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #served = new Map<string, ServedJob>();
@@ -60,7 +62,8 @@ export class RedisQueue implements RunQueue {
     const ofFleet = { timing, roster, news, definitions, pauses, localRuns };
     this.#heartbeat = new Heartbeat({ redis, ...ofFleet, claims, releases, forwarder, taker });
     this.#changes = new RunChanges(redis, parts, reader);
-    this.#overview = new Overview(redis, roster, reader);
+    this.#overview = new Overview(redis, roster, reader, claims);
+    this.successes = new Successes(redis, id);
     this.#redis = redis;
     this.#parts = parts;
     this.#reader = reader;
@@ -71,6 +74,11 @@ export class RedisQueue implements RunQueue {
     this.#definitions = definitions;
     this.#pauses = pauses;
     parts.local.outbound.connect((job) => forwarder.notify(job));
+    roster.wiped.connect(() =>
+      parts.log.logger.warn(
+        `${redis.name} has lost this fleet's data. The runs that were waiting there are gone`,
+      ),
+    );
     news.aboutJob.connect((job) => taker.notify(job));
     this.#heartbeat.joined.connect(() => void this.sweep());
   }
@@ -117,8 +125,8 @@ export class RedisQueue implements RunQueue {
     return (await this.#reader.find(this.#definitions.jobNames, id))?.run;
   }
 
-  list(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]> {
-    return orIfAway([], this.#reader.list(job, states, limit));
+  list(query: RunQuery): Promise<ListedRun[]> {
+    return orIfAway([], this.#reader.list(query));
   }
 
   async summaries(jobs: readonly string[]): Promise<QueueSummary[]> {
@@ -142,8 +150,8 @@ export class RedisQueue implements RunQueue {
 
   /** Prunes every job, those that have gone quiet included. */
   async sweep(): Promise<void> {
-    for (const job of this.#definitions.jobNames)
-      await orIfAway(undefined, this.#changes.prune(job));
+    const pruning = this.#definitions.jobNames.map((job) => this.#changes.prune(job));
+    await orIfAway([], Promise.all(pruning));
   }
 
   drain(): Promise<void> {

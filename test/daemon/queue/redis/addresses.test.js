@@ -166,7 +166,10 @@ describe.runIf(hasRedis && hasOpenssl)('TLS', () => {
     const refusals = [
       [at('localhost'), /self.signed/],
       [{ url: at('127.0.0.1'), tls }, /does not match/],
-      [{ url: at('localhost'), tls: { ca: tls.ca } }, /certificate required|ECONNRESET|closed/i],
+      [
+        { url: at('localhost'), tls: { ca: tls.ca } },
+        /asks for a certificate|ECONNRESET|EPIPE|closed/i,
+      ],
       [at('localhost').replace('rediss', 'redis'), /If it expects TLS/],
     ];
     for (const [address, problem] of refusals) {

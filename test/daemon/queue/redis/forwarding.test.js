@@ -91,6 +91,23 @@ describe.runIf(hasRedis)('a run is not made again after its record was pruned', 
   });
 });
 
+describe.runIf(hasRedis)('a date that a daemon was down for', () => {
+  test('is recorded as skipped once, and only if no other daemon has run it', async () => {
+    const redis = await startRedis();
+    const kept = { at: '2020-01-01', run: 'true' };
+    const fleet = new Fleet({ kept: { ...kept, catchUp: true }, missed: kept });
+    const [a] = await fleet.start(redis.url);
+    await a.expectStates('kept', ['succeeded']);
+    await a.expectJob('missed', { totals: { skipped: 1 } });
+    const b = await fleet.machine(redis.url).setJobs({ kept, missed: kept }).start();
+    await b.expectStates('kept', ['succeeded']);
+    await b.expectStates('missed', ['skipped']);
+    const [{ id }] = await b.runs('missed');
+    await b.client.retry(id);
+    await b.expectStates('missed', ['succeeded']);
+  });
+});
+
 describe.runIf(hasRedis)('the history in Redis', () => {
   test('keeps so many runs of each result, and leaves no other key behind', async () => {
     const [redis, settings] = [await startRedis(), { history: { keep: 2, keepFailed: 3 } }];

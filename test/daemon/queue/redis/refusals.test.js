@@ -68,7 +68,7 @@ describe.runIf(hasRedis)('an ACL', () => {
     const { id } = await a.client.post('job');
     expect((await a.runOnce('local')).state).toBe('succeeded');
     await allow('+@all', 'resetkeys', '~other:*');
-    await a.expectStatus({ redisProblem: expect.stringMatching(/NOPERM.* keys/) });
+    await a.expectStatus({ redisProblem: expect.stringMatching(/keys.*Add ~loopd:\*/) });
     await allow('~*', 'resetpass', '>another');
     await a.expectStatus({ redisProblem: expect.stringMatching(/WRONGPASS/) });
     await allow('>PASSWORD');

@@ -38,6 +38,24 @@ describe.runIf(hasRedis)('a slow link is not taken for a dead one', () => {
   });
 });
 
+describe.runIf(hasRedis)('the history of many jobs', () => {
+  test('takes two requests', async () => {
+    const redis = await startRedis();
+    const names = Array.from({ length: 30 }, (_, i) => `job${i}`);
+    const [a] = await new Fleet(
+      Object.fromEntries(names.map((name) => [name, { run: ['true'] }])),
+    ).start(redis.url);
+    const runs = await Promise.all(names.map((name) => a.runOnce(name)));
+    await redis.call('config', 'set', 'slowlog-log-slower-than', 0, 'slowlog-max-len', 100_000);
+    const latest = runs.sort((x, y) => y.at - x.at || (x.id < y.id ? 1 : -1)).slice(0, 5);
+    expect(await a.client.history({ limit: 5 })).toEqual(latest);
+    const scripts = (await redis.call('slowlog', 'get', -1))
+      .map(([, , , args]) => args)
+      .filter(([name]) => /^eval/.test(name));
+    expect(scripts.filter((args) => /^\{"(queues":\["|runs")/.test(args[5]))).toHaveLength(2);
+  });
+});
+
 describe.runIf(hasRedis)('a link that is closed for being idle', () => {
   test('is opened again without a fuss', async () => {
     const redis = await startRedis({ timeout: 1 });

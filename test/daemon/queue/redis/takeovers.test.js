@@ -133,6 +133,33 @@ describe.runIf(hasRedis)('an answer that is lost', () => {
   });
 });
 
+describe.runIf(hasRedis)('a running run', () => {
+  test('is put back in a Redis that was flushed, and stays in sight while Redis is away', async () => {
+    const redis = await startRedis();
+    const fleet = new Fleet(
+      { job: { run: `echo $$ >> pids; ${HOLD}` } },
+      { queue: { stalledAfter: '1m' } },
+    );
+    const [a] = await fleet.start(redis.url);
+    const { id } = await a.client.post('job');
+    await expect.poll(() => fleet.shared.lines('pids').length).toBe(1);
+    await redis.call('flushall');
+    await expect.poll(() => a.client.show(id)).toMatchObject({ state: 'running', attempt: 1 });
+    expect(a.log.join()).toMatch(/has lost this fleet's data/);
+
+    await redis.kill();
+    await a.expectStatus({
+      redis: 'away',
+      jobs: [{ running: 1 }],
+      fleet: [{ running: [{ run: id }] }],
+    });
+    await expect(a.client.cancel(id)).rejects.toThrow(/is being ended here/);
+    await expect.poll(() => fleet.shared.lines('pids').map(isAlive)).toEqual([false]);
+    await redis.start();
+    expect(await a.client.wait(id)).toMatchObject({ state: 'cancelled', attempt: 1 });
+  });
+});
+
 describe.runIf(hasRedis)('a busy daemon', () => {
   test('leaves to an idle one the runs that it cannot start', async () => {
     const redis = await startRedis();

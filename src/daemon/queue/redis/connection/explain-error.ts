@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../../../../base/errors.js';
-import { formatEndpoint, type RedisAddress } from '../redis-config.js';
+import { formatEndpoint, type RedisAddress, type RedisConfig } from '../redis-config.js';
 
 export const FULL =
   'it is out of memory (OOM), and takes no new runs. Raise maxmemory, or lower history.keep';
@@ -17,7 +17,7 @@ export function describeRedis({ kind, endpoints, name }: RedisAddress): string {
 }
 
 /** In an operator's words, and without a password. */
-export function explainError(error: unknown, address: RedisAddress): string {
+export function explainError(error: unknown, { address, prefix }: RedisConfig): string {
   const { kind, endpoints, db, login, sentinelLogin, tls } = address;
   const message = messageOf(error) || String(codeOf(error));
   if (/\bOOM\b/.test(message)) return FULL;
@@ -31,7 +31,11 @@ export function explainError(error: unknown, address: RedisAddress): string {
     return 'it does not run scripts. If it is a sentinel, write queue.redis as { sentinels, name }';
   if (/^(ASK|TRYAGAIN)\b/.test(message))
     return "the cluster is moving the fleet's keys to another node";
-  const hint = !tls && /ECONNRESET/.test(message) ? '. If it expects TLS, use rediss://' : '';
+  if (/NOPERM.* key|can't access at least one of the keys/.test(message))
+    return `its ACL does not allow the fleet's keys (NOPERM). Add ~${prefix}:*`;
+  if (/alert certificate required/.test(message))
+    return 'it asks for a certificate. Give tls a cert and a key';
+  const hint = hintFor(message, tls !== undefined);
   const plain = message
     .replace(
       / script: \w+, on @user_script.*|, with args beginning with.*|^All sentinels .*? Last error: | and retry is disabled/gs,
@@ -42,4 +46,11 @@ export function explainError(error: unknown, address: RedisAddress): string {
     (text, secret) => (secret ? text.replaceAll(secret, '***') : text),
     plain,
   );
+}
+
+function hintFor(message: string, hasTls: boolean): string {
+  if (/^All sentinels .*(NOAUTH|WRONGPASS)/.test(message)) return '. Check sentinelPassword';
+  if (/ECONNRESET/.test(message) && !hasTls) return '. If it expects TLS, use rediss://';
+  const mayBePlain = /wrong version number|has not answered yet|ETIMEDOUT/.test(message);
+  return hasTls && mayBePlain ? '. If it has no TLS on this port, use redis://' : '';
 }

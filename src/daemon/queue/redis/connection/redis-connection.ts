@@ -51,7 +51,7 @@ export class RedisConnection {
     this.config = config;
     this.name = describeRedis(config.address);
     this.#log = log;
-    this.#awayBecause = `${this.name}: it has not answered yet`;
+    this.#awayBecause = this.#explain(new Error('it has not answered yet'));
     this.#dialler = new Dialler(finder, {
       found: (primary) => this.#adopt(primary),
       failed: (error) => this.#goAway(error),
@@ -240,7 +240,7 @@ export class RedisConnection {
   }
 
   #explain(error: unknown): string {
-    return `${this.name}: ${explainError(error, this.config.address)}`;
+    return `${this.name}: ${explainError(error, this.config)}`;
   }
 
   #awayError(): LoopdError {

@@ -118,7 +118,11 @@ export class Definitions {
     const newest = newestOf([{ digest: own.digest, since: own.since }, ...rivals]);
     const ruler = rivals.find((rival) => rival === newest && rival.digest !== own.digest);
     if (ruler && own.job && !own.isOverruled) {
-      const message = `its schedule and concurrency follow the newer config on ${ruler.peer.record.host}`;
+      const { host } = ruler.peer.record;
+      const message =
+        ruler.digest === REMOVED
+          ? `it has left the config on ${host}, so any schedule of it has stopped. To keep it, reload here`
+          : `its schedule and concurrency follow the newer config on ${host}`;
       this.#parts.log.logger.warn({ job: name }, message);
     }
     own.isOverruled = ruler !== undefined;

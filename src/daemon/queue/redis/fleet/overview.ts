@@ -4,6 +4,7 @@ import { waitAtMost } from '../../../time/timers.js';
 import type { ActiveRun, FleetDaemon, FleetStatus } from '../../fleet-status.js';
 import { type QueueSummary, withoutPayload } from '../../run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
+import type { Claims } from '../runs/claims.js';
 import type { RunReader } from '../runs/run-reader.js';
 import { type QueueOverview, readOverview } from '../scripts/reading.js';
 import { queueOf } from '../scripts/script.js';
@@ -11,13 +12,13 @@ import type { Roster } from './roster.js';
 
 /** After this long, `status` answers with what it has. */
 const DEADLINE_MS = 1000;
-const LAST_RUNS_AT_ONCE = 8;
 
 /** What `status` shows of Redis. It never waits long, and uses the last answer while one is late. */
 export class Overview {
   readonly #redis: RedisConnection;
   readonly #roster: Roster;
   readonly #reader: RunReader;
+  readonly #claims: Claims;
   readonly #lastRuns = new Map<string, { readonly key: string; readonly run: Run }>();
   #queues = new Map<string, QueueOverview>();
   /** By daemon. */
@@ -26,7 +27,8 @@ export class Overview {
   /** When the counts were asked for, until they have come. */
   #askedAt: number | undefined;
 
-  constructor(redis: RedisConnection, roster: Roster, reader: RunReader) {
+  constructor(redis: RedisConnection, roster: Roster, reader: RunReader, claims: Claims) {
+    this.#claims = claims;
     this.#redis = redis;
     this.#roster = roster;
     this.#reader = reader;
@@ -40,7 +42,10 @@ export class Overview {
       );
     return jobs.map((job) => {
       const queue = this.#isAway ? undefined : this.#queues.get(job);
-      if (!queue) return { counts: {} };
+      if (!queue) {
+        const own = this.#claims.executing.filter((claim) => claim.queue === queueOf(job));
+        return { counts: { running: own.length }, last: this.#lastRuns.get(job)?.run };
+      }
       const [queued, delayed, active, isPaused, nextDue, last] = queue;
       return {
         counts: { queued, delayed, running: active.length },
@@ -89,21 +94,18 @@ export class Overview {
 
   /** They come by the link that large runs can hold up. */
   async #readLastRuns(jobs: readonly string[]): Promise<void> {
-    const unread = jobs.values();
-    const readSome = async () => {
-      for (const job of unread) await this.#readLastRun(job);
-    };
+    const keys = new Map(jobs.map((job) => [job, String(this.#queues.get(job)?.[5])]));
+    const unread = jobs.flatMap((job): [string, string][] => {
+      const [id] = this.#queues.get(job)?.[5] ?? [];
+      return id && this.#lastRuns.get(job)?.key !== keys.get(job) ? [[queueOf(job), id]] : [];
+    });
     this.#isReadingLastRuns = true;
-    await Promise.allSettled(Array.from({ length: LAST_RUNS_AT_ONCE }, readSome));
-    this.#isReadingLastRuns = false;
-  }
-
-  async #readLastRun(job: string): Promise<void> {
-    const last = this.#queues.get(job)?.[5];
-    const key = String(last);
-    if (!last || this.#lastRuns.get(job)?.key === key) return;
-    for await (const run of this.#reader.read(job, [last[0]]))
-      this.#lastRuns.set(job, { key, run: withoutPayload(run) });
+    try {
+      for await (const run of this.#reader.read(unread))
+        this.#lastRuns.set(run.job, { key: `${keys.get(run.job)}`, run: withoutPayload(run) });
+    } finally {
+      this.#isReadingLastRuns = false;
+    }
   }
 
   #daemons(config: string): FleetDaemon[] {
@@ -111,6 +113,10 @@ export class Overview {
       [...this.#queues].flatMap(([job, [, , active]]) =>
         active.flatMap(([run, lock]) => (lock?.startsWith(`${daemon}:`) ? { job, run } : [])),
       );
+    const own = this.#claims.executing.map(({ queue, id }) => ({
+      job: decodeURIComponent(queue),
+      run: id,
+    }));
     return this.#roster.peers
       .filter(({ record }) => !record.hasStopped)
       .map(({ id, record, heardAt }) => ({
@@ -119,7 +125,10 @@ export class Overview {
         version: record.version,
         self: id === this.#roster.ownId,
         configMatches: record.config === config,
-        running: [...fromRedis(id), ...(this.#localRuns.get(id) ?? [])],
+        running: [
+          ...(id === this.#roster.ownId && this.#isAway ? own : fromRedis(id)),
+          ...(this.#localRuns.get(id) ?? []),
+        ],
         heardAt,
         silent: wallNow() - heardAt > Math.max(this.#redis.config.stalledAfter, DEADLINE_MS),
       }))

@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { wallNow } from '../../../../base/clock.js';
+import { Signal } from '../../../../index.js';
 import type { Database } from '../../../store/database.js';
 import { digest } from '../../../store/digest.js';
 import { JobState } from '../../../store/job-state.js';
@@ -49,6 +50,8 @@ export async function daemonId(database: Database, stateDir: string): Promise<st
 
 /** The fleet's daemons as they were last heard of. It remembers those that Redis has lost. */
 export class Roster {
+  /** Redis has lost this daemon's record, and so probably all else. */
+  readonly wiped = new Signal();
   readonly ownId: string;
   readonly #peers = new Map<string, Peer & { readonly hash: string }>();
   #listed = new Set<string>();
@@ -90,6 +93,8 @@ export class Roster {
 
   update([redisTime, daemons]: RosterReply): void {
     const now = wallNow();
+    if (this.#listed.has(this.ownId) && !daemons.some(([id]) => id === this.ownId))
+      this.wiped.emit();
     this.#listed = new Set(daemons.map(([id]) => id));
     for (const [id, heardAt, text] of daemons) {
       const known = text === null ? this.#peers.get(id) : parseRecord(text);

@@ -26,6 +26,8 @@ export class Claims {
   readonly #countByQueue = new Map<string, number>();
   /** By the id of the run. */
   readonly #executing = new Map<string, Claim>();
+  /** For each attempt: what puts its run back in a Redis that has lost it. */
+  readonly #restorers = new Map<Claim, () => void>();
   readonly #taking = new Set<string>();
   #serial = 0;
   #leaseEnd = -Infinity;
@@ -59,6 +61,11 @@ export class Claims {
     };
   }
 
+  /** Those whose attempts are under way. */
+  get executing(): Claim[] {
+    return [...this.#executing.values()];
+  }
+
   countIn(queue: string): number {
     return this.#countByQueue.get(queue) ?? 0;
   }
@@ -85,14 +92,20 @@ export class Claims {
   }
 
   /** Lets the attempt be ended, for as long as it lasts. */
-  execute(claim: Claim, attempt: Promise<Outcome>): Promise<Outcome> {
+  execute(claim: Claim, attempt: Promise<Outcome>, restore: () => void): Promise<Outcome> {
     this.#executing.set(claim.id, claim);
-    return attempt.finally(() => this.#executing.delete(claim.id));
+    this.#restorers.set(claim, restore);
+    return attempt.finally(() => {
+      this.#executing.delete(claim.id);
+      this.#restorers.delete(claim);
+    });
   }
 
   /** Takes the answer to a beat. */
   renew(claims: readonly Claim[], standings: readonly Standing[], sentAt: number): void {
     const { leaseMs, killMs } = this.#timing;
+    // After a gap in the lease, a run may be gone because another daemon has finished it.
+    if (!this.hasLease) this.#restorers.clear();
     this.#leaseEnd = sentAt + leaseMs;
     this.#leaseTimer?.cancel();
     this.#leaseTimer = runAfter(this.#leaseEnd - now(), () => {
@@ -101,8 +114,8 @@ export class Claims {
     for (const [i, claim] of claims.entries()) {
       if (this.#executing.get(claim.id) !== claim) continue;
       if (standings[i] === 'cancel') this.#executor.abort(claim.id, CANCELLED);
-      // A run that is gone can go on, since nobody else can start it.
       else if (standings[i] === 'lost') this.#end(claim, 0);
+      else if (standings[i] === 'gone') this.#restorers.get(claim)?.();
     }
   }
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { now, wallNow } from '../../../../base/clock.js';
 import { codeOf, messageOf } from '../../../../base/errors.js';
-import type { Run } from '../../../runs/run.js';
+import { isMissedDate, type Run } from '../../../runs/run.js';
 import type { Handover } from '../../handover-table.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
@@ -103,7 +103,9 @@ export class Forwarder {
   async #send(job: string, staged: readonly Run[]): Promise<void> {
     const { database, handovers } = this.#parts;
     const [queue, batch, ids] = [queueOf(job), randomUUID(), staged.map(({ id }) => id)];
-    const texts = staged.map((run) => encodeData({ run: { ...run, state: 'queued' } }));
+    const texts = staged.map((run) =>
+      encodeData({ run: { ...run, state: isMissedDate(run) ? 'skipped' : 'queued' } }),
+    );
     let runs: Run[];
     try {
       const sentAt = now();

@@ -31,7 +31,7 @@ export interface Release {
 const MARK = 'release';
 
 export function destinationOf({ state, at }: Run): Destination {
-  return state === 'delayed' ? { state, due: Math.ceil(at) } : ({ state } as Destination);
+  return { state, at: Math.ceil(at) } as Destination;
 }
 
 /**
@@ -102,7 +102,12 @@ export class Releases {
     const [standing, hasMore] = await this.#tell(release);
     if (standing === 'cancel' && run) {
       const cancelled = { ...run, ...CANCELLED, at: wallNow() };
-      return this.add({ ...release, run: cancelled, to: CANCELLED, change: 'outcome' });
+      return this.add({
+        ...release,
+        run: cancelled,
+        to: destinationOf(cancelled),
+        change: 'outcome',
+      });
     }
     this.#claims.delete(claim);
     this.released.emit(job, hasMore === 1);
@@ -123,7 +128,7 @@ export class Releases {
 
   #tell({ claim, to, run, slot, change }: Release) {
     const { retention } = this.#parts.history;
-    const given = { claim, to, failures: run?.failures ?? 0, retention, now: wallNow() };
+    const given = { claim, to, failures: run?.failures ?? 0, retention };
     const data = change === 'none' ? [] : [encodeData({ slot, run })];
     return this.#redis.run('runs', releaseRun, given, ...data);
   }

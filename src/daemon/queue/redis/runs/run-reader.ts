@@ -1,9 +1,17 @@
 import { LoopdError, messageOf } from '../../../../base/errors.js';
-import { type ListedRun, Listing } from '../../../runs/listing.js';
+import { type ListedRun, Listing, type RunQuery } from '../../../runs/listing.js';
 import type { Run, RunState } from '../../../runs/run.js';
+import { latestFirst } from '../../../runs/run-order.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import { fileResults } from '../scripts/operating.js';
-import { findRun, listIds, type RunList, readRuns, type StoredRun } from '../scripts/reading.js';
+import {
+  findRun,
+  type ListedId,
+  listIds,
+  type RunList,
+  readRuns,
+  type StoredRun,
+} from '../scripts/reading.js';
 import { queueOf } from '../scripts/script.js';
 import { currentRun } from './stored-run.js';
 
@@ -12,6 +20,9 @@ export interface FoundRun {
   readonly stored: StoredRun;
 }
 
+type RunKey = [queue: string, id: string];
+
+const IDS_AT_ONCE = 5000;
 const PAGE_RUNS = 500;
 const PAGE_BYTES = 2 ** 20;
 const COMPLETED = ['succeeded', 'skipped', 'cancelled'] as const;
@@ -46,32 +57,33 @@ export class RunReader {
   }
 
   /** See `RunQueue.list`. It holds no more than a page of runs whole. */
-  async list(job: string, states: readonly RunState[], limit: number): Promise<ListedRun[]> {
+  async list({ jobs, states, limit }: RunQuery): Promise<ListedRun[]> {
     const completed = COMPLETED.filter((state) => states.includes(state));
     const wantsAll = completed.length === COMPLETED.length;
-    if (completed.length > 0 && !wantsAll) await this.fileResults(job);
+    if (completed.length > 0 && !wantsAll)
+      await Promise.all(jobs.map((job) => this.fileResults(job)));
     const listOf = (state: RunState) =>
       wantsAll && LISTS[state]?.startsWith('@') ? 'completed' : (LISTS[state] ?? []);
     const lists = [...new Set(states.flatMap(listOf))];
-    // All the ids come first, since a queue that moves would shift pages that are counted by rank.
-    const ids = await this.#redis.ask('runs', listIds, { queue: queueOf(job), lists, limit });
     const listing = new Listing(limit);
-    for await (const run of this.read(job, ids.flat()))
-      if (states.includes(run.state)) listing.add(run);
+    const jobsAtOnce = Math.ceil(IDS_AT_ONCE / limit);
+    for (let done = 0; done < jobs.length; done += jobsAtOnce) {
+      const queues = jobs.slice(done, done + jobsAtOnce).map(queueOf);
+      // All the ids come first, since a queue that moves would shift pages that are counted by rank.
+      const ids = await this.#redis.ask('runs', listIds, { queues, lists, limit });
+      for await (const run of this.read(worthReading(ids, limit)))
+        if (states.includes(run.state)) listing.add(run);
+    }
     return listing.runs();
   }
 
   /** Leaves out those that are gone, or cannot be read. */
-  async *read(job: string, ids: readonly string[]): AsyncGenerator<Run> {
-    for (let done = 0; done < ids.length; ) {
-      const page = await this.#redis.ask('runs', readRuns, {
-        queue: queueOf(job),
-        ids: ids.slice(done, done + PAGE_RUNS),
-        mostBytes: PAGE_BYTES,
-      });
-      for (const stored of page) {
-        const id = ids[done++] as string;
-        const run = stored && readable(job, id, stored);
+  async *read(runs: readonly RunKey[]): AsyncGenerator<Run> {
+    for (let done = 0; done < runs.length; ) {
+      const given = { runs: runs.slice(done, done + PAGE_RUNS), mostBytes: PAGE_BYTES };
+      for (const stored of await this.#redis.ask('runs', readRuns, given)) {
+        const [queue, id] = runs[done++] as RunKey;
+        const run = stored && readable(decodeURIComponent(queue), id, stored);
         if (run) yield run;
       }
     }
@@ -82,6 +94,16 @@ export class RunReader {
     for (let from: number | null = 0; from !== null; )
       from = await this.#redis.ask('runs', fileResults, { queue: queueOf(job), from });
   }
+}
+
+/** Only the runs that have ended can be put in order without reading them. */
+function worthReading(ids: readonly ListedId[], limit: number): RunKey[] {
+  const ended = ids.flatMap(([queue, id, at]) => (at === null ? [] : { queue, id, at }));
+  const latest = ended.sort(latestFirst).slice(0, limit);
+  return [
+    ...ids.flatMap(([queue, id, at]): RunKey[] => (at === null ? [[queue, id]] : [])),
+    ...latest.map(({ queue, id }): RunKey => [queue, id]),
+  ];
 }
 
 function readable(job: string, id: string, stored: StoredRun): Run | undefined {

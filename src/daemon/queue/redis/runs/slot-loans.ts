@@ -1,5 +1,6 @@
 import type { ExecutionSlot, Executor } from '../../../runs/executor.js';
 import type { JobSettings } from '../../../runs/job-settings.js';
+import type { Arrival } from '../../../runs/shared-limits.js';
 
 /**
  * The executor's slots that are set aside for runs still to come from Redis. They are all given back
@@ -13,10 +14,10 @@ export class SlotLoans {
     this.#executor = executor;
   }
 
-  borrow(job: JobSettings, most: number): ExecutionSlot[] {
+  borrow(job: JobSettings, most: number, arrival: Arrival | undefined): ExecutionSlot[] {
     const slots: ExecutionSlot[] = [];
     while (slots.length < most) {
-      const slot = this.#executor.lend(job);
+      const slot = this.#executor.lend(job, arrival);
       if (!slot) break;
       slots.push(slot);
       this.#open.add(slot);

@@ -8,7 +8,7 @@ import {
   ENDED_STATES,
   hasEnded,
   INTERRUPTED_BY_CRASH,
-  MISSED,
+  isMissedDate,
   type Outcome,
   type Run,
   started,
@@ -17,14 +17,14 @@ import { delay } from '../../../time/timers.js';
 import { CANCELLED } from '../../run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
-import { type Claim, startRun, type TakenRun } from '../scripts/running.js';
+import { type Claim, restoreRun, startRun, type TakenRun } from '../scripts/running.js';
 import { queueOf } from '../scripts/script.js';
 import type { Claims } from './claims.js';
 import { destinationOf, type Release, type Releases } from './releases.js';
 import type { RunReader } from './run-reader.js';
 import type { SlotLoans } from './slot-loans.js';
 import { makeNextSlot } from './slots.js';
-import { decodeData, encodeData, lastSavedRun, type Slot } from './stored-run.js';
+import { decodeData, encodeData, lastSavedRun, runOptions, type Slot } from './stored-run.js';
 
 export interface TakenRunParts extends RedisQueueParts {
   readonly redis: RedisConnection;
@@ -34,16 +34,23 @@ export interface TakenRunParts extends RedisQueueParts {
   readonly reader: RunReader;
 }
 
-/** A run on its way through. `release` is how it would go back if it went no further. */
-interface Passage {
-  release: Release;
+interface Circumstances {
   readonly loan: ExecutionSlot | undefined;
+  /** Since when this daemon has been waiting for room to take a run of the job. */
+  readonly wantedSince: number;
+}
+
+/** A run on its way through. `release` is how it would go back if it went no further. */
+interface Passage extends Circumstances {
+  release: Release;
 }
 
 /** A slot that is taken later than this has been kept waiting. */
 const PROMPT_MS = 250;
-/** One taken later than this, with no run in its way, had no daemon to take it. */
+/** One that no daemon has wanted by this long after its time is missed. */
 const MISSED_AFTER_MS = 60_000;
+const NOT_TAKEN =
+  'at its time Redis was away, the job was paused or no daemon was running (catchUp would run it late)';
 const RECHECK_MS = 1000;
 const UNREADABLE_RECHECK_MS = 60_000;
 
@@ -61,12 +68,12 @@ export class TakenRuns {
     this.#loans = loans;
   }
 
-  add(job: string, token: string, taken: TakenRun, loan: ExecutionSlot | undefined): void {
+  add(job: string, token: string, taken: TakenRun, circumstances: Circumstances): void {
     const [id, takes] = taken;
     const claim: Claim = { queue: queueOf(job), id, token, takes };
     this.#parts.claims.add(claim);
     const release: Release = { job, claim, to: { state: 'queued' }, change: 'none' };
-    const passing = this.#pass({ release, loan }, taken).finally(() =>
+    const passing = this.#pass({ release, ...circumstances }, taken).finally(() =>
       this.#inFlight.delete(passing),
     );
     this.#inFlight.add(passing);
@@ -103,8 +110,13 @@ export class TakenRuns {
     const untouched: Release = { ...passage.release, run, slot: data.slot };
     passage.release = untouched;
     if (slotOptions) await this.#unlessDraining(makeNextSlot(redis, claim.queue, id, slotOptions));
-    // An earlier loopd leaves a run that has ended for its next taker to put away.
-    if (hasEnded(run)) return { ...untouched, to: destinationOf(run) };
+    // A missed date comes as skipped, and an earlier loopd leaves a run that has ended to be put away.
+    if (hasEnded(run))
+      return {
+        ...untouched,
+        to: destinationOf(run),
+        change: isMissedDate(run) && run.state === 'skipped' ? 'outcome' : 'none',
+      };
 
     const { job, gate } = served.get(name) ?? {};
     if (!job || !gate) return untouched;
@@ -115,12 +127,13 @@ export class TakenRuns {
     const verdict = gate.screenShared(run);
     if (verdict.kind === 'wait') return later(untouched, RECHECK_MS);
     if (verdict.kind === 'skip') return conclude({ state: 'skipped', reason: verdict.reason });
-    const reason = data.slot && !data.run && (await this.#whySkip(run, data.slot));
+    const reason =
+      data.slot && !data.run && (await this.#whySkip(run, data.slot, passage.wantedSince));
     return reason ? conclude({ state: 'skipped', reason }) : this.#attempt(passage, run, job);
   }
 
   async #attempt(passage: Passage, run: Run, job: JobSettings): Promise<Release> {
-    const { redis, database, attempts, claims } = this.#parts;
+    const { redis, database, attempts, claims, history } = this.#parts;
     const { claim, slot } = passage.release;
     if (this.#isDraining) return passage.release;
     const attempt = { ...started(run, wallNow()), host: hostname() };
@@ -135,17 +148,30 @@ export class TakenRuns {
     const mayStart = standing === 'held' && claims.hasLease && !this.#isDraining;
     const place = mayStart && this.#loans.redeem(passage.loan, job);
     if (!place) return passage.release;
-    const outcome = await claims.execute(claim, place.execute(attempt, [attempt.event]));
+    const restore = () => {
+      const options = JSON.stringify(runOptions(job, history.retention));
+      const data = encodeData({ slot, run: attempt });
+      redis
+        .run('runs', restoreRun, { ...given, now: wallNow() }, job.name, data, options)
+        .catch(() => {});
+    };
+    const outcome = await claims.execute(claim, place.execute(attempt, [attempt.event]), restore);
     return withOutcome(passage.release, attempt, outcome, job);
   }
 
-  async #whySkip({ job, event: { time } }: Run, slot: Slot): Promise<string | undefined> {
+  async #whySkip(
+    { job, event: { time } }: Run,
+    slot: Slot,
+    wantedSince: number,
+  ): Promise<string | undefined> {
     const late = wallNow() - time;
     if (late < PROMPT_MS) return undefined;
-    const latest = await this.#unlessDraining(this.#parts.reader.list(job, ENDED_STATES, 5));
+    const latest = await this.#unlessDraining(
+      this.#parts.reader.list({ jobs: [job], states: ENDED_STATES, limit: 5 }),
+    );
     if (latest.some(({ startedAt = Infinity, at }) => startedAt <= time && at > time))
       return 'an earlier run was still going (onBusy: skip)';
-    return late > MISSED_AFTER_MS && !slot.catchUp ? MISSED : undefined;
+    return wantedSince - time > MISSED_AFTER_MS && !slot.catchUp ? NOT_TAKEN : undefined;
   }
 
   #unlessDraining<T>(work: Promise<T>): Promise<T> {
@@ -159,7 +185,7 @@ export class TakenRuns {
 }
 
 function later(release: Release, ms: number): Release {
-  return { ...release, to: { state: 'delayed', due: Math.ceil(wallNow() + ms) } };
+  return { ...release, to: { state: 'delayed', at: Math.ceil(wallNow() + ms) } };
 }
 
 function withOutcome(release: Release, before: Run, outcome: Outcome, job: JobSettings): Release {

@@ -4,6 +4,7 @@ import type { JobSettings } from '../../../runs/job-settings.js';
 import { type PendingTimer, runAt } from '../../../time/timers.js';
 import { takeRuns } from '../scripts/running.js';
 import { queueOf } from '../scripts/script.js';
+import { LimitTurns } from './limit-turns.js';
 import { SlotLoans } from './slot-loans.js';
 import { type TakenRunParts, TakenRuns } from './taken-runs.js';
 
@@ -15,9 +16,10 @@ export class Taker {
   readonly #parts: TakenRunParts;
   readonly #executor: Executor;
   readonly #loans: SlotLoans;
+  readonly #turns: LimitTurns;
   readonly #taken: TakenRuns;
-  /** The jobs that may have a run waiting, in the order of their turns. */
-  readonly #wanted = new Set<string>();
+  /** The jobs that may have a run waiting, in the order of their turns, and since when. */
+  readonly #wanted = new Map<string, number>();
   readonly #taking = new Map<string, Promise<void>>();
   readonly #wakeUps = new Map<string, { at: number; timer: PendingTimer }>();
   /** From a beat that finds the fleet settled, until Redis is next away. */
@@ -28,6 +30,7 @@ export class Taker {
     this.#parts = parts;
     this.#executor = parts.executor;
     this.#loans = new SlotLoans(parts.executor);
+    this.#turns = new LimitTurns(parts.executor.limits);
     this.#taken = new TakenRuns(parts, this.#loans);
     parts.executor.freed.connect(() => this.#takeWhatFits());
     parts.releases.released.connect((job, hasMore) =>
@@ -35,6 +38,8 @@ export class Taker {
     );
     parts.redis.wentAway.connect(() => {
       this.#isOpen = false;
+      this.#wanted.clear();
+      this.#turns.standAside();
       this.#loans.recallAll();
     });
   }
@@ -45,7 +50,7 @@ export class Taker {
   }
 
   notify(job: string): void {
-    if (this.#parts.served.has(job)) this.#wanted.add(job);
+    if (this.#parts.served.has(job) && this.#isOpen) this.#want(job, wallNow());
     this.#takeWhatFits();
   }
 
@@ -74,29 +79,35 @@ export class Taker {
     await this.#taken.drain();
   }
 
+  #want(job: string, since: number): void {
+    this.#wanted.set(job, Math.min(since, this.#wanted.get(job) ?? since));
+  }
+
   #takeWhatFits(): void {
     if (!this.#isOpen || this.#isDraining) return;
     const { served, claims, runs } = this.#parts;
-    for (const name of this.#wanted) {
+    for (const [name, since] of this.#wanted) {
       if (this.#taking.has(name)) continue;
       const job = served.get(name)?.job;
       // A Redis that has just been emptied does not know of the pause.
       if (!job || runs.job(name).paused) {
         this.#wanted.delete(name);
+        this.#turns.leave(name);
         continue;
       }
       // A run counts until Redis has its outcome, which gives local runs their turn meanwhile.
       const room = Math.min(
         job.concurrency - claims.countIn(queueOf(name)),
         this.#executor.maxRunning - claims.size,
-        MAX_RUNS,
+        // Whose turn it is at a limit is decided run by run.
+        job.limit === undefined ? MAX_RUNS : 1,
       );
-      const slots = this.#loans.borrow(job, room);
+      const slots = this.#loans.borrow(job, room, this.#turns.join(job));
       if (slots.length === 0) continue;
       this.#wanted.delete(name);
       const taking = claims
-        .withToken((token) => this.#take(job, slots, token))
-        .catch(() => {}) // It has been reported, and the next beat tries again.
+        .withToken((token) => this.#take(job, slots, token, since))
+        .catch(() => this.#turns.standAside()) // It has been reported, and the next beat tries again.
         .then(() => {
           this.#taking.delete(name);
           for (const slot of slots) this.#loans.giveBack(slot);
@@ -107,10 +118,15 @@ export class Taker {
   }
 
   /** Leaves in `slots` those that it has no run for. */
-  async #take(job: JobSettings, slots: ExecutionSlot[], token: string): Promise<void> {
+  async #take(
+    job: JobSettings,
+    slots: ExecutionSlot[],
+    token: string,
+    wantedSince: number,
+  ): Promise<void> {
     const { redis, claims } = this.#parts;
     const { name, concurrency } = job;
-    const [runs, hasMore, nextDue] = await redis.run('runs', takeRuns, {
+    const [runs, hasMore, nextDue, nextQueuedAt] = await redis.run('runs', takeRuns, {
       queue: queueOf(name),
       token,
       most: slots.length,
@@ -119,8 +135,9 @@ export class Taker {
       lockMs: claims.lockMs,
       now: wallNow(),
     });
-    for (const run of runs) this.#taken.add(name, token, run, slots.pop());
-    if (hasMore) this.#wanted.add(name);
+    for (const run of runs) this.#taken.add(name, token, run, { loan: slots.pop(), wantedSince });
+    const isInLine = this.#turns.moveOn(name, runs.length > 0 ? nextQueuedAt : null);
+    if (hasMore || isInLine) this.#want(name, wantedSince);
     this.notifyAt(name, nextDue);
   }
 }

@@ -34,7 +34,9 @@ if call('EXISTS', staged) == 0 then return 'missing' end
 goOnIfFull()
 for _, run in ipairs(given.runs) do
   local data = call('HGET', staged, run.id)
-  if data and isNewId(q, run.id) and call('EXISTS', q .. run.id) == 0 then
+  local date = string.match(run.id, '^(at%-.*)%-missed$')
+  local wasKept = date and (call('SISMEMBER', q .. '@dates', date) + call('EXISTS', q .. date) > 0)
+  if data and not wasKept and isNewId(q, run.id) and call('EXISTS', q .. run.id) == 0 then
     addRun(q, run.id, ARGV[2], data, ARGV[3], run.due, given.now)
   end
 end

@@ -27,17 +27,29 @@ export type QueueOverview = [
   last: [id: string, time: number] | null,
 ];
 
-/** The latest of each list or, of those that are delayed, the soonest. */
-export const listIds = defineScript<{ queue: string; lists: RunList[]; limit: number }, string[][]>(
+export type ListedId = [queue: string, id: string, endedAt: number | null];
+
+/** The latest of each list of each queue or, of those that are delayed, the soonest. */
+export const listIds = defineScript<
+  { queues: string[]; lists: RunList[]; limit: number },
+  ListedId[]
+>(
   'list',
   `
-local q, ids, last = keysOf(given.queue), {}, given.limit - 1
-for i, list in ipairs(given.lists) do
-  if list == 'wait' or list == 'active' then ids[i] = call('LRANGE', q .. list, 0, last)
-  elseif list == 'delayed' then ids[i] = call('ZRANGE', q .. list, 0, last)
-  else ids[i] = call('ZREVRANGE', q .. list, 0, last) end
+local found, last = {}, given.limit - 1
+for _, queue in ipairs(given.queues) do
+  for _, list in ipairs(given.lists) do
+    local key = keysOf(queue) .. list
+    if list == 'wait' or list == 'active' or list == 'delayed' then
+      local ids = list == 'delayed' and call('ZRANGE', key, 0, last) or call('LRANGE', key, 0, last)
+      for _, id in ipairs(ids) do table.insert(found, { queue, id, false }) end
+    else
+      local ended = call('ZREVRANGE', key, 0, last, 'WITHSCORES')
+      for i = 1, #ended, 2 do table.insert(found, { queue, ended[i], tonumber(ended[i + 1]) }) end
+    end
+  end
 end
-return ids
+return found
 `,
 );
 
@@ -52,17 +64,18 @@ end
 
 /** Answers for the first few, up to the one that passes `mostBytes`. */
 export const readRuns = defineScript<
-  { queue: string; ids: string[]; mostBytes: number },
+  { runs: [queue: string, id: string][]; mostBytes: number },
   (StoredRun | null)[]
 >(
   'read',
   PLACES,
   READING,
   `
-local q = keysOf(given.queue)
-local isActive, runs, bytes = activeIn(q), {}, 0
-for i, id in ipairs(given.ids) do
-  runs[i] = readRun(q, id, isActive)
+local isActive, runs, bytes = {}, {}, 0
+for i, run in ipairs(given.runs) do
+  local q = keysOf(run[1])
+  isActive[q] = isActive[q] or activeIn(q)
+  runs[i] = readRun(q, run[2], isActive[q])
   bytes = bytes + (runs[i] and #runs[i][1] or 0)
   if bytes > given.mostBytes then break end
 end

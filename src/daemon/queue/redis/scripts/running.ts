@@ -39,7 +39,7 @@ export const takeRuns = defineScript<
     lockMs: number;
     now: number;
   },
-  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null]
+  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, nextQueuedAt: number | null]
 >(
   'take',
   WAITING,
@@ -64,7 +64,9 @@ while #runs < math.min(room, given.most) and bytes < given.mostBytes do
     call('LREM', q .. 'active', 1, id)
   end
 end
-return { runs, #runs < room and call('LLEN', q .. 'wait') > 0, nextDue(q) }
+local next = call('LRANGE', q .. 'wait', -1, -1)[1]
+local queuedAt = next and tonumber(call('HGET', q .. next, 'timestamp'))
+return { runs, #runs < room and next ~= nil, nextDue(q), queuedAt or false }
 `,
 );
 
@@ -84,15 +86,31 @@ return standing
 `,
 );
 
+/** Puts back a running run that Redis has lost. Takes the job's name, and the run's data and options. */
+export const restoreRun = defineScript<{ claim: Claim; lockMs: number; now: number }, null>(
+  'restore',
+  WAITING,
+  CLAIMS,
+  `
+if standingOf(given.claim) ~= 'gone' then return end
+goOnIfFull()
+local q = keysOf(given.claim.queue)
+isNewId(q, given.claim.id)
+addRun(q, given.claim.id, ARGV[2], ARGV[3], ARGV[4], given.now, given.now)
+call('DEL', q .. given.claim.id .. ':lock')
+renew(given.claim, given.lockMs)
+`,
+);
+
 export type Destination =
-  { readonly state: EndedState | 'queued' } | { readonly state: 'delayed'; readonly due: number };
+  { readonly state: 'queued' } | { readonly state: EndedState | 'delayed'; readonly at: number };
 
 /**
  * Takes the run's data, if that has changed. It answers `cancel`, and changes nothing, rather than
  * let a run that was cancelled wait again.
  */
 export const releaseRun = defineScript<
-  { claim: Claim; to: Destination; failures: number; retention: Retention; now: number },
+  { claim: Claim; to: Destination; failures: number; retention: Retention },
   [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
 >(
   'release',
@@ -112,8 +130,8 @@ call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes)
 call('DEL', key .. ':lock')
 unlist(q, claim.id)
 if to.state == 'queued' then call('RPUSH', q .. 'wait', claim.id)
-elseif to.state == 'delayed' then addDelayed(q, claim.id, to.due)
-else addEnded(q, claim.id, to.state, given.retention, given.now) end
+elseif to.state == 'delayed' then addDelayed(q, claim.id, to.at)
+else addEnded(q, claim.id, to.state, given.retention, to.at) end
 local hasMore = willWait or call('LLEN', q .. 'wait') > 0
 if hasMore then wake(claim.queue) end
 return { 'released', hasMore }
