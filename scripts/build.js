@@ -7,6 +7,7 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { buildCommonJs } from './build-commonjs.js';
 import { adaptDeclarations } from './build-declarations.js';
+import { buildPage } from './build-page.js';
 
 process.chdir(join(import.meta.dirname, '..'));
 const require = createRequire(import.meta.url);
@@ -47,6 +48,7 @@ await build({
   define,
   logLevel: 'warning',
 });
+await buildPage();
 await buildCommonJs(entries, define);
 adaptDeclarations(entries);
 chmodSync('dist/cli.js', 0o755);

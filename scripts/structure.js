@@ -8,6 +8,7 @@ import { posix } from 'node:path';
 const LAYERS = {
   src: [
     ['cli'],
+    ['ui'],
     ['daemon'],
     ['*', 'fd', 'net', 'posix', 'fs', 'testing'],
     ['events'],
@@ -27,6 +28,7 @@ const LAYERS = {
     ['os', 'settings'],
     ['time'],
   ],
+  'src/ui': [['server', 'page'], ['api.ts']],
   'src/looper': [
     ['worker-entry.ts'],
     ['event-handler.ts'],

@@ -42,6 +42,15 @@ export function createProgram(): commander.Command {
   add('restart', 'stop the daemon if it is running, and start it', quiet);
   add('reload', 'apply changes to the config');
   add('status', 'show every job').option('-w, --watch', 'keep it up to date');
+  add('ui', 'serve a web page that shows and controls the daemon, and print its URL', quiet)
+    .option('--port <number>', 'the port to listen on (default: a free one)')
+    .option('--host <address>', 'the address to listen on', '127.0.0.1')
+    .option(
+      '--origin <url...>',
+      'where a proxy in front is reached, such as https://jobs.example.org',
+    )
+    .option('--read-only', 'let nobody change anything')
+    .option('--open', 'open the page in a browser');
   add(
     'post <job> [payload]',
     'queue a run and print its id; a payload of - is read from standard input',

@@ -8,6 +8,7 @@ import { locateError, readConfig } from './config/read-config.js';
 import type { DaemonStatus } from './control/protocol.js';
 import { answerRequests } from './control/requests.js';
 import { ControlServer } from './control/server.js';
+import { Subscribers } from './control/subscribers.js';
 import type { Changes } from './jobs/changes.js';
 import { restartCommand } from './os/supervisor.js';
 import { findConfig } from './settings/find-config.js';
@@ -139,15 +140,16 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { history, executor, handovers, log, jobs, reports, queues } = this.#parts;
+    const { runs, history, executor, log, redis } = this.#parts;
+    const subscribers = new Subscribers({
+      runs: [runs.changed, executor.started, history.ended],
+      logLines: log.written,
+      glance: () => this.#glance(),
+    });
     const answer = answerRequests({
-      history,
-      executor,
-      handovers,
-      log,
-      jobs,
-      reports,
-      queues,
+      ...this.#parts,
+      subscribers,
+      about: { logFile: this.#config.log.file, hasFleet: redis !== undefined },
       status: () => this.#status(),
       reload: () => this.reload(),
       stop: async () => {
@@ -158,7 +160,10 @@ export class Daemon implements AsyncDisposable {
     const server = new ControlServer(statePaths(this.#config.stateDir).socket, answer);
     await server.listen();
     // Connections end last of all: that is how a client knows that the folder is free.
-    this.#cleanups.push(() => server.stopListening());
+    this.#cleanups.push(
+      () => server.stopListening(),
+      () => subscribers.close(),
+    );
     this.#cleanups.unshift(() => server.hangUp());
   }
 
@@ -226,6 +231,20 @@ export class Daemon implements AsyncDisposable {
       reloadError: this.#reloadError,
       ...this.#parts.redis?.status(),
       jobs,
+    };
+  }
+
+  async #glance(): Promise<{ jobs: Map<string, string>; daemon: string }> {
+    const jobs = await this.#parts.reports.glance();
+    const facts = [
+      this.#config.digest,
+      this.#reloadError,
+      this.#stopping,
+      this.#parts.redis?.status(),
+    ];
+    return {
+      jobs,
+      daemon: JSON.stringify(facts, (key, value) => (key === 'heardAt' ? undefined : value)),
     };
   }
 

@@ -97,6 +97,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   }
   return {
     log,
+    runs,
     history,
     executor,
     local,

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import type { FleetDaemon } from '../../daemon/queue/fleet-status.js';
+import { describeObstacle } from '../../daemon/runs/obstacle.js';
 import { formatDuration } from '../../daemon/settings/units.js';
 import type { JobStatus } from '../../daemon/status/job-status.js';
 import type { CommonOptions } from '../common-options.js';
@@ -101,11 +101,7 @@ function silenceOf({ name, overdue, lastSuccessAt }: JobStatus): Cell[] {
 /** The table shows it when a job waits for its own runs. */
 function waitOf({ name, waitingFor }: JobStatus): Cell[] {
   if (!waitingFor || waitingFor.kind === 'concurrency') return [];
-  const what =
-    waitingFor.kind === 'limit'
-      ? `the limit ${waitingFor.name} (${waitingFor.size} at once), held by ${shorten(waitingFor.heldBy.join(', '), 80)}`
-      : `maxRunning (${waitingFor.size} at once)`;
-  return [[`${name}: waiting for ${what}`, 'cyan']];
+  return [[`${name}: waiting for ${shorten(describeObstacle(waitingFor), 160)}`, 'cyan']];
 }
 
 function render(status: DaemonStatus): string[] {
@@ -145,14 +141,15 @@ function render(status: DaemonStatus): string[] {
 
 export default function status(options: CommonOptions & { watch?: boolean }): Promise<void> {
   return withClient(options, async (client) => {
-    for (;;) {
-      const now = await client.status();
+    const statuses = options.watch
+      ? (await import('../watch-status.js')).watchStatus(client)
+      : [client.status()];
+    for await (const now of statuses) {
       if (options.watch && !options.json)
         process.stdout.write(process.stdout.isTTY ? CLEAR_SCREEN : '\n');
       if (options.json) printJson(now);
       else printLines(render(now));
-      if (!options.watch || process.stdout.errored) return;
-      await sleep(1000);
+      if (process.stdout.errored) return;
     }
   });
 }

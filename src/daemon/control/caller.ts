@@ -13,4 +13,12 @@ export interface Caller {
   inTurn<T>(reading: Reading, work: () => Promise<T>): Promise<T>;
 }
 
-export type Answerer = (command: string, params: object, caller: Caller) => Promise<unknown>;
+/** Sends a line ahead of the request's answer. Returns false, and drops it, if the client is far behind. */
+export type Notify = (notice: object) => boolean;
+
+export type Answerer = (
+  command: string,
+  params: object,
+  caller: Caller,
+  notify: Notify,
+) => Promise<unknown>;

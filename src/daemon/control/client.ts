@@ -4,7 +4,11 @@ import type { Changes } from '../jobs/changes.js';
 import type { ListedRun } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
 import { findConfig } from '../settings/find-config.js';
-import { Connection } from './connection.js';
+import type { JobDetails } from '../status/job-details.js';
+import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
+import { Connection, connectToDaemon } from './connection.js';
+import { NoticeStream } from './notice-stream.js';
+import type { SubscribeOptions } from './notices.js';
 import type { DaemonStatus, HistoryQuery, PostOptions, Requests } from './protocol.js';
 
 export interface ClientOptions {
@@ -22,15 +26,19 @@ export interface ClientOptions {
  */
 export class Client implements Disposable {
   readonly #connection: Connection;
+  readonly #configFile: string;
+  readonly #subscriptions = new Set<NoticeStream>();
 
-  private constructor(connection: Connection) {
+  private constructor(configFile: string, connection: Connection) {
+    this.#configFile = configFile;
     this.#connection = connection;
   }
 
   /** Rejects with the code NOT_RUNNING if there is no daemon. */
   static async connect(options: ClientOptions = {}): Promise<Client> {
     warnOfUnknownOptions('Client.connect', options, { config: true });
-    return new Client(await Connection.open(findConfig(options.config)));
+    const file = findConfig(options.config);
+    return new Client(file, new Connection(await connectToDaemon(file)));
   }
 
   status(): Promise<DaemonStatus> {
@@ -54,8 +62,39 @@ export class Client implements Disposable {
 
   /** Runs of every state, the latest first. Past 8 MiB they are `abridged`: `show` gives the rest. */
   history(query: HistoryQuery = {}): Promise<ListedRun[]> {
-    warnOfUnknownOptions('Client.history', query, { job: true, state: true, limit: true });
+    warnOfUnknownOptions('Client.history', query, {
+      job: true,
+      state: true,
+      limit: true,
+      before: true,
+    });
     return this.#ask('history', query);
+  }
+
+  /** One job's status, and its config. */
+  job(name: string): Promise<JobDetails> {
+    return this.#ask('job', { job: name });
+  }
+
+  /** The latest runs and the coming times of several jobs, in few bytes. */
+  outline(query: OutlineQuery): Promise<JobOutline[]> {
+    warnOfUnknownOptions('Client.outline', query, {
+      jobs: true,
+      limit: true,
+      ended: true,
+      until: true,
+    });
+    return this.#ask('outline', query);
+  }
+
+  /** Resolves once no change can be missed. It has a connection of its own, which `close` ends too. */
+  async subscribe(options: SubscribeOptions = {}): Promise<NoticeStream> {
+    warnOfUnknownOptions('Client.subscribe', options, { job: true, run: true, output: true });
+    const socket = await connectToDaemon(this.#configFile);
+    const stream = await NoticeStream.open(socket, options);
+    this.#subscriptions.add(stream);
+    socket.once('close', () => this.#subscriptions.delete(stream));
+    return stream;
   }
 
   retry(id: string): Promise<Run> {
@@ -97,6 +136,7 @@ export class Client implements Disposable {
 
   close(): void {
     this.#connection.close();
+    for (const stream of this.#subscriptions) stream.close();
   }
 
   [Symbol.dispose](): void {

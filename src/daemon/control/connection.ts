@@ -35,16 +35,6 @@ export class Connection {
     });
   }
 
-  /** Connects to the daemon that runs this config. */
-  static async open(configFile: string): Promise<Connection> {
-    const marked = followRunningLink(configFile);
-    const socket =
-      (marked && (await reach(marked))) ||
-      (await reach((await import('../config/peek.js')).peekPaths(configFile).stateDir));
-    if (!socket) throw new LoopdError('NOT_RUNNING', `No daemon is running for ${configFile}`);
-    return new Connection(socket);
-  }
-
   async request<T>(command: string, params: object = {}): Promise<T> {
     const id = ++this.#lastId;
     const { result, error } = this.#socket.destroyed
@@ -61,6 +51,16 @@ export class Connection {
   close(): void {
     this.#socket.destroy();
   }
+}
+
+/** Connects to the daemon that runs this config. */
+export async function connectToDaemon(configFile: string): Promise<Socket> {
+  const marked = followRunningLink(configFile);
+  const socket =
+    (marked && (await reach(marked))) ||
+    (await reach((await import('../config/peek.js')).peekPaths(configFile).stateDir));
+  if (!socket) throw new LoopdError('NOT_RUNNING', `No daemon is running for ${configFile}`);
+  return socket;
 }
 
 async function reach(stateDir: string): Promise<Socket | undefined> {

@@ -3,11 +3,14 @@ import type { AnswerHolder, UnsentAnswers } from './unsent-answers.js';
 
 /** With this much unsent, a client has to read before it is given more. */
 const FULL_BYTES = 2 ** 16;
+/** One commit can make thousands of notices before any can be read. */
+const MAX_BYTES_FOR_NOTICES = 2 ** 20;
 /** A long answer goes out in pieces, so that a slow reader can be told from one that has stopped. */
 const PIECE_BYTES = 2 ** 16;
 
 export type Answer =
   | { readonly id?: unknown; readonly result: unknown }
+  | { readonly id?: unknown; readonly notice: object }
   | { readonly id?: unknown; readonly error: { readonly code: unknown; readonly message: string } };
 
 /** All the waits for a run end with the same object, and so share one copy of its JSON. */
@@ -46,6 +49,10 @@ export class Outbox implements AnswerHolder {
 
   get isFull(): boolean {
     return this.#bytes >= FULL_BYTES && !this.#socket.destroyed;
+  }
+
+  get hasRoomForNotices(): boolean {
+    return this.#bytes < MAX_BYTES_FOR_NOTICES;
   }
 
   send(answer: Answer): void {

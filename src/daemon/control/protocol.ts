@@ -3,7 +3,11 @@ import type { Supervisor } from '../os/supervisor.js';
 import type { FleetStatus } from '../queue/fleet-status.js';
 import type { ListedRun } from '../runs/listing.js';
 import type { Run, RunState } from '../runs/run.js';
+import type { RunPosition } from '../runs/run-order.js';
+import type { JobDetails } from '../status/job-details.js';
+import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
 import type { JobStatus } from '../status/job-status.js';
+import type { SubscribeOptions } from './notices.js';
 
 export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;
@@ -34,6 +38,8 @@ export interface HistoryQuery {
   readonly state?: RunState | undefined;
   /** Default 20; at most 10,000. */
   readonly limit?: number | undefined;
+  /** For the next page: the `at` and the `id` of the last run of this one. */
+  readonly before?: RunPosition | undefined;
 }
 
 /** Each request of the control socket: its fields, and its result. */
@@ -43,6 +49,10 @@ export interface Requests {
   show: [{ run: string }, Run];
   wait: [{ run: string }, Run];
   history: [HistoryQuery, ListedRun[]];
+  job: [{ job: string }, JobDetails];
+  outline: [OutlineQuery, JobOutline[]];
+  /** It is answered by notices, for as long as the connection lasts. */
+  subscribe: [SubscribeOptions, never];
   retry: [{ run: string }, Run];
   cancel: [{ run: string }, Run];
   pause: [{ job: string }, unknown];

@@ -1,62 +1,34 @@
-import { checkCount, checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
+import { checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
 import { codeOf, InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
-import type { JobSet } from '../jobs/job-set.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import { ownSupervisor } from '../os/supervisor.js';
 import type { HandoverTable } from '../queue/handover-table.js';
 import { CANCELLED, type RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
 import type { History } from '../runs/history.js';
-import { hasEnded, MAX_PAYLOAD_BYTES, PAYLOAD_CUT, RUN_STATES, type Run } from '../runs/run.js';
-import type { Reports } from '../status/reports.js';
-import type { Answerer, Caller, Reading } from './caller.js';
+import { hasEnded, MAX_PAYLOAD_BYTES, PAYLOAD_CUT, type Run } from '../runs/run.js';
+import type { Answerer, Caller } from './caller.js';
+import { type Handlers, text } from './handlers.js';
 import type { Requests } from './protocol.js';
-import { GONE, RunWaits } from './run-waits.js';
+import { type Readable, readingHandlers } from './readings.js';
+import { RunWaits } from './run-waits.js';
 
-type Handlers = {
-  [K in keyof Requests]: (params: Requests[K][0], caller: Caller) => Promise<Requests[K][1]>;
-};
-
-export interface Controlled extends Pick<Handlers, 'status' | 'reload' | 'stop'> {
+export interface Controlled extends Readable, Pick<Handlers, 'reload' | 'stop'> {
   readonly history: History;
   readonly executor: Executor;
   readonly handovers: HandoverTable | undefined;
   readonly log: DaemonLog;
-  readonly jobs: JobSet;
-  readonly reports: Reports;
   readonly queues: readonly RunQueue[];
 }
 
-const MAX_LISTED = 10_000;
 const SMALL_PAYLOAD = 4096;
 const LATEST_DATE = 8.64e15;
 
-function text(what: string, value: unknown): string {
-  if (typeof value === 'string') return value;
-  throw invalid(what, 'text', value);
-}
-
 /** Checks and carries out the requests of the control socket. */
-export function answerRequests({
-  history,
-  executor,
-  handovers,
-  log,
-  jobs,
-  reports,
-  queues,
-  status,
-  reload,
-  stop,
-}: Controlled): Answerer {
-  const supervisor = ownSupervisor();
+export function answerRequests(controlled: Controlled): Answerer {
+  const { history, executor, handovers, log, jobs, reports, queues, subscribers } = controlled;
   const find = async (id: string) => (await reports.locate(id))[1];
   const waits = new RunWaits(history, find, queues.length > 1);
-
-  /** Unlike a change, a reading is not made for a client that has gone. */
-  const read = <T>(caller: Caller, reading: Reading, work: () => Promise<T>) =>
-    caller.inTurn(reading, () => (caller.isGone ? Promise.reject(GONE) : work()));
 
   /** The change of a small run does not keep its turn, so that many can share one commit. */
   const change = <T>(
@@ -85,17 +57,18 @@ export function answerRequests({
     }
   };
 
+  const lookForChanges = () => void subscribers.look().catch(() => {});
+
   const setPaused = async (job: unknown, paused: boolean) => {
     const { name } = jobs.get(text('the job', job)).config;
     for (const queue of queues.toReversed()) await queue.setPaused(name, paused);
     log.logger.info({ job: name }, paused ? 'paused' : 'resumed');
+    lookForChanges();
   };
 
   const handlers: Handlers = {
-    status: (params, caller) =>
-      read(caller, 'status', async () => ({ ...(await status(params, caller)), supervisor })),
-    reload,
-    stop,
+    reload: (...args) => controlled.reload(...args).finally(lookForChanges),
+    stop: controlled.stop,
     async post({ job, payload, delay, at }) {
       if (
         payload !== undefined &&
@@ -116,21 +89,8 @@ export function answerRequests({
         .get(text('the job', job))
         .submit({ type: 'post', time, payload }, { source: 'post', due })) as Run;
     },
-    show: ({ run }, caller) => read(caller, 'run', async () => find(text('the run', run))),
+    ...readingHandlers(controlled),
     wait: ({ run }, caller) => waits.wait(text('the run', run), caller),
-    async history({ job, state, limit = 20 }, caller) {
-      if (state !== undefined && !RUN_STATES.includes(state))
-        throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
-      const known = reports.jobNames();
-      const names =
-        job === undefined
-          ? known
-          : [known.includes(job) ? job : jobs.get(text('the job', job)).config.name];
-      const most = Math.min(checkCount('the limit', limit), MAX_LISTED);
-      return read(caller, 'listing', () =>
-        reports.history({ jobs: names, states: state ? [state] : RUN_STATES, limit: most }),
-      );
-    },
     retry: ({ run }, caller) =>
       change(caller, run, async (queue, found) => {
         jobs.get(found.job); // There must be something to run it.
@@ -153,9 +113,9 @@ export function answerRequests({
     resume: ({ job }) => setPaused(job, false),
   };
 
-  return async (command, params, caller) => {
+  return async (command, params, caller, notify) => {
     if (!Object.hasOwn(handlers, command))
       throw invalid('the command', `one of ${Object.keys(handlers).join(', ')}`, command);
-    return handlers[command as keyof Requests](params as never, caller);
+    return handlers[command as keyof Requests](params as never, caller, notify);
   };
 }

@@ -53,9 +53,9 @@ export class ControlServer {
   }
 
   #serve(socket: Socket): void {
-    const session: Session = new Session(socket, this.#room, (command, params) => {
+    const session: Session = new Session(socket, this.#room, (command, params, _caller, notify) => {
       if (!this.#admitted.has(session)) this.#checkGuest(session, command);
-      return this.#answer(command, params, session);
+      return this.#answer(command, params, session, notify);
     });
     if (this.#admitted.size < MAX_CONNECTIONS) this.#admitted.add(session);
     else this.#addGuest(session);

@@ -136,7 +136,11 @@ export class Session implements Caller {
       // Others could stay unanswered for long, and keep a place for long requests all that time.
       if (line.length >= SHORT_REQUEST && command !== 'post')
         throw new LoopdError('LIMIT', 'Only a post can be as long as 64 KiB');
-      this.#outbox.send({ id, result: (await this.#answer(command, params, this)) ?? null });
+      const notify = (notice: object) => this.#notify(id, notice);
+      this.#outbox.send({
+        id,
+        result: (await this.#answer(command, params, this, notify)) ?? null,
+      });
     } catch (error) {
       await undefined; // The reader must not be entered again from inside its own call.
       this.#sendError(id, error);
@@ -145,6 +149,12 @@ export class Session implements Caller {
     this.#room.pendingBytes -= bytes;
     this.#reader.read();
     this.#review();
+  }
+
+  #notify(id: unknown, notice: object): boolean {
+    if (!this.#outbox.hasRoomForNotices) return false;
+    this.#outbox.send({ id, notice });
+    return true;
   }
 
   #sendError(id: unknown, thrown: unknown): void {

@@ -40,12 +40,12 @@ export function overdueEvent(job: string, since: number, expectEvery: number): T
 }
 
 /** A target whose queue is full records the event as skipped. See `Submission.id` for `id`. */
-export function postFollowUp(tx: Transaction, target: Job, event: TriggerEvent, id?: string): void {
+export function postFollowUp(tx: Transaction, target: Job, event: TriggerEvent, id?: string): Run {
   try {
-    target.admit(tx, event, { source: 'post', id });
+    return target.admit(tx, event, { source: 'post', id }) as Run;
   } catch (error) {
     if (!(error instanceof LoopdError)) throw error;
-    target.admit(tx, event, { source: 'post', skip: error.message });
+    return target.admit(tx, event, { source: 'post', skip: error.message }) as Run;
   }
 }
 

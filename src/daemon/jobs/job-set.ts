@@ -26,10 +26,11 @@ export class JobSet {
     this.#executor = executor;
     this.#queues = queues;
     this.#planning = planning;
-    history.ending.connect((tx, run) => {
+    history.ending.connect((tx, run, followUps) => {
       if (run.state !== 'succeeded' && run.state !== 'failed') return;
       const targets = this.followersOf(run.job, run.state === 'failed' ? 'onFailure' : 'onSuccess');
-      for (const target of targets) postFollowUp(tx, target, endedEvent(run));
+      for (const target of targets)
+        followUps.push({ job: target.name, run: postFollowUp(tx, target, endedEvent(run)).id });
     });
     executor.attempting.connect((name, events, over) => {
       for (const part of this.#jobs.get(name)?.parts.all ?? []) part.onAttempt(events, over);

@@ -1,6 +1,6 @@
 import { type Logger, pino } from 'pino';
 import { messageOf } from '../../base/errors.js';
-import { OncePerInterval } from '../../index.js';
+import { OncePerInterval, Signal } from '../../index.js';
 import { LogFile, type Rotation } from './log-file.js';
 
 export interface LogConfig {
@@ -14,6 +14,8 @@ const MAX_TROUBLES = 1000;
 /** The daemon's log: JSON lines, to its file and to whoever else listens. */
 export class DaemonLog {
   readonly logger: Logger;
+  /** Each line, once it is in the file. */
+  readonly written = new Signal<[json: string]>();
   readonly #file: LogFile;
   readonly #troubles = new Map<string, OncePerInterval>();
 
@@ -22,6 +24,7 @@ export class DaemonLog {
     const write = (line: string) => {
       this.#file.write(line);
       echo?.(line);
+      this.written.emit(line);
     };
     this.logger = pino({ level, base: null }, { write });
   }

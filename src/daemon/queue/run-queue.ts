@@ -3,6 +3,7 @@ import type { JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run, RunState } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
+import type { RunPosition } from '../runs/run-order.js';
 
 /** One job's part of a queue, for `status`. */
 export interface QueueSummary {
@@ -12,6 +13,9 @@ export interface QueueSummary {
   readonly next?: number | undefined;
   /** The run that ended last, without its payload. */
   readonly last?: Run | undefined;
+  readonly lastFailure?: RunPosition | undefined;
+  /** Of a queue that knows of successes on other machines. */
+  readonly succeededAt?: number | undefined;
 }
 
 /** Keeps runs until they have been run, and for a while after. */

@@ -2,7 +2,7 @@ import { wallNow } from '../../base/clock.js';
 import { Signal } from '../../index.js';
 import type { Database } from '../store/database.js';
 import type { Transaction } from '../store/transaction.js';
-import { durationOf, ENDED_STATES, type EndedState, type Run } from './run.js';
+import { durationOf, ENDED_STATES, type EndedState, type FollowUp, type Run } from './run.js';
 import { noteSuccess, type RunTable } from './run-table.js';
 
 export interface Retention {
@@ -17,8 +17,8 @@ const MAX_PRUNED_AT_ONCE = 500;
 export class History {
   /** A run has ended, and that is on disk. */
   readonly ended = new Signal<[run: Run]>();
-  /** A run is ending. What follows from that can be stored along with it. */
-  readonly ending = new Signal<[tx: Transaction, run: Run]>();
+  /** A run is ending. What follows from that can be stored along with it, and added to the list. */
+  readonly ending = new Signal<[tx: Transaction, run: Run, followUps: FollowUp[]]>();
   retention: Retention;
   readonly #database: Database;
   readonly #runs: RunTable;
@@ -33,12 +33,12 @@ export class History {
   record(tx: Transaction, run: Run, before?: Run): Run {
     this.#prune(tx, run.job, run.state as EndedState, 1);
     this.#runs.put(tx, run, before);
-    this.tally(tx, run);
-    return run;
+    const ended = this.tally(tx, run);
+    return ended === run ? run : this.#runs.put(tx, ended, run);
   }
 
-  /** All but the storing, for a run that is kept elsewhere. */
-  tally(tx: Transaction, run: Run): void {
+  /** All but the storing, for a run that is kept elsewhere. Returns it with its follow-ups. */
+  tally(tx: Transaction, run: Run): Run {
     const state = run.state as EndedState;
     this.#runs.updateJob(tx, run.job, (record) => {
       const { totals, duration } = record;
@@ -52,8 +52,11 @@ export class History {
           max: Math.max(duration.max, ms),
         });
     });
-    this.ending.emit(tx, run);
-    tx.afterCommit(() => this.ended.emit(run));
+    const followUps: FollowUp[] = [];
+    this.ending.emit(tx, run, followUps);
+    const ended = followUps.length > 0 ? { ...run, followUps } : run;
+    tx.afterCommit(() => this.ended.emit(ended));
+    return ended;
   }
 
   /** Prunes every job, those that have gone quiet included. */

@@ -1,10 +1,19 @@
 import type { Run, RunState } from './run.js';
-import { latestFirst, positionOf } from './run-order.js';
+import { latestFirst, positionOf, type RunPosition } from './run-order.js';
 
 export interface RunQuery {
   readonly jobs: readonly string[];
   readonly states: readonly RunState[];
   readonly limit: number;
+  /** Only the runs that come after this place in a listing. */
+  readonly before?: RunPosition | undefined;
+}
+
+/** Waiting runs are not kept in the order of a listing, so a later page looks at this many. */
+export const MAX_WAITING_PAGED = 10_000;
+
+export function isAskedFor({ states, before }: RunQuery, run: Run): boolean {
+  return states.includes(run.state) && (!before || latestFirst(before, positionOf(run)) < 0);
 }
 
 /** A run in a listing, which is bounded in bytes. */

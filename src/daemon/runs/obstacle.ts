@@ -8,3 +8,9 @@ export type Obstacle =
       /** The jobs whose runs are using it. */
       readonly heldBy: readonly string[];
     };
+
+export function describeObstacle(obstacle: Obstacle): string {
+  const size = `(${obstacle.size} at once)`;
+  if (obstacle.kind !== 'limit') return `${obstacle.kind} ${size}`;
+  return `the limit ${obstacle.name} ${size}, held by ${obstacle.heldBy.join(', ')}`;
+}

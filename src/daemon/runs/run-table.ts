@@ -1,11 +1,18 @@
 import { wallNow } from '../../base/clock.js';
+import { Signal } from '../../index.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
-import { type ListedRun, Listing, type RunQuery } from './listing.js';
+import {
+  isAskedFor,
+  type ListedRun,
+  Listing,
+  MAX_WAITING_PAGED,
+  type RunQuery,
+} from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
-import { latestFirst } from './run-order.js';
+import { latestFirst, type RunPosition } from './run-order.js';
 import type { Arrival } from './shared-limits.js';
 
 export interface JobRecord {
@@ -37,6 +44,8 @@ type StateKey = [job: string, state: RunState, at: number, id: string];
 
 /** Runs by id, and by job and state in order of time. */
 export class RunTable {
+  /** A run is new, or has changed, and that is on disk. */
+  readonly changed = new Signal<[run: Run]>();
   readonly #database: Database;
   readonly #runs: Table<Run, string>;
   readonly #states: Table<0, StateKey>;
@@ -84,7 +93,7 @@ export class RunTable {
       await shareThread();
       for (const id of ids) {
         const run = this.get(id);
-        if (run && query.states.includes(run.state)) listing.add(run);
+        if (run && isAskedFor(query, run)) listing.add(run);
         await shareThread();
       }
     }
@@ -111,11 +120,16 @@ export class RunTable {
     return key && { at: key[2], id: key[3] };
   }
 
+  latestOf(job: string, state: RunState): RunPosition | undefined {
+    return this.#keys(job, state, 1, true).map(([, , at, id]) => ({ at, id }))[0];
+  }
+
   /** Stores `run` in the place of `before`, its record until now. */
   put(tx: Transaction, run: Run, before?: Run): Run {
     if (before) tx.remove(this.#states, keyOf(before));
     tx.put(this.#states, keyOf(run), 0);
     tx.put(this.#runs, run.id, run);
+    if (this.changed.size > 0) tx.afterCommit(() => this.changed.emit(run));
     this.updateJob(tx, run.job, ({ counts }) => {
       if (before) counts[before.state] = (counts[before.state] ?? 0) - 1;
       counts[run.state] = (counts[run.state] ?? 0) + 1;
@@ -179,24 +193,30 @@ export class RunTable {
    * The keys are read in one go, so a run that changes its state meanwhile is still found. They also
    * tell which runs are the latest, except of those that are delayed.
    */
-  #idsToList(job: string, { states, limit }: RunQuery): string[] {
+  #idsToList(job: string, { states, limit, before }: RunQuery): string[] {
     this.#database.checkOpen();
     const latest = states
-      .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true)))
+      .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true, before)))
       .map(([, , at, id]) => ({ at, id }))
       .sort(latestFirst)
       .slice(0, limit);
-    const soonest = states.includes('delayed') ? this.#keys(job, 'delayed', limit, false) : [];
+    const soonest = states.includes('delayed')
+      ? this.#keys(job, 'delayed', before ? MAX_WAITING_PAGED : limit, false)
+      : [];
     return [...latest.map(({ id }) => id), ...soonest.map(([, , , id]) => id)];
   }
 
-  #keys(job: string, state: RunState, limit: number, newestFirst: boolean): StateKey[] {
-    const [low, high] = [
-      [job, state],
-      [job, state, LAST_KEY],
-    ];
+  #keys(
+    job: string,
+    state: RunState,
+    limit: number,
+    newestFirst: boolean,
+    before?: RunPosition,
+  ): StateKey[] {
+    const low = [job, state];
+    const high = before ? [job, state, before.at, before.id] : [job, state, LAST_KEY];
     const range = newestFirst
-      ? { start: high, end: low, reverse: true }
+      ? { start: high, end: low, reverse: true, exclusiveStart: true }
       : { start: low, end: high };
     return [...this.#states.getKeys({ ...range, limit })];
   }

@@ -47,6 +47,20 @@ export interface Outcome {
   readonly retryAfter?: number | undefined;
 }
 
+/** An attempt that another has followed, or may follow. */
+export interface EarlierAttempt extends Pick<Outcome, 'state' | 'reason' | 'exitCode'> {
+  readonly attempt: number;
+  readonly startedAt: number;
+  readonly endedAt: number;
+  readonly host?: string | undefined;
+}
+
+export interface FollowUp {
+  readonly job: string;
+  /** Its id. */
+  readonly run: string;
+}
+
 export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
   readonly id: string;
   readonly job: string;
@@ -68,8 +82,14 @@ export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
   readonly host?: string | undefined;
   /** For file events: a digest of the action that the job had when they came. */
   readonly origin?: string | undefined;
+  /** The last 20, the oldest first. */
+  readonly earlierAttempts?: readonly EarlierAttempt[] | undefined;
+  /** The runs that its `onSuccess` or `onFailure` has posted. */
+  readonly followUps?: readonly FollowUp[] | undefined;
 }
 
+const MAX_EARLIER_ATTEMPTS = 20;
+const LONGEST_EARLIER_REASON = 200;
 const ID_RANDOMNESS = 36 ** 6;
 let last = { time: 0, serial: 0 };
 
@@ -139,7 +159,7 @@ export function concluded(
     // It goes back to the front of the queue.
     return job?.onInterrupt === 'fail'
       ? { ...next, state: 'failed' }
-      : { ...next, state: 'queued', at: Math.min(run.event.time, run.at) - 1 };
+      : { ...withAttemptNoted(next), state: 'queued', at: Math.min(run.event.time, run.at) - 1 };
   }
   if (next.state === 'succeeded' && run.events === 1)
     return { ...next, state: 'succeeded', event: withLargePayloadCut(run.event) };
@@ -147,7 +167,23 @@ export function concluded(
   const failures = run.failures + 1;
   if (!job || failures >= job.retry.attempts) return { ...next, state: 'failed', failures };
   const wait = Math.max(backoffAfter(failures, job.retry), retryAfter);
-  return { ...next, state: 'delayed', failures, at: now + wait };
+  return { ...withAttemptNoted(next), state: 'delayed', failures, at: now + wait };
+}
+
+/** A run that has ended, or is delayed, as it is when someone asks for it again. */
+export function requeued(run: Run, now: number): Run {
+  if (!hasEnded(run)) return { ...run, state: 'queued', at: now };
+  const ended = { ...run, state: run.state as EndedState };
+  return { ...withAttemptNoted(ended), state: 'queued', at: now, failures: 0 };
+}
+
+/** Takes a run as its attempt has left it. */
+function withAttemptNoted(run: Omit<Run, 'state'> & Pick<Outcome, 'state'>): Omit<Run, 'state'> {
+  const { attempt, startedAt, at, state, exitCode, host, earlierAttempts = [] } = run;
+  if (startedAt === undefined || earlierAttempts.at(-1)?.attempt === attempt) return run;
+  const reason = run.reason?.slice(0, LONGEST_EARLIER_REASON);
+  const noted = { attempt, startedAt, endedAt: at, state, reason, exitCode, host };
+  return { ...run, earlierAttempts: [...earlierAttempts, noted].slice(-MAX_EARLIER_ATTEMPTS) };
 }
 
 export const FILE_GONE = 'the file was gone before its run could start';

@@ -21,6 +21,8 @@ export interface JobStatus {
   readonly last?: Run | undefined;
   /** On this machine or, for a job with `expectEvery`, on any machine of the fleet. */
   readonly lastSuccessAt?: number | undefined;
+  /** The id of its last failed run, if none has succeeded since. */
+  readonly failing?: string | undefined;
   /** For a job with `expectEvery`: whether it has gone that long without a success. */
   readonly overdue?: boolean | undefined;
   /** When a schedule or a delayed run is next due. */

@@ -1,10 +1,12 @@
 import { Serial } from '../../base/serial.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
+import type { Job } from '../jobs/job.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
 import { type ListedRun, Listing, type RunQuery } from '../runs/listing.js';
 import { type Run, type RunState, WAITING_STATES } from '../runs/run.js';
+import { latestFirst } from '../runs/run-order.js';
 import type { RunTable } from '../runs/run-table.js';
 import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
@@ -65,28 +67,49 @@ export class Reports {
 
   /** All who ask while the statuses are being read share the next reading. */
   jobStatuses(): Promise<JobStatus[]> {
-    this.#nextStatuses ??= this.#statusReadings.run(() => {
+    this.#nextStatuses ??= this.#statusReadings.run(async () => {
       this.#nextStatuses = undefined;
-      return this.#readStatuses();
+      return (await this.#readStatuses(this.jobNames())).filter(
+        ({ removed, queued, delayed, running }) => !removed || queued + delayed + running > 0,
+      );
     });
     return this.#nextStatuses;
   }
 
-  async #readStatuses(): Promise<JobStatus[]> {
-    const names = this.jobNames();
+  async jobStatus(name: string): Promise<JobStatus> {
+    const [status] = await this.#statusReadings.run(() => this.#readStatuses([name]));
+    return status as JobStatus;
+  }
+
+  /** For each job, a text that changes when its status does, other than by a run on this machine. */
+  glance(): Promise<Map<string, string>> {
+    return this.#statusReadings.run(async () => {
+      const jobs = this.#jobs.all;
+      const [, ...shared] = this.#queues;
+      const names = jobs.map(({ name }) => name);
+      const elsewhere = await Promise.all(shared.map((queue) => queue.summaries(names)));
+      const factsOf = ({ name, nextTime, parts }: Job, i: number) => [
+        nextTime,
+        this.#runs.job(name).paused,
+        this.#alarms.isOverdue(name),
+        parts.all.map((part) => part.status()),
+        elsewhere.map((summaries) => summaries[i]),
+      ];
+      return new Map(jobs.map((job, i) => [job.name, JSON.stringify(factsOf(job, i))]));
+    });
+  }
+
+  async #readStatuses(names: readonly string[]): Promise<JobStatus[]> {
     const refreshed = this.#alarms.refresh();
     const byQueue: QueueSummary[][] = [];
     // In this order, a run on its way to Redis may be counted twice, and is never missed.
     for (const queue of this.#queues) byQueue.push(await queue.summaries(names));
     await refreshed;
-    const statuses = names.map((name, i) =>
+    return names.map((name, i) =>
       this.#statusOf(
         name,
         byQueue.flatMap((summaries) => summaries[i] ?? []),
       ),
-    );
-    return statuses.filter(
-      ({ removed, queued, delayed, running }) => !removed || queued + delayed + running > 0,
     );
   }
 
@@ -105,6 +128,12 @@ export class Reports {
     // For a job that is paused fleet-wide, Redis knows first.
     const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
     const isWaiting = job && !isPaused && count('queued') > 0;
+    const lastSuccessAt = this.#runs.succeededAt(name);
+    const [failure] = summaries.flatMap((each) => each.lastFailure ?? []).sort(latestFirst);
+    const succeededAt = Math.max(
+      lastSuccessAt ?? 0,
+      ...summaries.map((each) => each.succeededAt ?? 0),
+    );
     return {
       name,
       triggers: job?.config.triggers.map(describeTrigger) ?? [],
@@ -118,7 +147,8 @@ export class Reports {
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,
       last,
-      lastSuccessAt: this.#runs.succeededAt(name),
+      lastSuccessAt,
+      failing: failure && failure.at > succeededAt ? failure.id : undefined,
       overdue: this.#alarms.isOverdue(name),
       next: next < Infinity ? next : undefined,
       ...Object.assign({}, ...(job?.parts.all.map((part) => part.status()) ?? [])),

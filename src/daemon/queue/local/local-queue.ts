@@ -17,6 +17,7 @@ import {
   isMissedDate,
   type Outcome,
   type Run,
+  requeued,
   started,
   type TriggerEvent,
   WAITING_STATES,
@@ -131,7 +132,14 @@ export class LocalQueue implements RunQueue {
       const [last] = await this.#runs.listing({ jobs: [job], states: ENDED_STATES, limit: 1 });
       const { counts, paused } = this.#runs.job(job);
       const next = this.#runs.firstTime(job, 'delayed');
-      summaries.push({ counts, isPaused: paused, next, last: last && withoutPayload(last) });
+      const lastFailure = counts.failed ? this.#runs.latestOf(job, 'failed') : undefined;
+      summaries.push({
+        counts,
+        isPaused: paused,
+        next,
+        lastFailure,
+        last: last && withoutPayload(last),
+      });
     }
     return summaries;
   }
@@ -155,10 +163,9 @@ export class LocalQueue implements RunQueue {
   retry({ id }: Run): Promise<Run> {
     return this.#change(id, (tx, run) => {
       if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
-      const failures = hasEnded(run) ? 0 : run.failures;
       // Whoever asks for an ended run again means the job as it is now.
       const origin = hasEnded(run) ? undefined : run.origin;
-      return this.#runs.put(tx, { ...run, state: 'queued', at: wallNow(), failures, origin }, run);
+      return this.#runs.put(tx, { ...requeued(run, wallNow()), origin }, run);
     });
   }
 

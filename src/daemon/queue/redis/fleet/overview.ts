@@ -46,11 +46,13 @@ export class Overview {
         const own = this.#claims.executing.filter((claim) => claim.queue === queueOf(job));
         return { counts: { running: own.length }, last: this.#lastRuns.get(job)?.run };
       }
-      const [queued, delayed, active, isPaused, nextDue, last] = queue;
+      const [queued, delayed, active, isPaused, nextDue, last, failure, success] = queue;
       return {
         counts: { queued, delayed, running: active.length },
         isPaused: isPaused === 1,
         next: nextDue ?? undefined,
+        lastFailure: failure ? { id: failure[0], at: failure[1] } : undefined,
+        succeededAt: success?.[1],
         last: last ? this.#lastRuns.get(job)?.run : undefined,
       };
     });

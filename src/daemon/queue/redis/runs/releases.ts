@@ -8,7 +8,13 @@ import type { Transaction } from '../../../store/transaction.js';
 import { CANCELLED } from '../../run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
-import { type Claim, checkClaims, type Destination, releaseRun } from '../scripts/running.js';
+import {
+  amendRun,
+  type Claim,
+  checkClaims,
+  type Destination,
+  releaseRun,
+} from '../scripts/running.js';
 import type { Claims } from './claims.js';
 import { RecentReleases } from './recent-releases.js';
 import { encodeData, type Slot } from './stored-run.js';
@@ -114,11 +120,18 @@ export class Releases {
     if (change === 'none') return;
     const { database, history, log } = this.#parts;
     const outcome = change === 'outcome' ? run : undefined;
-    await database.write((tx) => {
+    const counted = await database.write((tx) => {
       this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
-      if (outcome && hasEnded(outcome) && standing !== 'lost') history.tally(tx, outcome);
+      return outcome && hasEnded(outcome) && standing !== 'lost'
+        ? history.tally(tx, outcome)
+        : outcome;
     });
     if (!outcome) return;
+    // Only the links to its follow-ups are lost if this fails.
+    if (counted !== outcome)
+      this.#redis
+        .run('runs', amendRun, { claim }, encodeData({ slot: release.slot, run: counted }))
+        .catch(() => {});
     if (standing === 'released') this.#recent.add(release, outcome);
     if (standing === 'lost') {
       const message = `attempt ${outcome.attempt} does not count, as the run was taken over meanwhile`;

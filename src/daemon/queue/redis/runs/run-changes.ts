@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { wallNow } from '../../../../base/clock.js';
 import { LoopdError, messageOf } from '../../../../base/errors.js';
-import { hasEnded, type Run } from '../../../runs/run.js';
+import { hasEnded, type Run, requeued } from '../../../runs/run.js';
 import { CANCELLED, noSuchRun, wrongState } from '../../run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
@@ -47,9 +47,8 @@ export class RunChanges {
   retry({ job, id }: Run): Promise<Run> {
     return this.#change(job, id, async ({ run, stored: [data] }, seen) => {
       if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
-      const failures = hasEnded(run) ? 0 : run.failures;
-      const queued: Run = { ...run, state: 'queued', at: wallNow(), failures };
-      const given = { ...seen, failures };
+      const queued = requeued(run, wallNow());
+      const given = { ...seen, failures: queued.failures };
       const result = await this.#redis.ask('runs', retryRun, given, withRun(data, queued));
       return result === 'queued' ? queued : undefined;
     });

@@ -1,5 +1,11 @@
 import { LoopdError, messageOf } from '../../../../base/errors.js';
-import { type ListedRun, Listing, type RunQuery } from '../../../runs/listing.js';
+import {
+  isAskedFor,
+  type ListedRun,
+  Listing,
+  MAX_WAITING_PAGED,
+  type RunQuery,
+} from '../../../runs/listing.js';
 import type { Run, RunState } from '../../../runs/run.js';
 import { latestFirst } from '../../../runs/run-order.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
@@ -57,7 +63,9 @@ export class RunReader {
   }
 
   /** See `RunQueue.list`. It holds no more than a page of runs whole. */
-  async list({ jobs, states, limit }: RunQuery): Promise<ListedRun[]> {
+  async list(query: RunQuery): Promise<ListedRun[]> {
+    const { jobs, states, limit, before } = query;
+    const mostWaiting = before ? MAX_WAITING_PAGED : limit;
     const completed = COMPLETED.filter((state) => states.includes(state));
     const wantsAll = completed.length === COMPLETED.length;
     if (completed.length > 0 && !wantsAll)
@@ -66,13 +74,19 @@ export class RunReader {
       wantsAll && LISTS[state]?.startsWith('@') ? 'completed' : (LISTS[state] ?? []);
     const lists = [...new Set(states.flatMap(listOf))];
     const listing = new Listing(limit);
-    const jobsAtOnce = Math.ceil(IDS_AT_ONCE / limit);
+    const jobsAtOnce = Math.ceil(IDS_AT_ONCE / mostWaiting);
     for (let done = 0; done < jobs.length; done += jobsAtOnce) {
       const queues = jobs.slice(done, done + jobsAtOnce).map(queueOf);
       // All the ids come first, since a queue that moves would shift pages that are counted by rank.
-      const ids = await this.#redis.ask('runs', listIds, { queues, lists, limit });
-      for await (const run of this.read(worthReading(ids, limit)))
-        if (states.includes(run.state)) listing.add(run);
+      const ids = await this.#redis.ask('runs', listIds, {
+        queues,
+        lists,
+        mostWaiting,
+        mostEnded: limit,
+        endedBy: before?.at,
+      });
+      for await (const run of this.read(worthReading(ids, query)))
+        if (isAskedFor(query, run)) listing.add(run);
     }
     return listing.runs();
   }
@@ -97,9 +111,12 @@ export class RunReader {
 }
 
 /** Only the runs that have ended can be put in order without reading them. */
-function worthReading(ids: readonly ListedId[], limit: number): RunKey[] {
+function worthReading(ids: readonly ListedId[], { limit, before }: RunQuery): RunKey[] {
   const ended = ids.flatMap(([queue, id, at]) => (at === null ? [] : { queue, id, at }));
-  const latest = ended.sort(latestFirst).slice(0, limit);
+  const latest = ended
+    .filter((each) => !before || latestFirst(before, each) < 0)
+    .sort(latestFirst)
+    .slice(0, limit);
   return [
     ...ids.flatMap(([queue, id, at]): RunKey[] => (at === null ? [[queue, id]] : [])),
     ...latest.map(({ queue, id }): RunKey => [queue, id]),

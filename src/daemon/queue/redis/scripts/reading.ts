@@ -25,18 +25,26 @@ export type QueueOverview = [
   isPaused: 1 | null,
   nextDue: number | null,
   last: [id: string, time: number] | null,
+  lastFailure: [id: string, time: number] | null,
+  lastSuccess: [id: string, time: number] | null,
 ];
 
 export type ListedId = [queue: string, id: string, endedAt: number | null];
 
 /** The latest of each list of each queue or, of those that are delayed, the soonest. */
 export const listIds = defineScript<
-  { queues: string[]; lists: RunList[]; limit: number },
+  {
+    queues: string[];
+    lists: RunList[];
+    mostWaiting: number;
+    mostEnded: number;
+    endedBy: number | undefined;
+  },
   ListedId[]
 >(
   'list',
   `
-local found, last = {}, given.limit - 1
+local found, last, endedBy = {}, given.mostWaiting - 1, given.endedBy or '+inf'
 for _, queue in ipairs(given.queues) do
   for _, list in ipairs(given.lists) do
     local key = keysOf(queue) .. list
@@ -44,7 +52,10 @@ for _, queue in ipairs(given.queues) do
       local ids = list == 'delayed' and call('ZRANGE', key, 0, last) or call('LRANGE', key, 0, last)
       for _, id in ipairs(ids) do table.insert(found, { queue, id, false }) end
     else
-      local ended = call('ZREVRANGE', key, 0, last, 'WITHSCORES')
+      -- The caller may have had some of those of the very millisecond.
+      local first = call('ZCARD', key) - call('ZCOUNT', key, '-inf', endedBy)
+      local count = given.mostEnded + call('ZCOUNT', key, endedBy, endedBy)
+      local ended = call('ZREVRANGE', key, first, first + count - 1, 'WITHSCORES')
       for i = 1, #ended, 2 do table.insert(found, { queue, ended[i], tonumber(ended[i + 1]) }) end
     end
   end
@@ -110,22 +121,26 @@ export const readOverview = defineScript<
   SLOTS,
   ROSTER,
   `
+local function latestIn(list)
+  local id, time = unpack(call('ZREVRANGE', list, 0, 0, 'WITHSCORES'))
+  return id and { id, tonumber(time) } or false
+end
+
 local queues = {}
 for i, queue in ipairs(given.queues) do
   local q = keysOf(queue)
-  local delayed, active, last = call('ZCARD', q .. 'delayed'), {}, false
+  local delayed, active = call('ZCARD', q .. 'delayed'), {}
   for _, scheduler in ipairs(call('ZRANGE', q .. 'repeat', 0, -1)) do
     if call('ZSCORE', q .. 'delayed', slotOf(q, scheduler)) then delayed = delayed - 1 end
   end
   for n, id in ipairs(call('LRANGE', q .. 'active', 0, -1)) do
     active[n] = { id, call('GET', q .. id .. ':lock') }
   end
-  for _, list in ipairs({ 'completed', 'failed' }) do
-    local id, time = unpack(call('ZREVRANGE', q .. list, 0, 0, 'WITHSCORES'))
-    if id and (not last or tonumber(time) > last[2]) then last = { id, tonumber(time) } end
-  end
+  local completed, failed = latestIn(q .. 'completed'), latestIn(q .. 'failed')
+  local last = failed and (not completed or failed[2] > completed[2]) and failed or completed
   local isPaused = call('HGET', q .. 'meta', 'paused') ~= false
-  queues[i] = { call('LLEN', q .. 'wait'), delayed, active, isPaused, nextDue(q), last }
+  queues[i] = { call('LLEN', q .. 'wait'), delayed, active, isPaused, nextDue(q), last,
+    failed, latestIn(q .. '@succeeded') }
 end
 local localRuns = {}
 for i, id in ipairs(call('ZRANGE', fleet .. '@heard', 0, -1)) do

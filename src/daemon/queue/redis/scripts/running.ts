@@ -138,6 +138,20 @@ return { 'released', hasMore }
 `,
 );
 
+/** Takes new data for a run that has ended, and that nobody has touched since. */
+export const amendRun = defineScript<{ claim: Claim }, null>(
+  'amend',
+  WAITING,
+  CLAIMS,
+  `
+local key = keysOf(given.claim.queue) .. given.claim.id
+if standingOf(given.claim) == 'released' and call('HGET', key, 'finishedOn') then
+  goOnIfFull()
+  call('HSET', key, 'data', ARGV[2])
+end
+`,
+);
+
 export const checkClaims = defineScript<{ claims: Claim[] }, Standing[]>(
   'check',
   WAITING,

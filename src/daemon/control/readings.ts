@@ -1,0 +1,118 @@
+import { checkCount, checkDate, invalid } from '../../base/argument-checks.js';
+import { wallNow } from '../../base/clock.js';
+import { codeOf, LoopdError } from '../../base/errors.js';
+import type { JobSet } from '../jobs/job-set.js';
+import { ownSupervisor } from '../os/supervisor.js';
+import { RUN_STATES } from '../runs/run.js';
+import { maskedConfig } from '../status/masked-config.js';
+import { outlineOf } from '../status/outlines.js';
+import type { Reports } from '../status/reports.js';
+import type { Caller, Reading } from './caller.js';
+import { type Handlers, text } from './handlers.js';
+import type { SubscriptionStart } from './notices.js';
+import type { DaemonStatus } from './protocol.js';
+import { GONE } from './run-waits.js';
+import type { Subscribers } from './subscribers.js';
+
+export interface Readable {
+  readonly jobs: JobSet;
+  readonly reports: Reports;
+  readonly subscribers: Subscribers;
+  readonly about: Pick<SubscriptionStart, 'logFile' | 'hasFleet'>;
+  status(): Promise<DaemonStatus>;
+}
+
+type ReadingName = 'status' | 'show' | 'history' | 'job' | 'outline' | 'subscribe';
+
+const MAX_LISTED = 10_000;
+const MAX_OUTLINED_JOBS = 100;
+const MAX_OUTLINED_RUNS = 500;
+const LONGEST_ID = 100;
+
+/** Checks and answers the requests that change nothing. */
+export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
+  const { jobs, reports, subscribers } = daemon;
+  const supervisor = ownSupervisor();
+  const subscribed = new WeakSet<Caller>();
+
+  /** Unlike a change, a reading is not made for a client that has gone. */
+  const read = <T>(caller: Caller, reading: Reading, work: () => Promise<T>) =>
+    caller.inTurn(reading, () => (caller.isGone ? Promise.reject(GONE) : work()));
+
+  /** It may be that of a job which has left the config. */
+  const jobName = (given: unknown) => {
+    const name = text('the job', given);
+    return (
+      jobs.find(name)?.name ?? (reports.jobNames().includes(name) ? name : jobs.get(name).name)
+    );
+  };
+
+  /** A run that is not known has no job to hear about. */
+  const jobOfRun = (id: string) =>
+    reports.locate(id).then(
+      ([, run]) => run.job,
+      (error) => (codeOf(error) === 'NOT_RUNNING' ? Promise.reject(error) : undefined),
+    );
+
+  return {
+    status: (_, caller) =>
+      read(caller, 'status', async () => ({ ...(await daemon.status()), supervisor })),
+    show: ({ run }, caller) =>
+      read(caller, 'run', async () => (await reports.locate(text('the run', run)))[1]),
+    async history({ job, state, limit = 20, before }, caller) {
+      if (state !== undefined && !RUN_STATES.includes(state))
+        throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
+      const query = {
+        jobs: job === undefined ? reports.jobNames() : [jobName(job)],
+        states: state ? [state] : RUN_STATES,
+        limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
+        before:
+          before === undefined
+            ? undefined
+            : {
+                at: checkDate('before.at', before?.at),
+                id: text('before.id', before.id).slice(0, LONGEST_ID),
+              },
+      };
+      return read(caller, 'listing', () => reports.history(query));
+    },
+    async job({ job }, caller) {
+      const name = jobName(job);
+      const status = await read(caller, 'status', () => reports.jobStatus(name));
+      const config = jobs.find(name)?.config;
+      return { status, config: config && maskedConfig(config) };
+    },
+    async outline({ jobs: given, limit = 20, ended, until }, caller) {
+      if (!Array.isArray(given) || given.length > MAX_OUTLINED_JOBS)
+        throw invalid('the jobs', `a list of up to ${MAX_OUTLINED_JOBS} names`, given);
+      const query = {
+        jobs: given.map(jobName),
+        limit: Math.min(checkCount('the limit', limit), MAX_OUTLINED_RUNS),
+        ended,
+        until: until === undefined ? undefined : checkDate('until', until),
+      };
+      return read(caller, 'listing', async () => {
+        const outlines = [];
+        for (const name of query.jobs)
+          outlines.push(await outlineOf(name, jobs.find(name), query, reports));
+        return outlines;
+      });
+    },
+    async subscribe(options, caller, notify) {
+      const run = options.run === undefined ? undefined : text('the run', options.run);
+      const given =
+        options.job === undefined ? undefined : text('the job', options.job).normalize();
+      if (subscribed.has(caller))
+        throw new LoopdError('LIMIT', 'A connection can have one subscription');
+      subscribed.add(caller);
+      const job = given ?? (run === undefined ? undefined : await jobOfRun(run));
+      await subscribers.prepare();
+      if (caller.isGone) throw GONE;
+      notify({ type: 'start', time: wallNow(), ...daemon.about } satisfies SubscriptionStart);
+      const end = subscribers.add({ job, run, output: options.output === true }, notify);
+      await new Promise<void>((resolve) => caller.onGone(resolve));
+      end();
+      throw GONE;
+    },
+  };
+}

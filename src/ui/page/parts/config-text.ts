@@ -1,0 +1,33 @@
+import { formatDuration } from './words.js';
+
+/** The keys whose numbers are milliseconds. */
+const DURATION = /^(ms|quiet|settle|throttle|jitter|delay|expectEvery|maxWait)$|timeout$|backoff$/i;
+
+/** A resolved config as indented text, without what is empty. */
+export function configText(value: unknown, key = ''): string {
+  if (typeof value === 'number') {
+    if (key === 'date') return new Date(value).toISOString();
+    return DURATION.test(key) ? formatDuration(value) : `${value}`;
+  }
+  if (typeof value !== 'object' || value === null) return `${value}`;
+  if (Array.isArray(value) && !value.some(isObject))
+    return `[${value.map((item) => (/^[\w./-]+$/.test(item) ? item : JSON.stringify(item))).join(', ')}]`;
+  if (Array.isArray(value))
+    return value.map((item) => `- ${indent(configText(item)).trimStart()}`).join('\n');
+  return Object.entries(value)
+    .filter(([, inner]) => inner !== null && !(isObject(inner) && Object.keys(inner).length === 0))
+    .map(([name, inner]) => {
+      const text = configText(inner, name);
+      const isBlock = text.includes('\n') || (isObject(inner) && !text.startsWith('['));
+      return isBlock ? `${name}:\n${indent(text)}` : `${name}: ${text}`;
+    })
+    .join('\n');
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
+
+function indent(text: string): string {
+  return text.replace(/^/gm, '  ');
+}

@@ -1,0 +1,36 @@
+import type { RunOutline } from '../../../daemon/index.js';
+import { Section, When } from './basics.js';
+import { durationOf, Legend, Mark, summaryOf } from './run-marks.js';
+import { formatDuration } from './words.js';
+
+export function DurationPlot({ runs }: { runs: readonly RunOutline[] }) {
+  const timed = runs.filter((run) => durationOf(run) !== undefined).reverse();
+  const [first, last] = [timed[0], timed.at(-1)];
+  if (!first || !last) return null;
+  const lengths = timed.map((run) => durationOf(run) ?? 0);
+  const [shortest, longest] = [Math.min(...lengths), Math.max(...lengths, 1)];
+  const range = `They took ${formatDuration(shortest)} to ${formatDuration(longest)}`;
+  return (
+    <Section title="Durations" tools={<Legend states={['succeeded', 'failed']} />}>
+      <div class="plot">
+        <div class="scale" aria-hidden="true">
+          {[longest, longest / 2, 0].map((ms) => (
+            <span key={ms}>{ms === 0 ? 0 : formatDuration(ms)}</span>
+          ))}
+        </div>
+        <div class="bars" role="img" aria-label={`${summaryOf(timed)}. ${range}`}>
+          {timed.map((run, i) => (
+            <Mark
+              key={run.id}
+              run={run}
+              style={{ height: `${(100 * (lengths[i] ?? 0)) / longest}%` }}
+            />
+          ))}
+        </div>
+        <p class="ends">
+          From <When time={first.at} /> to <When time={last.at} />
+        </p>
+      </div>
+    </Section>
+  );
+}

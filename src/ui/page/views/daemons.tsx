@@ -1,0 +1,88 @@
+import type { FleetDaemon } from '../../../daemon/index.js';
+import type { DaemonsData } from '../../api.js';
+import { Link, runAddress, useTitle } from '../data/address.js';
+import { useData } from '../data/use-data.js';
+import { Badge, LoadError, Section, Table, When } from '../parts/basics.js';
+import { Troubles } from '../parts/troubles.js';
+
+const MAX_RUNS_SHOWN = 8;
+
+export function DaemonsView() {
+  const { data, error } = useData<DaemonsData>('/daemons', {});
+  useTitle('Daemons');
+  return (
+    <>
+      <div class="heading">
+        <h1>Daemons</h1>
+      </div>
+      <LoadError error={error} />
+      {data && <Troubles troubles={data.troubles} />}
+      {data && (
+        <Section title="The fleet">
+          {data.daemons.length > 0 ? (
+            <Table name="daemons" columns={['Host', 'State', 'Version', 'Config', 'Running']}>
+              {data.daemons.map((daemon) => (
+                <DaemonRow key={`${daemon.host} ${daemon.pid}`} {...daemon} />
+              ))}
+            </Table>
+          ) : (
+            <p class="foot">
+              No fleet is known. Daemons form one through <code>queue.redis</code> in their config.
+            </p>
+          )}
+        </Section>
+      )}
+    </>
+  );
+}
+
+function DaemonRow({
+  host,
+  pid,
+  self,
+  version,
+  configMatches,
+  running,
+  heardAt,
+  silent,
+}: FleetDaemon) {
+  return (
+    <tr>
+      <th scope="row">
+        <span class="name">{host}</span>
+        <small>
+          process {pid}
+          {self && ', which this page talks to'}
+        </small>
+      </th>
+      <td data-label="State">
+        <Badge tone={silent ? 'bad' : 'good'} icon={silent ? 'alert' : 'tick'}>
+          {silent ? 'Silent' : 'Alive'}
+        </Badge>
+        {silent && (
+          <small>
+            last heard <When time={heardAt} />
+          </small>
+        )}
+      </td>
+      <td data-label="Version">{version}</td>
+      <td data-label="Config">
+        {configMatches ? (
+          'Same'
+        ) : (
+          <Badge tone="warn" icon="alert">
+            Differs
+          </Badge>
+        )}
+      </td>
+      <td data-label="Running">
+        {running.slice(0, MAX_RUNS_SHOWN).map(({ job, run }) => (
+          <Link key={run} to={runAddress(run)} class="related">
+            {job}
+          </Link>
+        ))}
+        {running.length > MAX_RUNS_SHOWN && `and ${running.length - MAX_RUNS_SHOWN} more`}
+      </td>
+    </tr>
+  );
+}

@@ -1,0 +1,161 @@
+import type { EarlierAttempt, Run } from '../../../daemon/index.js';
+import type { RunData } from '../../api.js';
+import { jobAddress, Link, runAddress, useTitle } from '../data/address.js';
+import { type Query, send } from '../data/request.js';
+import { useData } from '../data/use-data.js';
+import { ActionNote, Buttons, useActions } from '../parts/actions.js';
+import { Facts, LoadError, Section, StateBadge, Table, Text, When } from '../parts/basics.js';
+import { Output } from '../parts/output.js';
+import {
+  capitalised,
+  counted,
+  explanation,
+  formatDate,
+  formatDuration,
+  whyWaiting,
+} from '../parts/words.js';
+
+type Attempt = Omit<EarlierAttempt, 'state' | 'endedAt'> & {
+  readonly state: EarlierAttempt['state'] | Run['state'];
+  readonly endedAt: number | undefined;
+};
+
+const ENDED = ['succeeded', 'failed', 'skipped', 'cancelled'];
+
+export function RunView({ query: { id = '' } }: { query: Query }) {
+  const { data, error } = useData<RunData>('/run', { id });
+  const actions = useActions();
+  const run = data?.run;
+  const hasEnded = ENDED.includes(run?.state ?? '');
+  useTitle(run ? `Run of ${run.job}` : 'Run');
+  return (
+    <>
+      <div class="heading">
+        <div>
+          <h1>
+            Run{' '}
+            {run && (
+              <>
+                of <Link to={jobAddress(run.job)}>{run.job}</Link>
+              </>
+            )}
+          </h1>
+          <p class="id">{id}</p>
+        </div>
+        {run && (
+          <Buttons>
+            <button
+              type="button"
+              disabled={!hasEnded && run.state !== 'delayed'}
+              onClick={actions.doing(() => send('/retry', { run: id }))}
+            >
+              Retry
+            </button>
+            <button
+              type="button"
+              disabled={hasEnded}
+              onClick={actions.doing(() => send('/cancel', { run: id }))}
+            >
+              Cancel
+            </button>
+          </Buttons>
+        )}
+      </div>
+      <LoadError error={error} />
+      <ActionNote {...actions} />
+      {data && (
+        <>
+          <Verdict {...data} />
+          <Cause {...data} />
+          <Attempts run={data.run} hasEnded={hasEnded} />
+          <Output run={data.run} />
+        </>
+      )}
+    </>
+  );
+}
+
+function Verdict({ run, status }: RunData) {
+  const { state, at } = run;
+  const why = state === 'queued' ? status && whyWaiting(status) : explanation(run);
+  return (
+    <p class="card verdict" role="status">
+      <StateBadge state={state} />
+      <span class="detail">{why}</span>
+      <span class="muted">
+        {state === 'delayed' ? 'Due' : ENDED.includes(state) ? 'Ended' : 'Since'} {formatDate(at)}
+      </span>
+    </p>
+  );
+}
+
+function Cause({ run: { event, events, followUps = [] }, followed, payloadLength }: RunData) {
+  const link = ({ job, run }: { job: string; run: string }) => (
+    <Link key={run} to={runAddress(run)} class="related">
+      {job} <span class="id">{run}</span>
+    </Link>
+  );
+  const cut = payloadLength - (event.payload?.length ?? 0);
+  return (
+    <Section title="What set it off">
+      <Facts
+        facts={{
+          Event: `${event.type}${events > 1 ? `, the last of ${events}` : ''}`,
+          Time: formatDate(event.time),
+          Path: event.path && <code>{event.path}</code>,
+          'Moved from': event.from && <code>{event.from}</code>,
+          Follows: followed && link(followed),
+          'Followed by': followUps.length > 0 && followUps.map(link),
+          Payload: event.payload && (
+            <>
+              <Text label="The payload">{event.payload}</Text>
+              {cut > 0 && <small>And {counted(cut, 'more character')}.</small>}
+            </>
+          ),
+        }}
+      />
+    </Section>
+  );
+}
+
+function Attempts({ run, hasEnded }: { run: Run; hasEnded: boolean }) {
+  const attempts: Attempt[] = [...(run.earlierAttempts ?? [])];
+  const { attempt, startedAt, state, at } = run;
+  const isUnlisted = attempts.at(-1)?.attempt !== attempt && (hasEnded || state === 'running');
+  if (startedAt !== undefined && isUnlisted)
+    attempts.push({ ...run, startedAt, endedAt: hasEnded ? at : undefined });
+  if (attempts.length === 0) return null;
+  const hasHosts = attempts.some(({ host }) => host);
+  return (
+    <Section title="Attempts">
+      <Table
+        name="attempts"
+        columns={[
+          'Attempt',
+          'Result',
+          'Started',
+          'Took',
+          ...(hasHosts ? ['Machine'] : []),
+          'Reason',
+        ]}
+      >
+        {attempts.map((each) => (
+          <tr key={each.attempt}>
+            <th scope="row">Attempt {each.attempt}</th>
+            <td data-label="Result">
+              <StateBadge state={each.state} />
+            </td>
+            <td data-label="Started">
+              <When time={each.startedAt} />
+            </td>
+            <td data-label="Took">
+              {each.endedAt && formatDuration(Math.max(each.endedAt - each.startedAt, 0))}
+            </td>
+            {hasHosts && <td data-label="Machine">{each.host}</td>}
+            <td data-label="Reason">{each.reason && capitalised(each.reason)}</td>
+          </tr>
+        ))}
+      </Table>
+    </Section>
+  );
+}

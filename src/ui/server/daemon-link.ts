@@ -1,0 +1,39 @@
+import { codeOf } from '../../base/errors.js';
+import { Client } from '../../daemon/control/client.js';
+
+/** A client of whichever daemon is running the config, through its restarts. */
+export class DaemonLink {
+  readonly config: string;
+  #client: Promise<Client> | undefined;
+
+  constructor(config: string) {
+    this.config = config;
+  }
+
+  /** For work that changes nothing. It is done again if the connection proves to be an old one. */
+  async read<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    const wasConnected = this.#client !== undefined;
+    this.#client ??= Client.connect({ config: this.config });
+    const connecting = this.#client;
+    let client: Client | undefined;
+    try {
+      client = await connecting;
+      return await work(client);
+    } catch (error) {
+      if (client && codeOf(error) !== 'NOT_RUNNING') throw error;
+      if (this.#client === connecting) this.#client = undefined;
+      if (client && wasConnected) return this.read(work);
+      throw error;
+    }
+  }
+
+  /** On a connection of its own, so that it is never sent twice and holds up no reading. */
+  async change<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    const client = await Client.connect({ config: this.config });
+    return work(client).finally(() => client.close());
+  }
+
+  async close(): Promise<void> {
+    (await this.#client?.catch(() => undefined))?.close();
+  }
+}
