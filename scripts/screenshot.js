@@ -4,7 +4,7 @@
 //   npm run screenshot [-- FOLDER]
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -15,7 +15,9 @@ import { launchChromium } from '../test/support/chromium.js';
 const MINUTE = 60_000;
 const CLI = join(import.meta.dirname, '../dist/cli.js');
 const [target] = process.argv.slice(2);
-const folder = mkdtempSync(join(tmpdir(), 'jobs-'));
+// The page shows this path, so it is the same each time. If it is taken, this throws.
+const folder = join(tmpdir(), 'jobs');
+mkdirSync(folder, { mode: 0o700 });
 const config = join(folder, 'loopd.json');
 process.env.XDG_STATE_HOME = folder;
 

@@ -29,6 +29,7 @@ const LAYERS = {
     ['time'],
   ],
   'src/ui': [['server', 'page'], ['api.ts']],
+  'src/ui/page': [['main.ts'], ['app.ts'], ['views'], ['parts'], ['data']],
   'src/looper': [
     ['worker-entry.ts'],
     ['event-handler.ts'],

@@ -1,5 +1,6 @@
 import * as daemon from './daemon.js';
 import * as files from './files.js';
+import * as page from './page.js';
 import * as queue from './queue.js';
 import * as sameThread from './same-thread.js';
 import * as threads from './threads.js';
@@ -11,4 +12,5 @@ export const CASES = {
   ...files.cases,
   ...daemon.cases,
   ...queue.cases,
+  ...page.cases,
 };

@@ -12,9 +12,16 @@ export interface Trouble {
   readonly text: string;
 }
 
+export interface JobSummary {
+  readonly status: JobStatus;
+  /** In words. */
+  readonly triggers: readonly string[];
+  readonly outline: JobOutline;
+}
+
 /** One page of the jobs that a search finds. */
 export interface JobPage {
-  readonly jobs: readonly { readonly status: JobStatus; readonly outline: JobOutline }[];
+  readonly jobs: readonly JobSummary[];
   readonly page: number;
   readonly matching: number;
   readonly total: number;
@@ -33,9 +40,8 @@ export interface TimelineData extends JobPage {
   readonly to: number;
 }
 
-export interface JobData extends JobDetails {
+export interface JobData extends JobDetails, JobSummary {
   readonly troubles: readonly Trouble[];
-  readonly outline: JobOutline;
   readonly runs: readonly Run[];
   readonly hasOlder: boolean;
 }

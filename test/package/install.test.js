@@ -3,9 +3,16 @@
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { expectText, hasChromium, region, sharedBrowser } from '../support/page.js';
 import { codeBlocks, promisedOutput } from '../support/printed.js';
 import { launch, root, run } from '../support/processes.js';
 import { tempFolder, writeFiles } from '../support/scoped.js';
+
+const open = sharedBrowser();
+
+async function expectPageAt(url, text) {
+  if (hasChromium) await expectText(region(await open(url), 'Jobs'), text);
+}
 
 async function sh(cwd, script, env) {
   const outcome = await run('sh', ['-ec', script], {
@@ -46,6 +53,11 @@ async function followReadme(install, env = {}) {
   );
   expect(printed).toMatch(/count-words \w+ \| 3 .*note.txt/);
 
+  await sh(cwd, 'npx loopd start', own);
+  const ui = launch(join(cwd, 'node_modules/.bin/loopd'), ['ui'], { cwd, env: own });
+  await ui.prints(/token=.*\n/);
+  await expectPageAt(ui.stdout.trim(), /count-words.*Succeeded/s);
+
   writeFiles(cwd, Object.fromEntries(programs.map(({ name, code }) => [name, code])));
   const tsc = `"${root}/node_modules/.bin/tsc" --strict --target es2022 --module nodenext`;
   expect(await sh(cwd, `${tsc} main.ts && node main.js`)).toBe(
@@ -68,6 +80,7 @@ test('in a fresh clone, npm start alone runs the example; its pack installs with
   );
   writeFiles(/Drop a text file into (\S+)/.exec(started.stdout)[1], { 'a.txt': 'one two' });
   await started.prints(/succeeded in \w+: \{\\"words\\":2,\\"total\\":2,\\"threadId\\":[1-9]/);
+  await expectPageAt(/page is at (\S+)/.exec(started.stdout)[1], 'Succeeded');
 
   const packed = tempFolder();
   await sh(clone, `npm pack --pack-destination ${packed}`);

@@ -9,10 +9,17 @@ const SECRET_VARIABLE = /SECRET|TOKEN|PASS|KEY|CREDENTIAL|AUTH|DSN|HOOK|URL/i;
 const URL_PATTERN = /\b([a-z][a-z\d+.-]*:\/\/)(?:[^\s/'"]*@)?([^\s/?#'"]+)([/?#][^\s'"]*)?/gi;
 const SHORTEST_SECRET = 4;
 
+interface ActionSettings {
+  readonly secrets?: string[];
+  readonly env?: object;
+  /** It only follows from the policies. */
+  readonly batches?: boolean;
+}
+
 export function maskedConfig(job: JobConfig): Record<string, unknown> {
   const { name: _name, schedules: _schedules, guards, triggers, action, ...policies } = job;
   // An action's `secrets` are the names of variables, where a webhook's are values.
-  const { secrets: names = [], ...settings } = action as { secrets?: string[]; env?: object };
+  const { secrets: names = [], batches: _batches, ...settings } = action as ActionSettings;
   const values = secretValues({ ...process.env, ...settings.env }, names);
   const shown = mask({ triggers, action: settings, ...guards, ...policies }, false, values);
   return { ...(shown as object), ...(names.length > 0 && { secrets: names }) };

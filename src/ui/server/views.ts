@@ -1,7 +1,14 @@
 // Gathers what each view of the page shows.
 
 import { codeOf } from '../../base/errors.js';
-import type { Client, DaemonStatus, HistoryQuery, OutlineQuery, Run } from '../../daemon/index.js';
+import type {
+  Client,
+  DaemonStatus,
+  HistoryQuery,
+  JobStatus,
+  OutlineQuery,
+  Run,
+} from '../../daemon/index.js';
 import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
 import {
   type DaemonsData,
@@ -13,6 +20,7 @@ import {
   type RunData,
   type TimelineData,
 } from '../api.js';
+import { triggerInWords } from './trigger-words.js';
 import { troublesOf, troublesOfJob } from './troubles.js';
 
 export interface JobSearch {
@@ -53,6 +61,7 @@ export async function job(
   client: Client,
   name: string,
   query: Pick<HistoryQuery, 'state' | 'before'>,
+  config: string,
 ): Promise<JobData> {
   const [details, [outline], runs] = await Promise.all([
     client.job(name),
@@ -61,6 +70,7 @@ export async function job(
   ]);
   return {
     ...details,
+    triggers: details.status.triggers.map((trigger) => triggerInWords(trigger, config)),
     troubles: troublesOfJob(details.status),
     outline: outline ?? { job: name, runs: [], times: [] },
     runs: runs.slice(0, RUNS_PER_PAGE).map((run) => withShortPayload(run, LONGEST_IN_LIST)),
@@ -94,14 +104,17 @@ async function jobPage(
   query: Omit<OutlineQuery, 'jobs'>,
 ): Promise<JobPage> {
   const words = search.normalize().toLowerCase().split(/\s+/);
-  const matching = all.filter(({ name, triggers }) => {
-    const text = [name, ...triggers].join('\n').toLowerCase();
+  const inWords = ({ triggers }: JobStatus) => triggers.map((each) => triggerInWords(each, config));
+  const matching = all.filter((job) => {
+    const text = search && [job.name, ...job.triggers, ...inWords(job)].join('\n').toLowerCase();
     return words.every((word) => text.includes(word));
   });
   const page = Math.max(Math.min(wanted, Math.ceil(matching.length / JOBS_PER_PAGE)), 1);
   const shown = matching.slice((page - 1) * JOBS_PER_PAGE, page * JOBS_PER_PAGE);
   const outlines = await client.outline({ ...query, jobs: shown.map(({ name }) => name) });
-  const jobs = shown.flatMap((status, i) => (outlines[i] ? { status, outline: outlines[i] } : []));
+  const jobs = shown.flatMap((status, i) =>
+    outlines[i] ? { status, triggers: inWords(status), outline: outlines[i] } : [],
+  );
   return { jobs, page, matching: matching.length, total: all.length, config };
 }
 

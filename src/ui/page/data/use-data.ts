@@ -19,7 +19,6 @@ export function useData<T>(path: string, query: Query): Loaded<T> {
   const [loaded, setLoaded] = useState<Loaded<T>>({});
   const reload = useRef(() => {});
   const url = withQuery(path, query);
-  // biome-ignore lint/correctness/useExhaustiveDependencies: It is there to set this off.
   useEffect(() => reload.current(), [changes]);
   useEffect(() => {
     const ended = new AbortController();

@@ -7,6 +7,7 @@ const DURATION = /^(ms|quiet|settle|throttle|jitter|delay|expectEvery|maxWait)$|
 export function configText(value: unknown, key = ''): string {
   if (typeof value === 'number') {
     if (key === 'date') return new Date(value).toISOString();
+    if (key === 'maxOutput' && value % 2 ** 10 === 0) return sizeText(value);
     return DURATION.test(key) ? formatDuration(value) : `${value}`;
   }
   if (typeof value !== 'object' || value === null) return `${value}`;
@@ -22,6 +23,10 @@ export function configText(value: unknown, key = ''): string {
       return isBlock ? `${name}:\n${indent(text)}` : `${name}: ${text}`;
     })
     .join('\n');
+}
+
+function sizeText(bytes: number): string {
+  return bytes % 2 ** 20 === 0 ? `${bytes / 2 ** 20}MB` : `${bytes / 2 ** 10}KB`;
 }
 
 function isObject(value: unknown): value is object {

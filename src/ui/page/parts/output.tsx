@@ -66,7 +66,6 @@ function whyNone({ state, host }: Run): string {
 function useFollowing(content: unknown) {
   const box = useRef<HTMLDivElement>(null);
   const heightBefore = useRef(0);
-  // biome-ignore lint/correctness/useExhaustiveDependencies: It is there to set this off.
   useLayoutEffect(() => {
     const text = box.current?.firstElementChild;
     if (!text) return;

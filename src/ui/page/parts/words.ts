@@ -28,11 +28,6 @@ export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** Writes the paths under the config's folder as the config would. */
-export function nearConfig(text: string, configFile: string): string {
-  return text.replace(` ${configFile.slice(0, configFile.lastIndexOf('/') + 1)}`, ' ./');
-}
-
 export function queueInWords({ running, queued, delayed }: JobStatus): string {
   const parts = Object.entries({ running, queued, delayed }).filter(([, count]) => count > 0);
   return parts.map(([state, count]) => `${count.toLocaleString()} ${state}`).join(', ');

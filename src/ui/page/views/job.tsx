@@ -31,7 +31,7 @@ export function JobView({ query: { name = '', state, before } }: { query: Query 
       <div class="heading">
         <div>
           <h1>{name}</h1>
-          {data && <p>{data.status.triggers.join(' · ') || 'It runs when it is posted.'}</p>}
+          {data && <p>{data.triggers.join(' · ') || 'When it is posted'}</p>}
         </div>
         {data && !data.status.removed && <JobButtons {...data} actions={actions} />}
       </div>

@@ -1,4 +1,4 @@
-import type { OverviewData } from '../../api.js';
+import type { JobSummary, OverviewData } from '../../api.js';
 import { jobAddress, Link, runAddress, useTitle } from '../data/address.js';
 import type { Query } from '../data/request.js';
 import { useData } from '../data/use-data.js';
@@ -6,7 +6,7 @@ import { Badge, LoadError, Section, StateBadge, Table, Text, When } from '../par
 import { JobPager, SearchBox } from '../parts/job-search.js';
 import { Strip } from '../parts/run-marks.js';
 import { Troubles } from '../parts/troubles.js';
-import { counted, nearConfig, queueInWords, whyWaiting } from '../parts/words.js';
+import { counted, queueInWords, whyWaiting } from '../parts/words.js';
 
 const FIRST_JOB = `jobs:
   hello:
@@ -41,7 +41,7 @@ export function OverviewView({ query: { q, page } }: { query: Query }) {
         <Section title="Jobs" tools={<SearchBox value={q} />}>
           <Table name="jobs" columns={['Job', 'Queue', 'Next', 'Last run', 'Recent results']}>
             {data.jobs.map((job) => (
-              <JobRow key={job.status.name} {...job} config={data.config} />
+              <JobRow key={job.status.name} {...job} />
             ))}
           </Table>
           <JobPager {...data} />
@@ -51,9 +51,8 @@ export function OverviewView({ query: { q, page } }: { query: Query }) {
   );
 }
 
-function JobRow({ status, outline, config }: OverviewData['jobs'][number] & { config: string }) {
-  const { name, triggers, paused, queued, next, last } = status;
-  const words = triggers.map((trigger) => nearConfig(trigger, config));
+function JobRow({ status, triggers, outline }: JobSummary) {
+  const { name, paused, queued, next, last } = status;
   return (
     <tr>
       <th scope="row">
@@ -65,7 +64,7 @@ function JobRow({ status, outline, config }: OverviewData['jobs'][number] & { co
             Paused
           </Badge>
         )}
-        <small>{words.join(' · ') || 'when it is posted'}</small>
+        <small>{triggers.join(' · ') || 'When it is posted'}</small>
       </th>
       <td data-label="Queue">
         {queueInWords(status)}

@@ -1,4 +1,4 @@
-import type { RunOutline } from '../../../daemon/index.js';
+import type { JobOutline, RunOutline } from '../../../daemon/index.js';
 import type { TimelineData } from '../../api.js';
 import { changedAddress, jobAddress, Link, useTitle } from '../data/address.js';
 import type { Query } from '../data/request.js';
@@ -91,11 +91,7 @@ function Axis({ range, now }: { range: Range; now: number }) {
   );
 }
 
-function Row(props: {
-  outline: TimelineData['jobs'][number]['outline'];
-  range: Range;
-  now: number;
-}) {
+function Row(props: { outline: JobOutline; range: Range; now: number }) {
   const { outline, range, now } = props;
   const { from, to } = range;
   const bars = inLanes(outline.runs, range, now);
