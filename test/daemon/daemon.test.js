@@ -176,12 +176,12 @@ test('a program can run the daemon itself, and stop it through the client', asyn
 });
 
 test('the configs that are shipped are valid, with the examples in the starter switched on', async () => {
-  const starter = readFileSync(join(root, 'config/starter.yaml'), 'utf8').replace(
-    /^ {2}# (?!Runs)/gm,
-    '  ',
-  );
-  const site = new Site(starter);
-  expect((await site.json('check')).jobs).toHaveLength(3);
+  const starter = readFileSync(join(root, 'config/starter.yaml'), 'utf8')
+    .replace(/^ {2}# (?!Runs)/gm, '  ')
+    .replace(/^# (?=\w+: )/gm, '');
+  const site = new Site(starter, { 'backup.env': '', 'conf.d/more.yaml': 'jobs: {}' });
+  Object.assign(site.env, { HOOK_SECRET: 'secret', CHAT_URL: 'https://chat.invalid/' });
+  expect((await site.json('check')).jobs).toHaveLength(5);
   for (const name of ['container.yaml', 'example/loopd.yaml'])
     expect((await site.json('check', '-c', join(root, 'config', name))).valid).toBe(true);
 });

@@ -5,6 +5,12 @@ import { keysOf } from './job-schema.js';
 /** Whether a job's key has its value written with no quotes. */
 type IsUnquoted = (job: string, key: string) => boolean;
 
+/**
+ * What a default posts must not lead back to itself. An alert is meant to stay silent, its success is
+ * no good news for a monitor, and it must not wait for the job that hangs.
+ */
+const NOT_FOR_ALERTS = ['onFailure', 'onSuccess', 'expectEvery', 'heartbeat', 'limit'];
+
 /** Decides which of the config's `defaults` each job takes. It works on values as they are written. */
 export class Defaults {
   readonly #given: Fields;
@@ -44,9 +50,7 @@ export class Defaults {
 
   #applies(name: string, key: string): boolean {
     if (!this.#sound.includes(key)) return false;
-    // What a default posts must not lead back to itself. And an alert is meant to stay silent.
-    if (this.#afterFailure.has(name) && ['onFailure', 'onSuccess', 'expectEvery'].includes(key))
-      return false;
+    if (this.#afterFailure.has(name) && NOT_FOR_ALERTS.includes(key)) return false;
     if (this.#afterSuccess.has(name) && key === 'onSuccess') return false;
     const own = fieldsOf(this.#jobs.get(name));
     const owners = KINDS.filter((kind) => keysOf(kind).includes(key));

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { resolvePath } from '../settings/find-config.js';
 import { defaultStateDir, statePaths } from '../state/state-folder.js';
@@ -47,6 +48,8 @@ export function loadConfig(file: string): Config {
     });
   });
   checkTogether(jobs, document);
+  if (data?.http && isDeepStrictEqual(data.http, data.metrics))
+    document.report(['http'], 'The metrics are served there already. Choose another port');
   const queue =
     data?.queue &&
     resolveQueue(data.queue, folder, (message, ...path) =>

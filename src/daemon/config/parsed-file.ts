@@ -19,6 +19,7 @@ import { readText } from '../settings/read-text.js';
 import { cleanPasted } from './pasted-text.js';
 import { NAMING, spellingKey, TEXTUAL, UNEXPANDED } from './spelling.js';
 import { nameCharacter, oddCharacterIn, slipInLine, slipInUnquoted } from './typing-slips.js';
+import { explainUnset, slipInVariable } from './variable-slips.js';
 
 const MAX_ALIAS_USES = 2000;
 /** A secret that YAML takes for syntax. Its own message would quote it. */
@@ -188,6 +189,11 @@ export class ParsedFile {
     }
     if (UNQUOTED_SECRET.test(line)) {
       this.#addOncePerLine(offset, QUOTE_THE_SECRET);
+    } else if (line.includes('${') && /^[^"'#[{]*[[{][^"'#]*\$\{/.test(line)) {
+      this.#addOncePerLine(
+        offset,
+        'Inside { } or [ ], a ${VARIABLE} must be quoted. Put it in "quotes"',
+      );
     } else if (/:\s+[*@]/.test(line)) {
       this.#addOncePerLine(
         offset,
@@ -235,8 +241,13 @@ export class ParsedFile {
     // As the names themselves are.
     if (NAMING.has(leaf) && typeof scalar.value === 'string')
       scalar.value = scalar.value.normalize();
-    if (typeof scalar.value !== 'string' || UNEXPANDED.has(leaf) || !scalar.value.includes('${'))
-      return;
+    if (typeof scalar.value !== 'string' || UNEXPANDED.has(leaf)) return;
+    const [offset = 0] = scalar.range ?? [];
+    const slip = slipInVariable(scalar.value, leaf);
+    if (slip?.isError) this.#add(offset, slip.message, keys.join('.'));
+    else if (slip)
+      this.warnings.push({ ...this.#position(offset), key: keys.join('.'), message: slip.message });
+    if (!scalar.value.includes('${')) return;
     const text = scalar.value.replace(
       /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g,
       (whole, name, fallback) => {
@@ -245,11 +256,7 @@ export class ParsedFile {
           fallback !== undefined && !process.env[name] ? fallback : process.env[name]
         ) as string | undefined;
         if (value !== undefined) return value;
-        this.#add(
-          scalar.range?.[0] ?? 0,
-          `${whole} is not set. Set it, or write \${${name}:-default}`,
-          keys.join('.'),
-        );
+        this.#add(offset, explainUnset(name, leaf), keys.join('.'));
         return whole;
       },
     );

@@ -70,8 +70,14 @@ function resolveFollowUps(
   for (const [i, target] of targets.entries()) {
     const path = Array.isArray(given) ? [key, i] : [key];
     if (target === name) report(`A job cannot be its own ${key}. ${instead}`, ...path);
-    else if (!jobNames.includes(target))
-      report(`There is no job "${target}".${didYouMean(target, jobNames)}`, ...path);
+    else if (!jobNames.includes(target)) {
+      const names = target.split(/[,\s]+/);
+      const isList = names.every((each) => jobNames.includes(each));
+      const hint = isList
+        ? ` For several, write [${names.join(', ')}]`
+        : didYouMean(target, jobNames);
+      report(`There is no job "${target}".${hint}`, ...path);
+    }
   }
   return [...new Set(targets)];
 }

@@ -42,10 +42,19 @@ const history = withShortForm(
 
 const listener = withShortForm(
   textOrNumber,
-  (given) => ({ port: given }),
+  (given) => {
+    const [, host, number] = /^(.+):(\d+)$/.exec(`${given}`) ?? [];
+    return host ? { host: host.replace(/^\[|\]$/g, ''), port: number } : { port: given };
+  },
   section({
     port,
-    host: text.default('127.0.0.1').describe('The address to listen on. Default: loopback.'),
+    host: text
+      .refine(
+        (host) => !/\/|^[^:]*:\d+$/.test(host),
+        'Give only a name or an address, with no scheme and no port',
+      )
+      .default('127.0.0.1')
+      .describe('The address to listen on. Default: loopback.'),
   }),
 );
 

@@ -1,5 +1,3 @@
-import { statSync } from 'node:fs';
-import { codeOf } from '../../../base/errors.js';
 import { type Account, findAccount, ownAccount } from '../../os/accounts.js';
 import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import { resolvePath } from '../../settings/find-config.js';
@@ -80,7 +78,7 @@ export function resolveCommand(
   job: ParsedCommand,
   source: ActionSource,
 ): CommandConfig | undefined {
-  const { keys, folder, folderOf, report, warn, batchedBy } = source;
+  const { keys, folder, folderOf, report, batchedBy } = source;
   const { run, shell, env, inheritEnv, stdin, detach, killTimeout, maxOutput, secrets } = job;
   const user = resolveUser(job.user, source);
   if (run === undefined) return undefined;
@@ -91,8 +89,6 @@ export function resolveCommand(
     resolvePath(folderOf(key), user ? path.replace(/^~(?=\/|$)/, () => user.home) : path);
   const [cwd = folder, ...cwdFallbacks] = job.cwd.map(pathIn('cwd'));
   const envFiles = job.envFile?.map(pathIn('envFile'));
-  for (const [i, file] of envFiles?.entries() ?? [])
-    if (isMissing(file)) warn(`There is no file ${file}. Runs fail until there is`, 'envFile', i);
   const batches = batchedBy !== undefined;
   return {
     kind: 'run',
@@ -111,15 +107,6 @@ export function resolveCommand(
     ...(envFiles && { envFiles }),
     ...(secrets && { secrets }),
   };
-}
-
-/** The daemon may be allowed to read what the one who checks its config is not. */
-function isMissing(file: string): boolean {
-  try {
-    return !statSync(file);
-  } catch (error) {
-    return codeOf(error) === 'ENOENT';
-  }
 }
 
 function resolveUser(user: string | undefined, { report }: JobSource): Account | undefined {

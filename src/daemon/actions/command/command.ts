@@ -3,6 +3,7 @@ import { defineAction } from '../action-kind.js';
 import { Secrets } from '../secret-mask.js';
 import { checkBatches } from './check-batches.js';
 import { checkPlaceholders } from './check-command.js';
+import { checkVariables } from './check-variables.js';
 import { CommandAction } from './command-action.js';
 import { commandSchema, resolveCommand } from './command-config.js';
 
@@ -21,6 +22,7 @@ export const command = defineAction({
     if (!config) return undefined;
     checkPlaceholders(config, source);
     checkBatches(config, source);
+    checkVariables(config, source);
     return config;
   },
   describe: ({ run, secrets, env }) =>

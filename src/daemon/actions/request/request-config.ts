@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { JobSource, Values } from '../../settings/kind.js';
-import { fill, hasPlaceholder } from './template.js';
+import { falsePlaceholderIn, fill, hasPlaceholder } from './template.js';
 
 export type BodyFormat = 'json' | 'form' | 'markup' | 'text';
 
@@ -27,25 +27,31 @@ export function requestSchema({ z, withShortForm, section, text, choice }: Value
   return withShortForm(
     z.string(),
     (url) => ({ url }),
-    section({
-      url: text.describe('Where to send it. Logs and history show only its host.'),
-      method: z
-        .string()
-        .meta({ enum: METHODS })
-        .toUpperCase()
-        .pipe(z.enum(METHODS))
-        .optional()
-        .describe('Default: POST with json or body, otherwise GET.'),
-      headers: z
-        .record(
-          z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'This cannot be the name of a header'),
-          z.union([z.string(), z.number(), z.boolean()]).transform(String),
-        )
-        .default({}),
-      json: z.unknown().optional().describe('A value to send as JSON.'),
-      body: z.string().optional().describe('Text to send.'),
-      escape: choice('slack').optional().describe('Also escape &, < and > in placeholders.'),
-    }),
+    section(
+      {
+        url: text.describe('Where to send it. Logs and history show only its host.'),
+        method: z
+          .string()
+          .meta({ enum: METHODS })
+          .toUpperCase()
+          .pipe(z.enum(METHODS))
+          .optional()
+          .describe('Default: POST with json or body, otherwise GET.'),
+        headers: z
+          .record(
+            z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'This cannot be the name of a header'),
+            z.union([z.string(), z.number(), z.boolean()]).transform(String),
+          )
+          .default({}),
+        json: z.unknown().optional().describe('A value to send as JSON.'),
+        body: z.string().optional().describe('Text to send.'),
+        escape: choice('slack').optional().describe('Also escape &, < and > in placeholders.'),
+      },
+      (key) =>
+        ['timeout', 'retry'].includes(key)
+          ? 'This belongs to the job. Put it beside request'
+          : undefined,
+    ),
   );
 }
 
@@ -68,6 +74,19 @@ export function resolveRequest(
   checkUrl(url, report);
   checkHeaders(given.headers, report);
   checkJson(json, report, ['json']);
+  for (const key of ['url', 'headers', 'json', 'body'] as const) {
+    const slip = falsePlaceholderIn(JSON.stringify(given[key] ?? ''));
+    if (slip) source.warn(slip, 'request', key);
+  }
+  if (
+    typeof json === 'string' &&
+    (json === WHOLE_PAYLOAD || (/^\s*[[{]/.test(json) && isJsonTemplate(json)))
+  )
+    source.warn(
+      'This is sent as one JSON string. To send text that is JSON already, use body',
+      'request',
+      'json',
+    );
 
   const headers = { ...given.headers };
   const typeKey = Object.keys(headers).find((name) => /^content-type$/i.test(name));

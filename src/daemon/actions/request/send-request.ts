@@ -40,10 +40,18 @@ function sendOnce(request: HttpRequest, signal: AbortSignal): Promise<IncomingMe
     // A connection of its own cannot have gone stale since the last run.
     (url.protocol === 'https:' ? https : http)(url, { method, headers, signal, agent: false })
       .on('response', resolve)
-      .on('error', (error) => fail(error.message ? messageOf(error).trim() : codeOf(error)))
+      .on('error', (error) => fail(explain(error)))
       .on('close', () => fail('the connection was closed'))
       .end(body);
   });
+}
+
+function explain(error: Error): unknown {
+  if (/wrong version number|packet length too long/.test(error.message))
+    return 'it does not speak TLS on that port. Try http://';
+  if (/SELF_SIGNED|UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/.test(`${codeOf(error)}`))
+    return `${messageOf(error).replace(/;.*/, '')}. To trust it, give the daemon NODE_EXTRA_CA_CERTS`;
+  return error.message ? messageOf(error).trim() : codeOf(error);
 }
 
 /**

@@ -64,7 +64,7 @@ export function resolveWebhooks(
 }
 
 function checkScheme(
-  { scheme, secret, events }: ParsedWebhook,
+  { scheme, secret, events, match }: ParsedWebhook,
   index: number,
   { report, warn }: JobSource,
 ): void {
@@ -75,4 +75,11 @@ function checkScheme(
     report('A bearer delivery names no event. Use match instead', ...at('events'));
   if (scheme === 'gitlab' && events?.some((event) => !event.endsWith(' Hook')))
     warn('GitLab names its events like "Push Hook". Another name never matches', ...at('events'));
+  for (const [path, values] of Object.entries(match))
+    if (values.some((value) => value.includes('*')))
+      warn(
+        'A * is no pattern here, and matches only a *. List the values, or test the payload in the job',
+        ...at('match'),
+        path,
+      );
 }

@@ -1,0 +1,37 @@
+import { accessSync, constants } from 'node:fs';
+import { codeOf, messageOf } from '../../../base/errors.js';
+import { didYouMean } from '../../../base/text/did-you-mean.js';
+import { readEnvFile } from '../../settings/env-file.js';
+import type { JobSource } from '../../settings/kind.js';
+import type { CommandConfig } from './command-config.js';
+
+/** These only warn, since a file may be made or mended before the first run. */
+export function checkVariables(
+  { run, env, envFiles = [], secrets = [] }: CommandConfig,
+  { warn }: JobSource,
+): void {
+  const fromFiles: Record<string, string> = {};
+  for (const [i, file] of envFiles.entries()) {
+    try {
+      accessSync(file, constants.R_OK);
+      Object.assign(fromFiles, readEnvFile(file, { ...process.env, ...fromFiles }));
+    } catch (error) {
+      // The daemon may be allowed to read what the one who checks its config is not.
+      if (codeOf(error) === 'ENOENT')
+        warn(`There is no file ${file}. Runs fail until there is`, 'envFile', i);
+      else if (codeOf(error) === 'BAD_CONFIG')
+        warn(`Runs fail until this is mended: ${messageOf(error)}`, 'envFile', i);
+    }
+  }
+  const own = Object.keys({ ...fromFiles, ...env });
+  const unmasked = own.filter((name) => !secrets.includes(name));
+  for (const name of secrets) {
+    const hint = !own.includes(name) && !(name in process.env) && didYouMean(name, unmasked);
+    if (hint) warn(`Nothing sets ${name}, so it masks nothing.${hint}`, 'secrets');
+  }
+  const [, name] = /(?<![{$%])\{(summary|output)\}/.exec([run].flat().join(' ')) ?? [];
+  if (name) {
+    const variable = `$LOOPD_${name.toUpperCase()}`;
+    warn(`{${name}} is replaced only in a request. In a shell command, write "${variable}"`, 'run');
+  }
+}

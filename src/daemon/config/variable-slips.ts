@@ -1,0 +1,35 @@
+// What is said of a variable in a config that is not set, or is written as a shell would take it.
+
+/** Their values go to another party, which no shell stands before. */
+const SENT = new Set(['request', 'url', 'headers', 'json', 'body', 'heartbeat']);
+const IN_REQUEST: Readonly<Record<string, string>> = {
+  LOOPD_SUMMARY: '{summary}',
+  LOOPD_OUTPUT: '{output}',
+  LOOPD_PAYLOAD: '{payload}',
+  LOOPD_PATH: '{path}',
+};
+
+/** @param key The one that decides how the text is read. */
+export function slipInVariable(
+  text: string,
+  key: string,
+): { message: string; isError: boolean } | undefined {
+  if (key === 'secret' && /^\$([A-Z_][A-Z\d_]*|[a-z]+(_[a-z]+)*)$/.test(text)) {
+    const message = 'With no braces, these very letters would be the secret. Write ${NAME}';
+    return { message, isError: true };
+  }
+  const [, name] = (SENT.has(key) && /(?<![\w$])\$([A-Z][A-Z\d_]{2,})\b/.exec(text)) || [];
+  if (name === undefined) return undefined;
+  const meant = IN_REQUEST[name] ?? `\${${name}}`;
+  return {
+    message: `$${name} is sent as it stands. For its value, write ${meant}`,
+    isError: false,
+  };
+}
+
+export function explainUnset(name: string, key: string): string {
+  const unset = `\${${name}} is not set`;
+  if (SENT.has(key) && IN_REQUEST[name]) return `${unset} here. Write ${IN_REQUEST[name]}`;
+  if (key === 'secret') return `${unset}. Set it in the environment of loopd`;
+  return `${unset}. Set it, or write \${${name}:-default}`;
+}
