@@ -3,6 +3,7 @@ import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import type { Changes } from '../jobs/changes.js';
 import type { ListedRun } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
+import { positionOf } from '../runs/run-order.js';
 import { findConfig } from '../settings/find-config.js';
 import type { JobDetails } from '../status/job-details.js';
 import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
@@ -68,7 +69,11 @@ export class Client implements Disposable {
       limit: true,
       before: true,
     });
-    return this.#ask('history', query);
+    const { before } = query;
+    return this.#ask('history', {
+      ...query,
+      before: before && 'event' in before ? positionOf(before) : before,
+    });
   }
 
   /** One job's status, and its config. */

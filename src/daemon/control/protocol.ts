@@ -38,8 +38,8 @@ export interface HistoryQuery {
   readonly state?: RunState | undefined;
   /** Default 20; at most 10,000. */
   readonly limit?: number | undefined;
-  /** For the next page: the `at` and the `id` of the last run of this one. */
-  readonly before?: RunPosition | undefined;
+  /** For the next page: the last run of this one. */
+  readonly before?: Run | RunPosition | undefined;
 }
 
 /** Each request of the control socket: its fields, and its result. */

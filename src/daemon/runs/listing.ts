@@ -7,10 +7,16 @@ export interface RunQuery {
   readonly limit: number;
   /** Only the runs that come after this place in a listing. */
   readonly before?: RunPosition | undefined;
+  /** Of delayed runs, those that are due soonest, rather than the latest. */
+  readonly isSoonest?: boolean;
 }
 
-/** Waiting runs are not kept in the order of a listing, so a later page looks at this many. */
+/** Waiting runs are not kept in the order of a listing, so a listing looks at this many. */
 export const MAX_WAITING_PAGED = 10_000;
+
+export function delayedToRead({ isSoonest, limit }: RunQuery): number {
+  return isSoonest ? limit : MAX_WAITING_PAGED;
+}
 
 export function isAskedFor({ states, before }: RunQuery, run: Run): boolean {
   return states.includes(run.state) && (!before || latestFirst(before, positionOf(run)) < 0);

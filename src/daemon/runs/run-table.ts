@@ -4,13 +4,7 @@ import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
-import {
-  isAskedFor,
-  type ListedRun,
-  Listing,
-  MAX_WAITING_PAGED,
-  type RunQuery,
-} from './listing.js';
+import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
 import type { Arrival } from './shared-limits.js';
@@ -193,7 +187,8 @@ export class RunTable {
    * The keys are read in one go, so a run that changes its state meanwhile is still found. They also
    * tell which runs are the latest, except of those that are delayed.
    */
-  #idsToList(job: string, { states, limit, before }: RunQuery): string[] {
+  #idsToList(job: string, query: RunQuery): string[] {
+    const { states, limit, before } = query;
     this.#database.checkOpen();
     const latest = states
       .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true, before)))
@@ -201,7 +196,7 @@ export class RunTable {
       .sort(latestFirst)
       .slice(0, limit);
     const soonest = states.includes('delayed')
-      ? this.#keys(job, 'delayed', before ? MAX_WAITING_PAGED : limit, false)
+      ? this.#keys(job, 'delayed', delayedToRead(query), false)
       : [];
     return [...latest.map(({ id }) => id), ...soonest.map(([, , , id]) => id)];
   }

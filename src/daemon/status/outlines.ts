@@ -23,7 +23,12 @@ export async function outlineOf(
   const moreRuns = listed.length > limit || listed.at(-1)?.moreOmitted === true;
   if (until === undefined) return { job: name, runs, moreRuns, times: [] };
 
-  const delayed = await reports.history({ jobs, states: ['delayed'], limit: MAX_TIMES });
+  const delayed = await reports.history({
+    jobs,
+    states: ['delayed'],
+    limit: MAX_TIMES,
+    isSoonest: true,
+  });
   const all = new Set([
     ...delayed.map(({ at }) => at),
     ...(job ? slotsOf(job, delayed, until) : []),

@@ -116,9 +116,8 @@ async function retryFailed(client: Client, job: string): Promise<{ count: number
   let count = 0;
   for (let before: HistoryQuery['before']; ; ) {
     const runs = await client.history({ job, state: 'failed', limit: 500, before });
-    const last = runs.at(-1);
-    if (!last) return { count };
-    before = { at: last.at, id: last.id };
+    before = runs.at(-1);
+    if (!before) return { count };
     const retry = (id: string) =>
       client.retry(id).then(
         () => count++,

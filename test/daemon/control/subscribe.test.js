@@ -79,11 +79,7 @@ test('the daemon keeps little for a subscriber that does not read, and tells it 
 test('status --watch shows a change without asking while nothing changes', async () => {
   const site = await running({ job: { run: HOLD } });
   const watch = site.launch(['status', '--watch', '--json']);
-  const frames = () =>
-    watch.stdout
-      .split('\n')
-      .slice(0, -1)
-      .map((line) => JSON.parse(line));
+  const frames = () => (watch.stdout.match(/^\{.*?^\}$/gms) ?? []).map((each) => JSON.parse(each));
   await expect.poll(() => frames().length).toBeGreaterThan(1);
   // Each reading gives another figure.
   expect(frames()[1].heapUsed).toBe(frames()[0].heapUsed);

@@ -42,7 +42,8 @@ describe.runIf(hasRedis)('an ACL', () => {
     expect(await a.client.wait(failed.id)).toMatchObject({ state: 'failed', attempt: 4 });
     await a.expectStates('dated', ['succeeded']);
     await fleet.moreLines('tick', 3);
-    expect(await a.runs('tick', 'succeeded')).toHaveLength(2);
+    // One listing may lack a run that is pruned while it is read.
+    await expect.poll(() => a.runs('tick', 'succeeded')).toHaveLength(2);
     await a.setJobs({}).client.reload();
     await b.expectJob('tick', { name: 'tick', running: 0 });
 

@@ -1,5 +1,6 @@
 import { LoopdError, messageOf } from '../../../../base/errors.js';
 import {
+  delayedToRead,
   isAskedFor,
   type ListedRun,
   Listing,
@@ -82,6 +83,7 @@ export class RunReader {
         queues,
         lists,
         mostWaiting,
+        mostDelayed: delayedToRead(query),
         mostEnded: limit,
         endedBy: before?.at,
       });

@@ -37,6 +37,7 @@ export const listIds = defineScript<
     queues: string[];
     lists: RunList[];
     mostWaiting: number;
+    mostDelayed: number;
     mostEnded: number;
     endedBy: number | undefined;
   },
@@ -49,7 +50,8 @@ for _, queue in ipairs(given.queues) do
   for _, list in ipairs(given.lists) do
     local key = keysOf(queue) .. list
     if list == 'wait' or list == 'active' or list == 'delayed' then
-      local ids = list == 'delayed' and call('ZRANGE', key, 0, last) or call('LRANGE', key, 0, last)
+      local ids = list == 'delayed' and call('ZRANGE', key, 0, given.mostDelayed - 1)
+        or call('LRANGE', key, 0, last)
       for _, id in ipairs(ids) do table.insert(found, { queue, id, false }) end
     else
       -- The caller may have had some of those of the very millisecond.
