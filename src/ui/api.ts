@@ -52,6 +52,8 @@ export interface RunData {
   readonly payloadLength: number;
   /** Its job's, unless that has left the config. */
   readonly status: JobStatus | undefined;
+  readonly isHandler: boolean;
+  readonly troubles: readonly Trouble[];
   readonly followed: { readonly job: string; readonly run: string } | undefined;
 }
 
@@ -64,6 +66,13 @@ export interface OutputLine {
   /** `log` is for what the daemon says of the run. */
   readonly stream: 'stdout' | 'stderr' | 'log';
   readonly text: string;
+}
+
+/** The log has only the start of an attempt's output, so its end has to come from the run. */
+export function isLastAttemptCut(lines: readonly OutputLine[]): boolean {
+  const isMark = ({ stream, text }: OutputLine) =>
+    stream === 'log' && /^(started|output cut)/.test(text);
+  return lines.findLast(isMark)?.text.startsWith('output cut') ?? false;
 }
 
 /** A line of the stream that keeps a page up to date. */

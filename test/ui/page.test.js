@@ -70,6 +70,38 @@ describe.skipIf(!hasChromium)('the page', () => {
     expect(readFileSync(await download.path(), 'utf8')).toBe('\x1b[31mred\x1b[0m héllo\n1\n2\n3\n');
   });
 
+  test('shows the end of output that is over maxOutput, and keeps the cause of a failure', async () => {
+    const site = await running({
+      job: { run: 'seq 5000; echo disk full; exit 1', maxOutput: '2KB' },
+    });
+    await site.runOnce('job');
+    await site.client.cancel((await site.client.post('job', { delay: 1e6 })).id);
+    const page = await opened(site);
+    await expectText(region(page, 'Needs attention'), 'Exit code 1: disk full');
+    await follow(page, 'See the run');
+    await expectText(
+      region(page, 'Output'),
+      /\n1\n2\n.*output cut.*5000\ndisk full.*over the job's maxOutput/s,
+    );
+    const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download')]);
+    expect(readFileSync(await download.path(), 'utf8')).toMatch(/^1\n2\n.*\[cut: .*disk full\n$/s);
+  });
+
+  test('goes back to where a long list was, and lists a gathering run as queued', async () => {
+    const job = { run: 'true', debounce: '1h' };
+    const site = await running(
+      Object.fromEntries(Array.from({ length: 40 }, (_, i) => [`job-${i}`, job])),
+    );
+    await site.client.post('job-39');
+    const page = await opened(site);
+    await follow(page, 'job-39');
+    await expectText(runRows(page), 'Gathering');
+    await page.goBack();
+    await expect.poll(() => page.evaluate(() => scrollY)).toBeGreaterThan(1000);
+    await page.goto(new URL('/job?name=job-39&state=queued', page.url()).href);
+    await expectText(runRows(page), 'Gathering');
+  });
+
   test('says why a run failed, leads to its follow-up and back, and retries it', async () => {
     const site = await running({
       flaky: { run: 'test -e fixed', retry: { attempts: 2, backoff: '1ms' }, onFailure: 'alert' },
@@ -80,7 +112,7 @@ describe.skipIf(!hasChromium)('the page', () => {
     await expectText(region(page, 'Needs attention'), /Failing\s+flaky/);
     await follow(page, 'See the run');
     await expectText(region(page, 'Attempts'), /Attempt 1\s+Failed.*Attempt 2\s+Failed.*1/s);
-    await region(page, 'What set it off').getByRole('link').click();
+    await region(page, 'What followed it').getByRole('link').click();
     await expectText(region(page, 'What set it off'), /Follows\s+flaky/);
     await region(page, 'What set it off').getByRole('link').click();
     await expectText(page.locator('h1'), 'Run of flaky');
@@ -269,6 +301,8 @@ describe.skipIf(!hasChromium)('the page', () => {
       await follow(page, 'Overview');
       await redis.kill();
       await expectText(region(page, 'Needs attention'), /Redis.*wait on this machine/s);
+      await follow(page, 'shared');
+      await expectText(page.locator('main'), /^shared.*Needs attention.*Redis.*cannot be listed/s);
     },
   );
 });

@@ -107,6 +107,7 @@ test('bad options and bad requests name their cause', async () => {
   const ui = await startUi(site);
   for (const [args, env, cause] of [
     [['--port', ui.port], {}, 'another program is listening there'],
+    [['--config', 'missing.yaml'], {}, 'missing.yaml'],
     [['--port', 'http'], {}, '--port must be a number'],
     [['--origin', 'jobs.example.org/path'], {}, '--origin must be like'],
     [[], { LOOPD_UI_TOKEN: ' ' }, 'cannot be empty'],
@@ -135,6 +136,7 @@ test('triggers are put into words', async () => {
     'At 00:00 (Europe/Berlin)': { cron: '@daily', timezone: 'Europe/Berlin' },
     'At 09:30, Monday through Friday': { cron: '30 9 * * mon-fri' },
     'At 00:00, on day 13 of the month, and on Friday': { cron: '0 0 13 * 5' },
+    'Once, on 2099-01-02 at 03:00 UTC': { at: '2099-01-02T03:00Z' },
     'Every 1h': { every: '1h' },
     '2h after the daemon starts': { after: '2h' },
     'On the signal SIGUSR2': { signal: 'SIGUSR2' },

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { InvalidArgumentError } from '../../base/errors.js';
+import { codeOf, InvalidArgumentError } from '../../base/errors.js';
+import { Client } from '../../daemon/control/client.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { isLoopback, randomSecret } from '../../ui/server/access.js';
 import { servePage } from '../../ui/server/page-server.js';
@@ -22,8 +23,10 @@ export default async function ui(flags: UiFlags): Promise<void> {
   if (!host) throw new InvalidArgumentError('--host cannot be empty');
   const fixedToken = tokenFromEnvironment();
   const token = fixedToken ?? randomSecret();
+  const config = findConfig(flags.config);
+  await checkReachable(config);
   const server = await servePage({
-    config: findConfig(flags.config),
+    config,
     host,
     port: parsePort(flags.port ?? '0'),
     origins: (flags.origin ?? []).map(parseOrigin),
@@ -41,6 +44,15 @@ export default async function ui(flags: UiFlags): Promise<void> {
   await Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
   await server.close();
   process.exit();
+}
+
+/** The page waits for a daemon that is not running, but one with a wrong path would wait for ever. */
+async function checkReachable(config: string): Promise<void> {
+  try {
+    (await Client.connect({ config })).close();
+  } catch (error) {
+    if (codeOf(error) !== 'NOT_RUNNING') throw error;
+  }
 }
 
 function tokenFromEnvironment(): string | undefined {

@@ -3,6 +3,7 @@ import { wallNow } from '../../base/clock.js';
 import { codeOf, LoopdError } from '../../base/errors.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { ownSupervisor } from '../os/supervisor.js';
+import type { FleetStatus } from '../queue/fleet-status.js';
 import { RUN_STATES } from '../runs/run.js';
 import { maskedConfig } from '../status/masked-config.js';
 import { outlineOf } from '../status/outlines.js';
@@ -19,6 +20,7 @@ export interface Readable {
   readonly reports: Reports;
   readonly subscribers: Subscribers;
   readonly about: Pick<SubscriptionStart, 'logFile' | 'hasFleet'>;
+  readonly redis: { status(): FleetStatus } | undefined;
   status(): Promise<DaemonStatus>;
 }
 
@@ -80,7 +82,8 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
       const name = jobName(job);
       const status = await read(caller, 'status', () => reports.jobStatus(name));
       const config = jobs.find(name)?.config;
-      return { status, config: config && maskedConfig(config) };
+      const { redis, redisProblem } = daemon.redis?.status() ?? {};
+      return { status, redis, redisProblem, config: config && maskedConfig(config) };
     },
     async outline({ jobs: given, limit = 20, ended, until }, caller) {
       if (!Array.isArray(given) || given.length > MAX_OUTLINED_JOBS)

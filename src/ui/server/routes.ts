@@ -3,6 +3,7 @@ import { bodyLimit } from 'hono/body-limit';
 import { stream } from 'hono/streaming';
 import { codeOf, InvalidArgumentError } from '../../base/errors.js';
 import type { Client, HistoryQuery, RunState } from '../../daemon/index.js';
+import { isLastAttemptCut } from '../api.js';
 import type { DaemonLink } from './daemon-link.js';
 import { liveMessages } from './live-stream.js';
 import { loggedOutput } from './logged-output.js';
@@ -107,7 +108,8 @@ async function wholeOutput(client: Client, id: string): Promise<string> {
   const [{ logFile }, { output = '' }] = await Promise.all([client.status(), client.show(id)]);
   const logged = await loggedOutput(logFile, id, { last: Infinity, until: Infinity });
   const printed = logged.filter(({ stream }) => stream !== 'log');
-  return printed.length > 0 ? printed.map(({ text }) => `${text}\n`).join('') : output;
+  const end = printed.length === 0 || isLastAttemptCut(logged) ? output : '';
+  return printed.map(({ text }) => `${text}\n`).join('') + end;
 }
 
 /** It goes back in time, so a run that fails again meanwhile is not retried a second time. */

@@ -4,7 +4,6 @@ import cronstrue from 'cronstrue';
 const OPENINGS: Record<string, string> = {
   watch: 'Files in',
   every: 'Every',
-  at: 'Once, at',
   signal: 'On the signal',
   socket: 'A line on',
   webhook: 'A webhook,',
@@ -18,6 +17,7 @@ const MAX_SCHEDULES = 10_000;
 export function triggerInWords(trigger: string, configFile: string): string {
   const [kind = '', rest = ''] = trigger.split(/ (.*)/s);
   if (kind === 'cron') return rest.replace(/^[^(]*[^( ]/, scheduleInWords);
+  if (kind === 'at') return `Once, on ${rest.replace(/T([\d:]+?)(:00)?\.\d+Z/, ' at $1 UTC')}`;
   if (kind === 'after') return `${rest} after the daemon starts`;
   const folder = `${dirname(configFile)}/`;
   return `${OPENINGS[kind] ?? kind} ${rest.startsWith(folder) ? `./${rest.slice(folder.length)}` : rest}`;

@@ -1,35 +1,39 @@
 import { stripVTControlCharacters } from 'node:util';
-import type { DaemonStatus, JobStatus } from '../../daemon/index.js';
+import type { Client, DaemonStatus, JobDetails, JobStatus } from '../../daemon/index.js';
 import type { Trouble } from '../api.js';
 
 const LONGEST_CAUSE = 200;
 const WORST_FIRST = ['reload', 'redis', 'failing', 'overdue', 'watch', 'removed', 'paused'];
 
 export function troublesOf(status: DaemonStatus): Trouble[] {
-  const { reloadError, redis, redisProblem, jobs } = status;
-  const troubles = jobs.flatMap(troublesOfJob);
+  const { reloadError, jobs } = status;
+  const troubles = [...troublesOfRedis(status), ...jobs.flatMap(troublesOfJob)];
   if (reloadError)
     troubles.push({ kind: 'reload', text: `The old config keeps running.\n${reloadError}` });
-  const waiting = redis === 'away' ? '. Runs for it wait on this machine' : '';
-  if (redisProblem) troubles.push({ kind: 'redis', text: `${redisProblem}${waiting}` });
   return troubles.sort((a, b) => WORST_FIRST.indexOf(a.kind) - WORST_FIRST.indexOf(b.kind));
 }
 
+export function troublesOfRedis({
+  redis,
+  redisProblem,
+}: Pick<JobDetails, 'redis' | 'redisProblem'>): Trouble[] {
+  const away = '. New runs for it wait on this machine, and those that it holds cannot be listed';
+  return redisProblem
+    ? [{ kind: 'redis', text: `${redisProblem}${redis === 'away' ? away : ''}` }]
+    : [];
+}
+
+/** A job that is failing gets its text from `withCause`. */
 export function troublesOfJob(status: JobStatus): Trouble[] {
-  const { name: job, failing, last, overdue, paused, removed, queued, files } = status;
+  const { name: job, failing, overdue, paused, removed, queued, files } = status;
   const troubles: Trouble[] = [];
-  if (failing) {
-    const lastWords = last?.exitCode !== undefined && last.output?.trimEnd().split('\n').at(-1);
-    const causes =
-      last?.id === failing ? [last.reason, lastWords] : ['no run has succeeded since one failed'];
-    const text = stripVTControlCharacters(causes.filter(Boolean).join(': ')).slice(
-      0,
-      LONGEST_CAUSE,
-    );
-    troubles.push({ kind: 'failing', job, run: failing, text });
-  }
+  if (failing) troubles.push({ kind: 'failing', job, run: failing, text: '' });
   if (overdue)
-    troubles.push({ kind: 'overdue', job, text: 'It has not succeeded within its expectEvery' });
+    troubles.push({
+      kind: 'overdue',
+      job,
+      text: 'It has gone without a success for longer than its expectEvery',
+    });
   for (const text of files?.problems ?? []) troubles.push({ kind: 'watch', job, text });
   if (removed)
     troubles.push({ kind: 'removed', job, text: 'Its runs wait for it to return to the config' });
@@ -38,4 +42,18 @@ export function troublesOfJob(status: JobStatus): Trouble[] {
     troubles.push({ kind: 'paused', job, text });
   }
   return troubles;
+}
+
+/** Reads the run that failed, unless it has been pruned or is out of reach. */
+export async function withCause(client: Client, trouble: Trouble): Promise<Trouble> {
+  const run = trouble.run && (await client.show(trouble.run).catch(() => undefined));
+  if (!run) return trouble;
+  const lastWords =
+    run.exitCode !== undefined &&
+    run.output
+      ?.trimEnd()
+      .split(/[\r\n]/)
+      .at(-1);
+  const causes = [run.reason, lastWords].filter(Boolean).join(': ');
+  return { ...trouble, text: stripVTControlCharacters(causes).slice(0, LONGEST_CAUSE) };
 }

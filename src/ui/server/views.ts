@@ -10,6 +10,7 @@ import type {
   Run,
 } from '../../daemon/index.js';
 import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
+import { latestFirst } from '../../daemon/runs/run-order.js';
 import {
   type DaemonsData,
   JOBS_PER_PAGE,
@@ -21,7 +22,7 @@ import {
   type TimelineData,
 } from '../api.js';
 import { triggerInWords } from './trigger-words.js';
-import { troublesOf, troublesOfJob } from './troubles.js';
+import { troublesOf, troublesOfJob, troublesOfRedis, withCause } from './troubles.js';
 
 export interface JobSearch {
   readonly search: string;
@@ -40,7 +41,9 @@ export async function overview(client: Client, search: JobSearch): Promise<Overv
   const troubles = troublesOf(status);
   return {
     ...(await jobPage(client, status, search, { limit: RUNS_IN_STRIP, ended: true })),
-    troubles: troubles.slice(0, MAX_TROUBLES),
+    troubles: await Promise.all(
+      troubles.slice(0, MAX_TROUBLES).map((each) => withCause(client, each)),
+    ),
     moreTroubles: Math.max(troubles.length - MAX_TROUBLES, 0),
     startedAt: status.startedAt,
   };
@@ -66,12 +69,13 @@ export async function job(
   const [details, [outline], runs] = await Promise.all([
     client.job(name),
     client.outline({ jobs: [name], limit: RUNS_IN_PLOT, ended: true }),
-    client.history({ ...query, job: name, limit: RUNS_PER_PAGE + 1 }),
+    pageOfRuns(client, { ...query, job: name, limit: RUNS_PER_PAGE + 1 }),
   ]);
+  const troubles = [...troublesOfRedis(details), ...troublesOfJob(details.status)];
   return {
     ...details,
     triggers: details.status.triggers.map((trigger) => triggerInWords(trigger, config)),
-    troubles: troublesOfJob(details.status),
+    troubles: await Promise.all(troubles.map((each) => withCause(client, each))),
     outline: outline ?? { job: name, runs: [], times: [] },
     runs: runs.slice(0, RUNS_PER_PAGE).map((run) => withShortPayload(run, LONGEST_IN_LIST)),
     hasOlder: runs.length > RUNS_PER_PAGE,
@@ -87,14 +91,15 @@ export async function run(client: Client, id: string): Promise<RunData> {
     run: withShortPayload(found, LONGEST_PAYLOAD),
     payloadLength: found.event.payload?.length ?? 0,
     status: details?.status,
+    isHandler: (details?.config?.action as { kind?: string } | undefined)?.kind === 'handler',
+    troubles: troublesOfRedis(details ?? {}),
     followed: followedBy(found),
   };
 }
 
 export async function daemons(client: Client): Promise<DaemonsData> {
   const status = await client.status();
-  const troubles = troublesOf(status).filter(({ kind }) => kind === 'redis');
-  return { daemons: status.fleet ?? [], troubles };
+  return { daemons: status.fleet ?? [], troubles: troublesOfRedis(status) };
 }
 
 async function jobPage(
@@ -116,6 +121,14 @@ async function jobPage(
     outlines[i] ? { status, triggers: inWords(status), outline: outlines[i] } : [],
   );
   return { jobs, page, matching: matching.length, total: all.length, config };
+}
+
+/** A job's status counts three states as queued, and so does its filter. */
+async function pageOfRuns(client: Client, query: HistoryQuery): Promise<Run[]> {
+  if (query.state !== 'queued') return client.history(query);
+  const states = ['queued', 'gathering', 'forwarding'] as const;
+  const lists = await Promise.all(states.map((state) => client.history({ ...query, state })));
+  return [...new Map(lists.flat().map((each) => [each.id, each])).values()].sort(latestFirst);
 }
 
 function withShortPayload(whole: Run, length: number): Run {

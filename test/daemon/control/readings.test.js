@@ -73,13 +73,15 @@ test("a job's config is given with every kind of secret masked", async () => {
         webhook: { scheme: 'bearer', secret: ['hush-1', '${HOOK_SECRET}'] },
         heartbeat: 'http://127.0.0.1:9/ping/hush-3',
         env: { PLAIN: 'hush-4' },
-        secrets: ['ODD_NAME'],
+        envFile: 'job.env',
+        secrets: ['ODD_NAME', 'FILED'],
         run: [
           'curl',
           '-u',
-          'me:${API_TOKEN}',
+          'me:hush-5',
           'https://me:hush-6@api.invalid/x?k=hush-7',
-          '${ODD_NAME}',
+          'hush-8',
+          'hush-12',
         ],
       },
       request: {
@@ -92,7 +94,8 @@ test("a job's config is given with every kind of secret masked", async () => {
     },
     {
       settings: { http: { port: await freePort() } },
-      env: { HOOK_SECRET: 'hush-2', API_TOKEN: 'hush-5', ODD_NAME: 'hush-8' },
+      files: { 'job.env': 'FILED=hush-12' },
+      env: { AUTHOR: 'curl', HOOK_SECRET: 'hush-2', API_TOKEN: 'hush-5', ODD_NAME: 'hush-8' },
     },
   );
   const shown = JSON.stringify([

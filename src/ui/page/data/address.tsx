@@ -14,9 +14,15 @@ export const runAddress = (id: string) => withQuery('/run', { id });
 /** With `replace`, the back button passes over the present address. */
 export function navigate(to: string, { replace = false } = {}): void {
   const isOtherView = new URL(to, location.href).pathname !== location.pathname;
+  history.replaceState({ scrollY }, '');
   history[replace ? 'replaceState' : 'pushState'](null, '', to);
   if (isOtherView) scrollTo(0, 0);
   dispatchEvent(new PopStateEvent('popstate'));
+}
+
+/** Call it once a view has its content. The browser tries too early, when the page is still short. */
+export function restoreScrolling(): void {
+  if (history.state?.scrollY) scrollTo(0, history.state.scrollY);
 }
 
 /** The present address, with a part of its query changed. */

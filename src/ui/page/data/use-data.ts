@@ -1,4 +1,5 @@
-import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import { useContext, useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { restoreScrolling } from './address.js';
 import { LiveContext } from './live.js';
 import { type Query, RequestError, request, withQuery } from './request.js';
 
@@ -20,6 +21,7 @@ export function useData<T>(path: string, query: Query): Loaded<T> {
   const reload = useRef(() => {});
   const url = withQuery(path, query);
   useEffect(() => reload.current(), [changes]);
+  useLayoutEffect(restoreScrolling, [loaded.data === undefined]);
   useEffect(() => {
     const ended = new AbortController();
     const { signal } = ended;
@@ -35,7 +37,10 @@ export function useData<T>(path: string, query: Query): Loaded<T> {
           if (!signal.aborted) setLoaded({ data });
         } catch (error) {
           // The page has a banner for the other causes.
-          if (error instanceof RequestError && error.code !== 'NOT_RUNNING')
+          if (
+            error instanceof RequestError &&
+            !['NOT_RUNNING', 'BAD_CONFIG'].includes(error.code ?? '')
+          )
             setLoaded(({ data }) => ({ data, error: error.message }));
         }
         const rest = Math.max(2 * (performance.now() - startedAt), LEAST_REST_MS);

@@ -1,12 +1,12 @@
 import type { RunOutline } from '../../../daemon/index.js';
 import { Section, When } from './basics.js';
 import { durationOf, Legend, Mark, summaryOf } from './run-marks.js';
-import { formatDuration } from './words.js';
+import { counted, formatDuration } from './words.js';
 
 export function DurationPlot({ runs }: { runs: readonly RunOutline[] }) {
   const timed = runs.filter((run) => durationOf(run) !== undefined).reverse();
-  const [first, last] = [timed[0], timed.at(-1)];
-  if (!first || !last) return null;
+  const last = timed.at(-1);
+  if (!last) return null;
   const lengths = timed.map((run) => durationOf(run) ?? 0);
   const [shortest, longest] = [Math.min(...lengths), Math.max(...lengths, 1)];
   const range = `They took ${formatDuration(shortest)} to ${formatDuration(longest)}`;
@@ -28,7 +28,7 @@ export function DurationPlot({ runs }: { runs: readonly RunOutline[] }) {
           ))}
         </div>
         <p class="ends">
-          From <When time={first.at} /> to <When time={last.at} />
+          The last {counted(timed.length, 'run')}. The latest ended <When time={last.at} />.
         </p>
       </div>
     </Section>

@@ -1,7 +1,7 @@
 import Anser from 'anser';
 import { useContext, useLayoutEffect, useMemo, useRef } from 'preact/hooks';
 import type { Run } from '../../../daemon/index.js';
-import type { OutputLine } from '../../api.js';
+import { isLastAttemptCut, type OutputLine, type RunData } from '../../api.js';
 import { LiveContext, MAX_LINES } from '../data/live.js';
 import { request, withQuery } from '../data/request.js';
 import { ActionNote, useActions } from './actions.js';
@@ -12,16 +12,21 @@ const UNSHOWN =
   // biome-ignore lint/suspicious/noControlCharactersInRegex: They are what it is for.
   /\x1b\][^\x07\x1b\n]*(\x07|\x1b\\)?|\x1b\[[\d;?]*[@-ln-~]|\x1b\([A-Z]|[\0-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f]/g;
 
-export function Output({ run }: { run: Run }) {
+export function Output({ run, isHandler }: RunData) {
   const { output } = useContext(LiveContext);
   const actions = useActions();
   const logged = output.run === run.id ? output.lines : undefined;
   const isLogged = logged?.some(({ stream }) => stream !== 'log');
   const tail = logged && !isLogged ? run.output : undefined;
+  const isCut = logged !== undefined && isLastAttemptCut(logged);
+  const end = isCut ? run.output : undefined;
   const lines = isLogged ? logged : undefined;
   const shown = useMemo(
-    () => (tail === undefined ? lines && inBlocks(lines).map(renderBlock) : coloured(tail)),
-    [lines, tail],
+    () =>
+      tail === undefined
+        ? lines && [...inBlocks(lines).map(renderBlock), coloured(end ?? '')]
+        : coloured(tail),
+    [lines, tail, end],
   );
   const box = useFollowing(shown);
   const download = actions.doing(async () => {
@@ -44,14 +49,28 @@ export function Output({ run }: { run: Run }) {
       <div ref={box} class="terminal">
         {shown && <Text label="What the run has printed">{shown}</Text>}
       </div>
-      {logged && !shown && <p class="foot">{whyNone(run)}</p>}
-      {tail !== undefined && (
+      {logged && !shown && !isHandler && <p class="foot">{whyNone(run)}</p>}
+      {isHandler && (
+        <p class="foot">
+          <span>
+            The runs of a handler share its thread, so what it prints is kept for the whole job. See{' '}
+            <code>loopd logs</code>.
+          </span>
+        </p>
+      )}
+      {isCut && (
+        <p class="foot">
+          The output is over the job's maxOutput. Its start is kept, and its last 2 KB once the
+          attempt is over.
+        </p>
+      )}
+      {tail !== undefined && !isHandler && (
         <p class="foot">
           This is the end of the last attempt's output. This daemon's log has no more.
         </p>
       )}
       {lines?.length === MAX_LINES && (
-        <p class="foot">These are the last lines. The download has all.</p>
+        <p class="foot">These are the last lines. The download has the earlier ones too.</p>
       )}
     </Section>
   );
@@ -59,7 +78,9 @@ export function Output({ run }: { run: Run }) {
 
 function whyNone({ state, host }: Run): string {
   if (state !== 'running') return 'There is no output.';
-  return host ? `Nothing yet. The output is live only on ${host}, where it runs.` : 'Nothing yet.';
+  return host
+    ? `Nothing yet. The output is live only on ${host}, where it runs.`
+    : 'No whole line yet.';
 }
 
 /** Keeps the end in view, unless the reader has scrolled away from it. */

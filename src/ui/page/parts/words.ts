@@ -6,7 +6,11 @@ import { formatDuration } from '../../../daemon/settings/units.js';
 
 export { formatDuration };
 
-const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
+const DATE = new Intl.DateTimeFormat(undefined, {
+  dateStyle: 'medium',
+  timeStyle: 'medium',
+  hourCycle: 'h23',
+});
 
 export function formatDate(time: number): string {
   return DATE.format(time);
@@ -40,8 +44,10 @@ export function whyWaiting({ paused, removed, waitingFor }: JobStatus): string |
   return waitingFor && `Waiting for ${describeObstacle(waitingFor)}`;
 }
 
-export function explanation({ state, reason, result }: Run): string {
+export function explanation({ state, reason, result, attempt, failures }: Run): string {
   if (state === 'forwarding') return 'On its way to Redis';
   if (state === 'gathering') return 'Gathering events until they stop coming (debounce)';
+  if (state === 'delayed' && failures > 0 && reason)
+    return `Attempt ${attempt} failed (${reason}), and it will be tried again`;
   return reason === undefined ? (result ?? '') : capitalised(reason);
 }

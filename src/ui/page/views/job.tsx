@@ -55,7 +55,7 @@ export function JobView({ query: { name = '', state, before } }: { query: Query 
 }
 
 function JobButtons({
-  status: { name: job, paused },
+  status: { name: job, paused, files },
   actions: { doing },
 }: JobData & { actions: Actions }) {
   const [dialog, setDialog] = useState<'post' | 'retry'>();
@@ -82,6 +82,12 @@ function JobButtons({
       </button>
       {dialog === 'post' && (
         <Dialog title={`Run ${job} now`} verb="Run" onConfirm={post} onClose={close}>
+          {files && (
+            <p>
+              This run will have no file, so its path is empty. To run the job for a file again,
+              retry that file's run.
+            </p>
+          )}
           <label>
             Payload (optional)
             <textarea name="payload" rows={4} spellcheck={false} />

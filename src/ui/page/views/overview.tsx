@@ -52,13 +52,14 @@ export function OverviewView({ query: { q, page } }: { query: Query }) {
 }
 
 function JobRow({ status, triggers, outline }: JobSummary) {
-  const { name, paused, queued, next, last } = status;
+  const { name, paused, running, queued, next, last } = status;
   return (
     <tr>
       <th scope="row">
         <Link to={jobAddress(name)} class="name">
           {name}
         </Link>
+        {running > 0 && <StateBadge state="running" />}
         {paused && (
           <Badge tone="warn" icon="pause">
             Paused

@@ -6,6 +6,7 @@ import { useData } from '../data/use-data.js';
 import { ActionNote, Buttons, useActions } from '../parts/actions.js';
 import { Facts, LoadError, Section, StateBadge, Table, Text, When } from '../parts/basics.js';
 import { Output } from '../parts/output.js';
+import { Troubles } from '../parts/troubles.js';
 import {
   capitalised,
   counted,
@@ -65,10 +66,12 @@ export function RunView({ query: { id = '' } }: { query: Query }) {
       <ActionNote {...actions} />
       {data && (
         <>
+          <Troubles troubles={data.troubles} />
           <Verdict {...data} />
           <Cause {...data} />
           <Attempts run={data.run} hasEnded={hasEnded} />
-          <Output run={data.run} />
+          <Output {...data} />
+          <FollowUps {...data} />
         </>
       )}
     </>
@@ -89,12 +92,24 @@ function Verdict({ run, status }: RunData) {
   );
 }
 
-function Cause({ run: { event, events, followUps = [] }, followed, payloadLength }: RunData) {
-  const link = ({ job, run }: { job: string; run: string }) => (
+function link({ job, run }: { job: string; run: string }) {
+  return (
     <Link key={run} to={runAddress(run)} class="related">
       {job} <span class="id">{run}</span>
     </Link>
   );
+}
+
+function FollowUps({ run: { followUps } }: RunData) {
+  if (!followUps) return null;
+  return (
+    <Section title="What followed it">
+      <Facts facts={{ Posted: followUps.map(link) }} />
+    </Section>
+  );
+}
+
+function Cause({ run: { id, event, events }, followed, payloadLength }: RunData) {
   const cut = payloadLength - (event.payload?.length ?? 0);
   return (
     <Section title="What set it off">
@@ -105,11 +120,15 @@ function Cause({ run: { event, events, followUps = [] }, followed, payloadLength
           Path: event.path && <code>{event.path}</code>,
           'Moved from': event.from && <code>{event.from}</code>,
           Follows: followed && link(followed),
-          'Followed by': followUps.length > 0 && followUps.map(link),
           Payload: event.payload && (
             <>
               <Text label="The payload">{event.payload}</Text>
-              {cut > 0 && <small>And {counted(cut, 'more character')}.</small>}
+              {cut > 0 && (
+                <small>
+                  And {counted(cut, 'more character')}, which{' '}
+                  <code>loopd history --run {id} --json</code> gives.
+                </small>
+              )}
             </>
           ),
         }}

@@ -121,7 +121,7 @@ function Row(props: { outline: JobOutline; range: Range; now: number }) {
             key={run.id}
             run={run}
             style={{
-              left: share(start - from, range),
+              right: share(to - end, range),
               width: share(end - start, range),
               '--lane': `${lane}`,
             }}
