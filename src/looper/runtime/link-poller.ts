@@ -3,6 +3,8 @@ import { performance } from 'node:perf_hooks';
 import type { Channel, FrameSink } from '../wire/channel.js';
 
 const SPIN_MS = 0.08;
+/** On one core, the other thread's turn has to fit into the wait. */
+const BLOCK_MS = 0.2;
 /** Each spin in vain doubles the number of waits that go straight to parking, up to this. */
 const MAX_SKIPPED_SPINS = 64;
 
@@ -62,13 +64,14 @@ export class LinkPoller {
     if (framesRead > 0) {
       if (this.#spinEnd > 0) this.#nextSpinsToSkip = 0;
       this.#spinEnd = 0;
+    } else if (this.#cores === 1) {
+      return this.#blockBriefly(isRoot);
     } else if (this.#spinEnd === 0) {
       if (!this.#hasCoreToSpare(isRoot) || this.#spinsToSkip-- > 0) return false;
       this.#spinEnd = performance.now() + SPIN_MS;
     } else if (performance.now() > this.#spinEnd) {
       this.#spinEnd = 0;
-      this.#spinsToSkip = this.#nextSpinsToSkip;
-      this.#nextSpinsToSkip = Math.min(2 * this.#nextSpinsToSkip + 1, MAX_SKIPPED_SPINS);
+      this.#noteWaitInVain();
       return false;
     }
     return true;
@@ -81,10 +84,29 @@ export class LinkPoller {
     return !open.some(({ channel }) => channel.hasMore);
   }
 
+  /**
+   * On one core a spin would keep the other thread from running. Blocking hands it the core for less
+   * than parking costs, and holds up this thread's timers and I/O by no more than `BLOCK_MS`.
+   */
+  #blockBriefly(isRoot: boolean): boolean {
+    const [link] = this.links;
+    if (!link || this.links.length > 1 || link.suspended || (isRoot && !link.hasWork)) return false;
+    if (this.#spinsToSkip-- > 0) return false;
+    const hasFrame = link.channel.block(BLOCK_MS);
+    if (hasFrame) this.#nextSpinsToSkip = 0;
+    else this.#noteWaitInVain();
+    return hasFrame;
+  }
+
+  #noteWaitInVain(): void {
+    this.#spinsToSkip = this.#nextSpinsToSkip;
+    this.#nextSpinsToSkip = Math.min(2 * this.#nextSpinsToSkip + 1, MAX_SKIPPED_SPINS);
+  }
+
   /** Otherwise spinning holds up the threads that it waits for. Only the root knows who is busy. */
   #hasCoreToSpare(isRoot: boolean): boolean {
-    if (!isRoot || this.links.length < this.#cores) return this.#cores > 1;
-    return this.links.filter((link) => link.hasWork).length < this.#cores && this.#cores > 1;
+    if (!isRoot || this.links.length < this.#cores) return true;
+    return this.links.filter((link) => link.hasWork).length < this.#cores;
   }
 
   #readLink(link: PolledLink, limit: number): number {

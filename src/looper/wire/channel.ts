@@ -162,6 +162,12 @@ export class Channel {
     });
   }
 
+  /** Blocks the thread until a frame is sent, for at most `ms`. Returns whether there is one. */
+  block(ms: number): boolean {
+    if (this.#readable && !this.#messages.awaited) this.#reader.block(ms);
+    return this.hasMore;
+  }
+
   /** Lets go of every ring, since a reference that a user keeps may keep this. */
   close(): void {
     this.#wake = undefined;

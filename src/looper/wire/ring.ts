@@ -218,6 +218,12 @@ export class RingReader {
     }
   }
 
+  /** Blocks the thread until there is more to read, for at most `ms`. */
+  block(ms: number): void {
+    Atomics.store(this.words, SLEEPING, 1);
+    if (!this.hasMore) Atomics.wait(this.words, SLEEPING, 1, ms);
+  }
+
   wake(): void {
     wake(this.words);
   }
