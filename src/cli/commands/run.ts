@@ -1,4 +1,5 @@
 import { codeOf, messageOf } from '../../base/errors.js';
+import { GatheredText } from '../../base/text/gathered-text.js';
 import { Daemon } from '../../daemon/daemon.js';
 import { feedWatchdog, notifySystemd } from '../../daemon/os/systemd.js';
 import { blockSignals, ignoreSignal, setSignalHandler, unblockSignals } from '../../posix/index.js';
@@ -23,8 +24,11 @@ export default async function run({ config }: CommonOptions): Promise<void> {
   const format = stdout.isTTY
     ? (await import('../../daemon/log/readable-line.js')).readableLines(hasColour())
     : String;
-  const onLog = (line: string) =>
-    stdout.writableLength < MAX_UNREAD_BYTES && stdout.write(format(line));
+  const lines = new GatheredText(
+    (text) => stdout.writableLength < MAX_UNREAD_BYTES && stdout.write(text),
+    queueMicrotask,
+  );
+  const onLog = (line: string) => lines.add(format(line));
 
   const daemon = await Daemon.start({ config, onLog, ownsProcess: true }).catch(async (error) => {
     await tellStarter({ code: String(codeOf(error)), message: messageOf(error) });

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError } from '../../base/errors.js';
+import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
 import { connectTo } from '../os/unix-socket.js';
 import { followRunningLink, statePaths } from '../state/state-folder.js';
@@ -16,6 +17,7 @@ export class Connection {
   readonly closed: Promise<void>;
   readonly #socket: Socket;
   readonly #waiting = new Map<number, (answer: Answer) => void>();
+  readonly #requests = new GatheredText((text) => this.#socket.write(text), process.nextTick);
   #lastId = 0;
   #ending: Answer = {
     error: { code: 'NOT_RUNNING', message: 'The daemon went away before it answered' },
@@ -41,7 +43,9 @@ export class Connection {
       ? this.#ending
       : await new Promise<Answer>((resolve) => {
           this.#waiting.set(id, resolve);
-          this.#socket.write(`${JSON.stringify({ id, command, ...params })}\n`);
+          this.#requests.add(`${JSON.stringify({ id, command, ...params })}\n`);
+          // One by itself goes at once, even if this thread blocks next.
+          if (this.#waiting.size === 1) this.#requests.flush();
         });
     this.#waiting.delete(id);
     if (error) throw new LoopdError(error.code, error.message);
@@ -49,6 +53,7 @@ export class Connection {
   }
 
   close(): void {
+    this.#requests.flush();
     this.#socket.destroy();
   }
 }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { GatheredText } from '../../base/text/gathered-text.js';
 import type { AnswerHolder, UnsentAnswers } from './unsent-answers.js';
 
 /** With this much unsent, a client has to read before it is given more. */
@@ -13,18 +14,22 @@ export type Answer =
   | { readonly id?: unknown; readonly notice: object }
   | { readonly id?: unknown; readonly error: { readonly code: unknown; readonly message: string } };
 
-/** All the waits for a run end with the same object, and so share one copy of its JSON. */
-const encodedResults = new WeakMap<object, Buffer>();
+/** Shorter answers are joined, and written together. */
+const LONG_LENGTH = 1024;
 
-function encode(answer: Answer): Buffer[] {
+/** All the waits for a run end with the same object, and so share one copy of its JSON. */
+const longResults = new WeakMap<object, Buffer>();
+
+function encode(answer: Answer): [start: string, rest?: Buffer | undefined] {
   const result = 'result' in answer ? answer.result : undefined;
-  if (typeof result !== 'object' || result === null)
-    return [Buffer.from(`${JSON.stringify(answer)}\n`)];
+  if (typeof result !== 'object' || result === null) return [`${JSON.stringify(answer)}\n`];
   const start = answer.id === undefined ? '{' : `{"id":${JSON.stringify(answer.id)},`;
-  const rest = encodedResults.get(result) ?? Buffer.from(`"result":${JSON.stringify(result)}}\n`);
-  encodedResults.set(result, rest);
-  const parts = [Buffer.from(start), rest];
-  return rest.length < 1024 ? [Buffer.concat(parts)] : parts;
+  if (!longResults.has(result)) {
+    const rest = `"result":${JSON.stringify(result)}}\n`;
+    if (rest.length < LONG_LENGTH) return [start + rest];
+    longResults.set(result, Buffer.from(rest));
+  }
+  return [start, longResults.get(result)];
 }
 
 /** The answers that one client has yet to be sent. */
@@ -34,6 +39,7 @@ export class Outbox implements AnswerHolder {
   readonly #all: UnsentAnswers;
   readonly #onRoom: () => void;
   readonly #queue: Buffer[] = [];
+  readonly #short = new GatheredText((text) => this.#add(Buffer.from(text)), process.nextTick);
   /** How much of the first buffer the socket has been given. */
   #offset = 0;
   #bytes = 0;
@@ -57,17 +63,16 @@ export class Outbox implements AnswerHolder {
 
   send(answer: Answer): void {
     if (this.#isEnding || !this.#socket.writable) return;
-    for (const buffer of encode(answer)) {
-      this.#queue.push(buffer);
-      this.#bytes += buffer.length;
-      this.#all.add(this, buffer);
-    }
-    this.#write();
-    this.#all.enforce();
+    const [start, rest] = encode(answer);
+    this.#short.add(start);
+    if (!rest) return;
+    this.#short.flush();
+    this.#add(rest);
   }
 
   /** Closes the connection once all that is here has been sent. */
   end(): void {
+    this.#short.flush();
     this.#isEnding = true;
     this.#write();
   }
@@ -76,6 +81,15 @@ export class Outbox implements AnswerHolder {
     this.#socket.destroy();
     this.#queue.length = 0;
     this.#all.removeAll(this);
+  }
+
+  #add(buffer: Buffer): void {
+    if (!this.#socket.writable) return;
+    this.#queue.push(buffer);
+    this.#bytes += buffer.length;
+    this.#all.add(this, buffer);
+    this.#write();
+    this.#all.enforce();
   }
 
   #write(): void {

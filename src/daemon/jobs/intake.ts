@@ -1,4 +1,5 @@
 import { wallNow } from '../../base/clock.js';
+import { extended } from '../../base/extended.js';
 import { busyPolicyNamed } from '../policies/policy-kinds.js';
 import type { LocalQueue } from '../queue/local/local-queue.js';
 import type { Executor } from '../runs/executor.js';
@@ -63,7 +64,7 @@ export class Intake {
       const renewed = { event, origin, failures: 0, reason: undefined };
       return this.#queue.add(tx, { ...joins, ...renewed, state: 'queued', at }, joins);
     }
-    const run = { ...newRun(job.name, event, wallNow()), origin };
+    const run = extended(newRun(job.name, event, wallNow()), { origin });
     if (job.fleetWide.includes(source))
       return (
         (id && this.#runs.get(id)) ||

@@ -14,7 +14,6 @@ const MAX_TROUBLES = 1000;
 /** The daemon's log: JSON lines, to its file and to whoever else listens. */
 export class DaemonLog {
   readonly logger: Logger;
-  /** Each line, once it is in the file. */
   readonly written = new Signal<[json: string]>();
   readonly #file: LogFile;
   readonly #troubles = new Map<string, OncePerInterval>();

@@ -8,6 +8,7 @@ import {
   rmSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
+import { GatheredText } from '../../base/text/gathered-text.js';
 import { makeFolders } from '../os/folders.js';
 
 export interface Rotation {
@@ -24,14 +25,16 @@ function logFiles(path: string): string[] {
 }
 
 /**
- * A private, rotating file. Writes are synchronous, so a crash loses no line, and one that fails is
- * dropped, so a full disk neither stops the daemon nor fills its memory.
+ * A private, rotating file. A line is written before whatever awaits after it goes on, so a crash
+ * loses none that anything has followed from. A write that fails is dropped, so a full disk neither
+ * stops the daemon nor fills its memory.
  *
  * No package does both. rotating-file-stream writes asynchronously and ends at a failed write.
  * pino-roll buffers what it could not write, and numbers the live file too, so its name changes.
  */
 export class LogFile {
   readonly #path: string;
+  readonly #lines = new GatheredText((text) => this.#append(text), queueMicrotask);
   rotation: Rotation;
   #fd: number | undefined;
   #size = 0;
@@ -46,7 +49,7 @@ export class LogFile {
     if (this.#fd === undefined) return;
     try {
       if (this.#size >= this.rotation.size) this.#rotate();
-      appendFileSync(this.#fd, line);
+      this.#lines.add(line);
       this.#size += Buffer.byteLength(line);
     } catch {
       // There is nowhere left to say so.
@@ -63,11 +66,21 @@ export class LogFile {
   }
 
   close(): void {
+    this.#lines.flush();
     if (this.#fd !== undefined) closeSync(this.#fd);
     this.#fd = undefined;
   }
 
+  #append(text: string): void {
+    try {
+      appendFileSync(this.#fd as number, text);
+    } catch {
+      this.#size -= Buffer.byteLength(text);
+    }
+  }
+
   #rotate(): void {
+    this.#lines.flush();
     const files = fstatSync(this.#fd as number).isFile() ? logFiles(this.#path) : [];
     for (const [i, file] of files.entries()) {
       const number = files.length - i;

@@ -1,5 +1,7 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
+import { extended } from '../../base/extended.js';
+import type { EarlyEnd } from './early-end.js';
 import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from './run.js';
 
 /** What a handler's method is called with. */
@@ -19,13 +21,16 @@ export interface JobEvent extends TriggerEvent {
 
 export interface Attempt {
   readonly event: JobEvent;
-  readonly log: Logger;
-  /** Aborted to end the attempt early. The action still resolves only when it is really over. */
-  readonly signal: AbortSignal;
+  /** Makes a logger for the run's lines. */
+  newLog(): Logger;
+  /** The action still resolves only when it is really over. */
+  readonly earlyEnd: EarlyEnd;
   onProcess(pid: number): void;
 }
 
 export interface Action {
+  /** They can outlive a crash, so each attempt is recorded before it starts. */
+  readonly startsProcesses?: true;
   perform(attempt: Attempt): Promise<Outcome>;
   /** Called when no attempt is running. */
   close(): Promise<void>;
@@ -38,15 +43,9 @@ export function jobEvent(
 ): JobEvent {
   const last = events.at(-1) ?? event;
   if (last.payloadCut) throw new Error(PAYLOAD_CUT);
-  const place =
-    last.path === undefined ? {} : { dir: dirname(last.path), name: basename(last.path) };
-  return {
-    ...last,
-    ...place,
-    job,
-    runId: id,
-    attempt,
-    paths: events.flatMap(({ path }) => path ?? []),
-    events,
-  };
+  const { path } = last;
+  const placed =
+    path === undefined ? last : extended(last, { dir: dirname(path), name: basename(path) });
+  const paths = events.filter((each) => each.path !== undefined).map((each) => each.path as string);
+  return extended(placed, { job, runId: id, attempt, paths, events });
 }

@@ -7,6 +7,7 @@ import { formatDuration } from '../settings/units.js';
 import { runAfter } from '../time/timers.js';
 import { type Action, jobEvent } from './action.js';
 import type { AttemptTable } from './attempt-table.js';
+import { EarlyEnd } from './early-end.js';
 import type { JobSettings } from './job-settings.js';
 import type { Obstacle } from './obstacle.js';
 import { FILE_GONE, type Outcome, type Run, type TriggerEvent } from './run.js';
@@ -15,6 +16,7 @@ import { type Arrival, SharedLimits } from './shared-limits.js';
 
 /** The right to run one attempt. */
 export interface ExecutionSlot {
+  readonly startsProcesses: boolean;
   /** Never rejects. Releases the slot when the attempt is over. */
   execute(run: Run, events: readonly TriggerEvent[]): Promise<Outcome>;
   release(): void;
@@ -45,7 +47,7 @@ export class Executor {
   readonly #slotsByJob = new Map<string, number>();
   /** How many of those are lent, and have no run yet. */
   readonly #lentByJob = new Map<string, number>();
-  readonly #aborts = new Map<string, AbortController>();
+  readonly #running = new Map<string, { job: string; earlyEnd: EarlyEnd }>();
   /** The process groups of the attempts that are commands. */
   readonly #groups = new Map<string, number>();
   readonly #closing = new Set<Promise<void>>();
@@ -59,7 +61,11 @@ export class Executor {
   }
 
   get running(): number {
-    return this.#aborts.size;
+    return this.#running.size;
+  }
+
+  get runs(): { job: string; run: string }[] {
+    return Array.from(this.#running, ([run, { job }]) => ({ job, run }));
   }
 
   /** Gives the job a new action, or none. The old one is closed when its last attempt is over. */
@@ -90,10 +96,15 @@ export class Executor {
     return this.#slotsOf(job) - (this.#lentByJob.get(job) ?? 0);
   }
 
+  /** How many more of its runs could start, if no limit is in their way. */
+  roomFor({ name, concurrency }: JobSettings): number {
+    return Math.max(Math.min(this.maxRunning - this.#slots, concurrency - this.#slotsOf(name)), 0);
+  }
+
   /** @param arrival That of the run, which decides its turn at the job's limit. */
-  hasSlotFor({ name, concurrency }: JobSettings, arrival?: Arrival): boolean {
-    const hasRoom = this.#slots < this.maxRunning && this.#slotsOf(name) < concurrency;
-    return hasRoom && this.#actions.has(name) && this.limits.admits(name, arrival);
+  hasSlotFor(job: JobSettings, arrival?: Arrival): boolean {
+    const { name } = job;
+    return this.roomFor(job) > 0 && this.#actions.has(name) && this.limits.admits(name, arrival);
   }
 
   /** What would keep a run of the job from starting now. */
@@ -129,6 +140,7 @@ export class Executor {
     count(1);
     installed.users++;
     return {
+      startsProcesses: installed.action.startsProcesses ?? false,
       release,
       execute: (run, events) => {
         const over = this.#execute(job, installed.action, run, events);
@@ -146,6 +158,7 @@ export class Executor {
       this.#lentByJob.set(job.name, (this.#lentByJob.get(job.name) ?? 0) + change);
     count(1);
     return {
+      startsProcesses: slot.startsProcesses,
       release() {
         count(-1);
         slot.release();
@@ -159,8 +172,8 @@ export class Executor {
 
   /** Ends an attempt early, with this outcome. Returns whether it is running here. */
   abort(id: string, outcome: Outcome): boolean {
-    this.#aborts.get(id)?.abort(outcome);
-    return this.#aborts.has(id);
+    this.#running.get(id)?.earlyEnd.ask(outcome);
+    return this.#running.has(id);
   }
 
   /** Leaves no more time to a command that has been aborted. */
@@ -170,7 +183,7 @@ export class Executor {
   }
 
   abortAll(outcome: Outcome): void {
-    for (const controller of this.#aborts.values()) controller.abort(outcome);
+    for (const { earlyEnd } of this.#running.values()) earlyEnd.ask(outcome);
   }
 
   async close(): Promise<void> {
@@ -193,33 +206,33 @@ export class Executor {
     );
     if (events.length === 0) return { state: 'skipped', reason: FILE_GONE };
 
-    const controller = new AbortController();
-    const { signal } = controller;
+    const earlyEnd = new EarlyEnd();
     const { timeout = Infinity } = job;
     const deadline = runAfter(timeout, () =>
-      controller.abort({ state: 'failed', reason: `timed out after ${formatDuration(timeout)}` }),
+      earlyEnd.ask({ state: 'failed', reason: `timed out after ${formatDuration(timeout)}` }),
     );
-    this.#aborts.set(run.id, controller);
+    this.#running.set(run.id, { job: run.job, earlyEnd });
     logAttemptStarted(this.#log, run);
     this.started.emit(run);
     try {
-      const log = this.#log.child({ job: run.job, run: run.id });
-      const onProcess = (pid: number) => {
-        this.#groups.set(run.id, pid);
-        this.#attempts.noteProcess(run, pid);
-      };
-      const outcome = await action.perform({
-        event: jobEvent(run, events),
-        log,
-        signal,
-        onProcess,
-      });
-      return signal.aborted ? { ...outcome, ...(signal.reason as Outcome) } : outcome;
+      await undefined; // The log writes that line first.
+      const outcome =
+        earlyEnd.outcome ??
+        (await action.perform({
+          event: jobEvent(run, events),
+          earlyEnd,
+          newLog: () => this.#log.child({ job: run.job, run: run.id }),
+          onProcess: (pid) => {
+            this.#groups.set(run.id, pid);
+            this.#attempts.noteProcess(run, pid);
+          },
+        }));
+      return earlyEnd.outcome ? { ...outcome, ...earlyEnd.outcome } : outcome;
     } catch (error) {
       return { state: 'failed', reason: messageOf(error) };
     } finally {
       deadline.cancel();
-      this.#aborts.delete(run.id);
+      this.#running.delete(run.id);
       this.#groups.delete(run.id);
     }
   }

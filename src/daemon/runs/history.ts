@@ -1,6 +1,6 @@
 import { wallNow } from '../../base/clock.js';
 import { Signal } from '../../index.js';
-import type { Database } from '../store/database.js';
+import { type Database, MAX_WRITES_PER_COMMIT } from '../store/database.js';
 import type { Transaction } from '../store/transaction.js';
 import { durationOf, ENDED_STATES, type EndedState, type FollowUp, type Run } from './run.js';
 import { noteSuccess, type RunTable } from './run-table.js';
@@ -11,7 +11,8 @@ export interface Retention {
   readonly maxAge: number;
 }
 
-const MAX_PRUNED_AT_ONCE = 500;
+/** As many as one commit can add. */
+const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 
 /** Counts the runs that end, tells of them, and prunes the old ones. */
 export class History {
@@ -31,7 +32,8 @@ export class History {
 
   /** Stores a run that has ended. */
   record(tx: Transaction, run: Run, before?: Run): Run {
-    this.#prune(tx, run.job, run.state as EndedState, 1);
+    const [job, state] = [run.job, run.state as EndedState];
+    tx.beforeCommit(`prune ${state} ${job}`, () => this.#prune(tx, job, state, 1));
     this.#runs.put(tx, run, before);
     const ended = this.tally(tx, run);
     return ended === run ? run : this.#runs.put(tx, ended, run);
@@ -71,16 +73,23 @@ export class History {
     await Promise.all(this.#runs.jobNames().map(sweepJob));
   }
 
-  /** Returns whether there may be more to prune. */
-  #prune(tx: Transaction, job: string, state: EndedState, roomFor: number): boolean {
+  /** Leaves the latest `spared`, however old. Returns whether there may be more to prune. */
+  #prune(tx: Transaction, job: string, state: EndedState, spared: number): boolean {
     const { keep, keepFailed, maxAge } = this.retention;
     const count = this.#runs.job(job).counts[state] ?? 0;
-    const excess = count + roomFor - (state === 'failed' ? keepFailed : keep);
-    for (let pruned = 0; pruned < MAX_PRUNED_AT_ONCE; pruned++) {
-      const oldest = pruned < count ? this.#runs.first(job, state) : undefined;
-      if (!oldest || (pruned >= excess && oldest.at > wallNow() - maxAge)) return false;
-      this.#runs.delete(tx, oldest);
+    const excess = count - (state === 'failed' ? keepFailed : keep);
+    const most = Math.min(count - spared, MAX_PRUNED_AT_ONCE);
+    const cutOff = wallNow() - maxAge;
+    for (let pruned = 0; pruned < most; ) {
+      // One more than the excess shows whether any are too old.
+      const wanted = Math.min(pruned === 0 ? Math.max(excess, 0) + 1 : most, most - pruned);
+      const doomed = this.#runs
+        .firstPositions(job, state, wanted)
+        .filter(({ at }, i) => pruned + i < excess || at <= cutOff);
+      this.#runs.deleteAt(tx, job, state, doomed);
+      if (doomed.length < wanted) return false;
+      pruned += wanted;
     }
-    return true;
+    return most === MAX_PRUNED_AT_ONCE;
   }
 }

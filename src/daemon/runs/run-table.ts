@@ -1,5 +1,6 @@
 import { wallNow } from '../../base/clock.js';
 import { Signal } from '../../index.js';
+import { CachedTable } from '../store/cached-table.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
@@ -7,7 +8,6 @@ import { shareThread } from '../time/share-thread.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
 import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
-import type { Arrival } from './shared-limits.js';
 
 export interface JobRecord {
   paused: boolean;
@@ -34,6 +34,18 @@ export function noteSuccess(record: JobRecord, at: number): void {
   if (at >= (record.alarmedAt ?? Infinity)) delete record.alarmedAt;
 }
 
+function copyOf(record: JobRecord | undefined): JobRecord {
+  const { counts, totals, duration = { runs: 0, sum: 0, max: 0 } } = record ?? {};
+  return {
+    paused: false,
+    ...record,
+    counts: { ...counts },
+    totals: { ...totals },
+    duration: { ...duration },
+  };
+}
+
+type Placed = Pick<Run, 'job' | 'state' | 'at' | 'id'>;
 type StateKey = [job: string, state: RunState, at: number, id: string];
 
 /** Runs by id, and by job and state in order of time. */
@@ -43,14 +55,14 @@ export class RunTable {
   readonly #database: Database;
   readonly #runs: Table<Run, string>;
   readonly #states: Table<0, StateKey>;
-  readonly #jobs: Table<JobRecord, string>;
+  readonly #jobs: CachedTable<JobRecord>;
   readonly #batches: Table<[order: number, event: TriggerEvent], [id: string, subject: string]>;
 
   constructor(database: Database) {
     this.#database = database;
     this.#runs = database.table('runs');
     this.#states = database.table('states');
-    this.#jobs = database.table('jobs');
+    this.#jobs = new CachedTable(database.table('jobs'), copyOf);
     this.#batches = database.table('batches');
   }
 
@@ -108,10 +120,9 @@ export class RunTable {
     return this.job(job).succeededAt ?? this.#keys(job, 'succeeded', 1, true)[0]?.[2];
   }
 
-  /** That of the first run that is queued. */
-  firstArrival(job: string): Arrival | undefined {
-    const [key] = this.#keys(job, 'queued', 1, false);
-    return key && { at: key[2], id: key[3] };
+  /** Those of the first runs in a state, without reading the runs. */
+  firstPositions(job: string, state: RunState, limit: number): RunPosition[] {
+    return this.#keys(job, state, limit, false).map(([, , at, id]) => ({ at, id }));
   }
 
   latestOf(job: string, state: RunState): RunPosition | undefined {
@@ -131,7 +142,7 @@ export class RunTable {
     return run;
   }
 
-  delete(tx: Transaction, run: Run): void {
+  delete(tx: Transaction, run: Placed & Pick<Run, 'events'>): void {
     tx.remove(this.#states, keyOf(run));
     tx.remove(this.#runs, run.id);
     if (run.events > 1)
@@ -139,6 +150,17 @@ export class RunTable {
     this.updateJob(tx, run.job, ({ counts }) => {
       counts[run.state] = (counts[run.state] ?? 0) - 1;
     });
+  }
+
+  /** `delete`, for runs that have not been read. Only those that may be batches are. */
+  deleteAt(tx: Transaction, job: string, state: RunState, positions: readonly RunPosition[]): void {
+    const ids = positions.map(({ id }) => id).sort();
+    const range = { start: ids.slice(0, 1), end: [...ids.slice(-1), LAST_KEY], limit: 1 };
+    const mayHaveBatches = ids.length > 0 && [...this.#batches.getKeys(range)].length > 0;
+    for (const { id, at } of positions) {
+      const events = mayHaveBatches ? (this.#runs.get(id)?.events ?? 1) : 1;
+      this.delete(tx, { id, job, state, at, events });
+    }
   }
 
   /** Adds events to a waiting run. A later event for a path takes the place of the earlier. */
@@ -162,25 +184,16 @@ export class RunTable {
 
   jobNames(): string[] {
     this.#database.checkOpen();
-    return [...this.#jobs.getKeys()];
+    return this.#jobs.keys();
   }
 
-  job(name: string): JobRecord {
+  job(name: string): Readonly<JobRecord> {
     this.#database.checkOpen();
-    return (
-      this.#jobs.get(name) ?? {
-        paused: false,
-        counts: {},
-        totals: {},
-        duration: { runs: 0, sum: 0, max: 0 },
-      }
-    );
+    return this.#jobs.get(name);
   }
 
   updateJob(tx: Transaction, name: string, change: (record: JobRecord) => void): void {
-    const record = this.job(name);
-    change(record);
-    tx.put(this.#jobs, name, record);
+    change(this.#jobs.draft(tx, name));
   }
 
   /**
@@ -217,10 +230,10 @@ export class RunTable {
   }
 }
 
-function keyOf({ job, state, at, id }: Run): StateKey {
+function keyOf({ job, state, at, id }: Placed): StateKey {
   return [job, state, at, id];
 }
 
-function batchRange({ id }: Run) {
+function batchRange({ id }: Placed) {
   return { start: [id], end: [id, LAST_KEY] };
 }

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { extended } from '../../base/extended.js';
 import type { JobSettings } from './job-settings.js';
 
 /** What set a run off. */
@@ -91,15 +92,15 @@ export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
 const MAX_EARLIER_ATTEMPTS = 20;
 const LONGEST_EARLIER_REASON = 200;
 const ID_RANDOMNESS = 36 ** 6;
-let last = { time: 0, serial: 0 };
+let last = { time: 0, prefix: '', serial: 0 };
 
 /** Sorts by time, and is random enough for a fleet. */
 function newRunId(now: number): string {
   const fresh = now > last.time;
   last = fresh
-    ? { time: now, serial: randomInt(ID_RANDOMNESS / 2) }
+    ? { time: now, prefix: now.toString(36).padStart(8, '0'), serial: randomInt(ID_RANDOMNESS / 2) }
     : { ...last, serial: last.serial + 1 };
-  return last.time.toString(36).padStart(8, '0') + last.serial.toString(36).padStart(6, '0');
+  return last.prefix + last.serial.toString(36).padStart(6, '0');
 }
 
 export function newRun(job: string, event: TriggerEvent, now: number): Run {
@@ -135,7 +136,7 @@ export function describeEvent({
 
 export function started(run: Run, now: number): Run {
   const { reason: _reason, exitCode: _exitCode, result: _result, output: _output, ...kept } = run;
-  return { ...kept, state: 'running', at: now, startedAt: now, attempt: run.attempt + 1 };
+  return extended(kept, { state: 'running', at: now, startedAt: now, attempt: run.attempt + 1 });
 }
 
 export function backoffAfter(
@@ -154,7 +155,7 @@ export function concluded(
   job: JobSettings | undefined,
   now: number,
 ): Run {
-  const next = { ...run, ...outcome, at: now };
+  const next = extended(run, { at: now, ...outcome });
   if (next.state === 'interrupted') {
     // It goes back to the front of the queue.
     return job?.onInterrupt === 'fail'

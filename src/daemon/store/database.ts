@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import type * as lmdb from 'lmdb';
 import { LoopdError, messageOf } from '../../base/errors.js';
 import { keepFromCommands } from '../os/private-descriptors.js';
+import { type PendingTimer, runAfter } from '../time/timers.js';
+import { Committer } from './committer.js';
 import { type Table, Transaction } from './transaction.js';
 
 export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts'] as const;
@@ -10,7 +12,8 @@ export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts']
 export const LAST_KEY = Uint8Array.of(0xff);
 
 /** Bounds how long one commit holds up the event loop. */
-const MAX_WRITES_PER_COMMIT = 2000;
+export const MAX_WRITES_PER_COMMIT = 2000;
+const PATIENCE_MS = 10;
 
 interface Write {
   readonly change: (tx: Transaction) => unknown;
@@ -29,6 +32,8 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
     readOnly,
     encoding: 'json',
     overlappingSync: false,
+    // Its batch has a promise that nobody can reach, and a failed commit would end the process.
+    eventTurnBatching: false,
     permissionsMode: 0o600,
   } as const;
   return loadLmdb().open(options);
@@ -37,20 +42,24 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
 /**
  * The store's file. Writes that are asked for in one turn of the event loop share one flushed commit.
  *
- * Commits are synchronous: they fail cleanly on a full disk, and lmdb 3.5's asynchronous
- * transactions never resolve on Node 20.
+ * One commit is under way at a time, and what follows from it runs before the next begins.
  */
 export class Database {
   readonly #path: string;
   readonly #root: lmdb.RootDatabase;
+  readonly #committer: Committer;
   readonly #forgetDescriptors: () => void;
   readonly #tables = new Map<string, unknown>();
   readonly #waiting: Write[] = [];
+  #committing: Promise<void> | undefined;
+  #patience: PendingTimer | undefined;
+  #isScheduled = false;
   #closed = false;
 
   constructor(path: string, { readOnly = false } = {}) {
     this.#path = path;
     this.#root = openLmdb(path, readOnly);
+    this.#committer = new Committer(this.#root);
     this.#forgetDescriptors = keepFromCommands(path);
     for (const name of TABLES) this.table(name);
   }
@@ -69,8 +78,23 @@ export class Database {
   write<T>(change: (tx: Transaction) => T): Promise<T> {
     return new Promise((resolve, reject) => {
       this.checkOpen();
-      if (this.#waiting.push({ change, resolve, reject }) === 1) setImmediate(() => this.#commit());
+      this.#waiting.push({ change, resolve, reject });
+      this.#schedule();
     });
+  }
+
+  /** `write`, for when another is likely to come soon. It waits a little to share that one's flush. */
+  writeWithNext<T>(change: (tx: Transaction) => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.checkOpen();
+      this.#waiting.push({ change, resolve, reject });
+      this.#patience ??= runAfter(PATIENCE_MS, () => this.#schedule());
+    });
+  }
+
+  /** Resolves once the commit that is under way, if any, has ended. */
+  async settled(): Promise<void> {
+    await this.#committing;
   }
 
   /** For work that a stop can overtake. */
@@ -79,31 +103,45 @@ export class Database {
   }
 
   async close(): Promise<void> {
-    while (this.#waiting.length > 0) this.#commit();
+    while (this.#committing || this.#waiting.length > 0) await (this.#committing ?? this.#commit());
     this.#closed = true;
     await this.#root.close();
     this.#forgetDescriptors();
   }
 
+  #schedule(): void {
+    if (this.#isScheduled || this.#committing || this.#waiting.length === 0) return;
+    this.#isScheduled = true;
+    setImmediate(() => {
+      this.#isScheduled = false;
+      if (!this.#committing && this.#waiting.length > 0) this.#commit();
+    });
+  }
+
   #commit(): void {
     const group = this.#waiting.splice(0, MAX_WRITES_PER_COMMIT);
-    if (group.length === 0) return;
-    if (this.#waiting.length > 0) setImmediate(() => this.#commit());
+    this.#patience?.cancel();
+    this.#patience = undefined;
     const tx = new Transaction();
-    let isApplying = false;
-    try {
-      this.#root.transactionSync(() => {
-        isApplying = true;
-        for (const write of group) apply(tx, write);
-        isApplying = false;
-      });
-    } catch (cause) {
-      const error = isApplying && !isFromLmdb(cause) ? cause : this.#cannotWrite(cause);
-      for (const { reject } of group) tx.afterRollback(() => reject(error));
-      tx.end(false);
-      return;
-    }
-    tx.end(true);
+    let markEnded = () => {};
+    this.#committing = new Promise((resolve) => {
+      markEnded = resolve;
+    });
+    const makeWrites = () => {
+      for (const write of group) apply(tx, write);
+      tx.finishWrites();
+    };
+    this.#committer.commit(makeWrites, (failure) => {
+      if (failure) {
+        const { cause, isFromWrites } = failure;
+        const error = isFromWrites && !isFromLmdb(cause) ? cause : this.#cannotWrite(cause);
+        for (const { reject } of group) tx.afterRollback(() => reject(error));
+      }
+      this.#committing = undefined;
+      markEnded();
+      this.#schedule();
+      tx.end(!failure);
+    });
   }
 
   #cannotWrite(cause: unknown): LoopdError {

@@ -10,6 +10,9 @@ export type Table<Value, Key extends lmdb.Key> = Pick<
 export class Transaction {
   readonly #afterCommit: (() => void)[] = [];
   readonly #afterRollback: (() => void)[] = [];
+  readonly #beforeCommit = new Map<unknown, () => void>();
+  readonly #lastWrites: (() => void)[] = [];
+  readonly #atEnd: ((isCommitted: boolean) => void)[] = [];
   #isOpen = true;
 
   put<Value, Key extends lmdb.Key>(table: Table<Value, Key>, key: Key, value: Value): void {
@@ -18,6 +21,30 @@ export class Transaction {
 
   remove<Value, Key extends lmdb.Key>(table: Table<Value, Key>, key: Key): void {
     this.#writable(table).removeSync(key);
+  }
+
+  /** For work that can be done once for all the writes of a commit. Of each key, one action runs. */
+  beforeCommit(key: unknown, action: () => void): void {
+    this.#beforeCommit.set(key, action);
+  }
+
+  /** Runs after those actions, and may only put what it has held back. */
+  atLast(action: () => void): void {
+    this.#lastWrites.push(action);
+  }
+
+  /** Runs ahead of every `afterCommit` and `afterRollback`, so that they find memory up to date. */
+  atEnd(action: (isCommitted: boolean) => void): void {
+    this.#atEnd.push(action);
+  }
+
+  finishWrites(): void {
+    for (const [key, action] of this.#beforeCommit) {
+      this.#beforeCommit.delete(key);
+      action();
+    }
+    for (const action of this.#lastWrites) action();
+    this.#isOpen = false;
   }
 
   /** Calls back once the write is on disk. */
@@ -31,6 +58,7 @@ export class Transaction {
 
   end(isCommitted: boolean): void {
     this.#isOpen = false;
+    for (const action of this.#atEnd) action(isCommitted);
     for (const action of isCommitted ? this.#afterCommit : this.#afterRollback) action();
   }
 

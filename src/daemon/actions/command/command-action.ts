@@ -23,6 +23,7 @@ const LAST_OUTPUT_MS = 200;
  * `detach` as long as its first process.
  */
 export class CommandAction implements Action {
+  readonly startsProcesses = true;
   readonly #config: CommandConfig;
   readonly #folders: readonly string[];
   #environment: NodeJS.ProcessEnv | undefined;
@@ -56,14 +57,14 @@ export class CommandAction implements Action {
     invocation: Invocation,
     environment: NodeJS.ProcessEnv,
     secrets: Secrets,
-    { log, signal, onProcess }: Attempt,
+    { newLog, earlyEnd, onProcess }: Attempt,
   ): Promise<Outcome> {
     const { argv, variables, stdinFile } = invocation;
     const { user, detach } = this.#config;
     const cwd = this.#folders.find(isFolder) ?? this.#config.cwd;
     const env = { ...environment, ...variables };
     const { pid, exited, streams } = startProcess({ argv, env, cwd, user, stdinFile });
-    const output = new Output(log, this.#config.maxOutput, secrets);
+    const output = new Output(newLog(), this.#config.maxOutput, secrets);
     const drained = Object.entries(streams).map(([name, stream]) => {
       stream
         ?.on('data', (chunk: Buffer) => output.write(name as StreamName, chunk))
@@ -73,13 +74,12 @@ export class CommandAction implements Action {
     if (pid === undefined) await exited; // Rejects with why it did not start.
 
     const group = new ProcessGroup(pid as number);
-    const end = () => void group.end(this.#config.killTimeout);
     onProcess(pid as number);
-    signal.addEventListener('abort', end);
+    earlyEnd.onAsked = () => void group.end(this.#config.killTimeout);
     const { code, signal: killer } = await exited;
     // A timeout or a cancel is for all that the command started, detached or not.
-    if (!detach || signal.aborted) await group.ended();
-    signal.removeEventListener('abort', end);
+    if (!detach || earlyEnd.outcome) await group.ended();
+    earlyEnd.onAsked = undefined;
     await waitAtMost(LAST_OUTPUT_MS, Promise.all(drained));
     // What is detached must outlive a crash too, which leaves no time to hand anything over.
     const leave = detach ? discardOutput : discardOutputAtExit;

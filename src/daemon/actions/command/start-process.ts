@@ -34,20 +34,27 @@ export function startProcess(launch: Launch): StartedProcess {
   const { user, stdinFile = devNull } = launch;
   const addon = findAddon();
   const stdio = [openSync(stdinFile, 'r')];
+  const readEnds: number[] = [];
   try {
     if (!addon) return forkAndExec(launch, [stdio[0], 'pipe', 'pipe']);
     const pipe = () => {
       const ends = Buffer.alloc(8);
       checkResult(addon.openPipe(ends), 'pipe');
       const [read, write] = [ends.readInt32LE(0), ends.readInt32LE(4)];
+      readEnds.push(read);
       stdio.push(write);
       if (user) fchownSync(write, user.uid, user.gid);
-      return new Socket({ fd: read, readable: true, writable: false }).resume();
     };
-    const streams = { stdout: pipe(), stderr: pipe() };
-    return { ...(quickSpawn(addon, launch, stdio) ?? forkAndExec(launch, stdio)), streams };
+    pipe();
+    pipe();
+    const { pid, exited } = quickSpawn(addon, launch, stdio) ?? forkAndExec(launch, stdio);
+    // Only now, so that the command does not wait for them to be made.
+    const [stdout = null, stderr = null] = readEnds
+      .splice(0)
+      .map((fd) => new Socket({ fd, readable: true, writable: false }).resume());
+    return { pid, exited, streams: { stdout, stderr } };
   } finally {
-    for (const fd of stdio) closeSync(fd);
+    for (const fd of [...stdio, ...readEnds]) closeSync(fd);
   }
 }
 

@@ -55,12 +55,11 @@ export class HandlerAction implements Action {
     return action;
   }
 
-  async perform({ event, log, signal }: Attempt): Promise<Outcome> {
+  async perform({ event, newLog, earlyEnd }: Attempt): Promise<Outcome> {
     const instance = this.#current();
-    const end = () => this.#discard(instance);
     // A thread's output cannot be told apart by run, so each run only renews the allowance.
     this.#output.renew();
-    signal.addEventListener('abort', end);
+    earlyEnd.onAsked = () => this.#discard(instance);
     try {
       const value = await (await instance.handler).call(this.#config.method, event);
       return {
@@ -71,7 +70,7 @@ export class HandlerAction implements Action {
       const wasEnded = this.#instance !== instance && codeOf(error) === 'CLOSED';
       if (wasEnded)
         return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
-      log.error({ err: this.#forLog(error) }, 'the handler threw');
+      newLog().error({ err: this.#forLog(error) }, 'the handler threw');
       const stack = (error as Error | undefined)?.stack;
       return {
         state: 'failed',
@@ -79,7 +78,7 @@ export class HandlerAction implements Action {
         output: stack && this.#forHistory(stack),
       };
     } finally {
-      signal.removeEventListener('abort', end);
+      earlyEnd.onAsked = undefined;
     }
   }
 

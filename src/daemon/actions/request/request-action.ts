@@ -17,24 +17,24 @@ export class RequestAction implements Action {
     this.#config = config;
   }
 
-  async perform({ event, signal }: Attempt): Promise<Outcome> {
+  async perform({ event, earlyEnd }: Attempt): Promise<Outcome> {
     const { timeout = Infinity, url } = this.#config;
     const ended = new AbortController();
     const end = () => ended.abort();
     const deadline = runAfter(timeout, end);
-    signal.addEventListener('abort', end);
+    earlyEnd.onAsked = end;
     try {
       const request = buildRequest(this.#config, event);
       return await outcomeOf(request, await sendRequest(request, ended.signal));
     } catch (error) {
       const reason =
-        ended.signal.aborted && !signal.aborted
+        ended.signal.aborted && !earlyEnd.outcome
           ? `no answer from ${new URL(url).host} in ${formatDuration(timeout)}. To wait longer, set timeout`
           : messageOf(error);
       return { state: 'failed', reason };
     } finally {
       deadline.cancel();
-      signal.removeEventListener('abort', end);
+      earlyEnd.onAsked = undefined;
     }
   }
 

@@ -25,6 +25,7 @@ import {
 import type { RunGate, Verdict } from '../../runs/run-gate.js';
 import { logAttemptEnded } from '../../runs/run-log.js';
 import type { RunTable } from '../../runs/run-table.js';
+import type { Arrival } from '../../runs/shared-limits.js';
 import type { Database } from '../../store/database.js';
 import type { Transaction } from '../../store/transaction.js';
 import { delay, type PendingTimer, runAfter, runAt } from '../../time/timers.js';
@@ -77,6 +78,7 @@ export class LocalQueue implements RunQueue {
   /** Jobs that have runs due and no slot to run them, longest waiting first. */
   readonly #waitingForSlot = new Set<string>();
   readonly #inFlight = new Set<Promise<void>>();
+  #willFillSlots = false;
   #draining = false;
 
   constructor(parts: LocalQueueParts, maxQueued: number) {
@@ -92,8 +94,12 @@ export class LocalQueue implements RunQueue {
       if (this.#hasLeftRedis(job)) void this.#persist((tx) => this.#takeBackStranded(tx, job));
     });
     parts.executor.freed.connect(() => {
-      if (this.#waitingForSlot.size > 0)
-        void this.#persist((tx) => [...this.#waitingForSlot].map((job) => this.#advance(tx, job)));
+      if (this.#waitingForSlot.size === 0 || this.#willFillSlots) return;
+      this.#willFillSlots = true;
+      void this.#persist((tx) => {
+        this.#willFillSlots = false;
+        for (const job of [...this.#waitingForSlot]) this.#advance(tx, job);
+      });
     });
   }
 
@@ -182,6 +188,7 @@ export class LocalQueue implements RunQueue {
   async drain(): Promise<void> {
     this.#draining = true;
     for (const lane of this.#lanes.values()) lane.wakeUp?.timer.cancel();
+    await this.#database.settled();
     await Promise.all(this.#inFlight);
   }
 
@@ -220,7 +227,9 @@ export class LocalQueue implements RunQueue {
   /** Tells the job's limit which of its runs is next. */
   #lineUp(name: string): void {
     if (this.#lanes.get(name)?.job.limit === undefined) return;
-    const arrival = this.#runs.job(name).paused ? undefined : this.#runs.firstArrival(name);
+    const [arrival] = this.#runs.job(name).paused
+      ? []
+      : this.#runs.firstPositions(name, 'queued', 1);
     this.#executor.limits.setWaiting('local', name, arrival);
   }
 
@@ -232,15 +241,27 @@ export class LocalQueue implements RunQueue {
     const promoted = counts.delayed ? this.#promote(tx, name, lane) : 0;
     if (lane.gate.tidy()) this.#executor.dropFormerActions(name);
     if (paused || !(counts.queued || promoted)) return;
+    const room = () => this.#executor.roomFor(lane.job);
+    if (room() === 0 && lane.job.limit === undefined) {
+      this.#waitingForSlot.add(name);
+      return;
+    }
+    let ahead: Arrival[] = [];
     for (let setAside = 0; setAside < MAX_SET_ASIDE_AT_ONCE; ) {
-      const arrival = this.#runs.firstArrival(name);
+      if (ahead.length === 0)
+        ahead = this.#runs.firstPositions(name, 'queued', room() + 1).reverse();
+      const arrival = ahead.pop();
       if (!arrival) return;
       this.#executor.limits.setWaiting('local', name, arrival);
       if (!this.#executor.hasSlotFor(lane.job, arrival)) {
         this.#waitingForSlot.add(name);
         return;
       }
-      const run = this.#runs.first(name, 'queued') as Run;
+      const run = this.#runs.get(arrival.id) as Run;
+      if (run?.state !== 'queued' || run.at !== arrival.at) {
+        ahead = []; // The gate has changed the queue.
+        continue;
+      }
       const events = this.#runs.eventsOf(run);
       const verdict = lane.gate.screen(tx, run, events);
       if (verdict.kind === 'run') {
@@ -266,13 +287,22 @@ export class LocalQueue implements RunQueue {
       runAfter(WRITE_RETRY_MS, slot.release);
     });
     const run = this.#runs.put(tx, started(waiting, wallNow()), waiting);
-    this.#attempts.begin(tx, run);
+    if (slot.startsProcesses) this.#attempts.begin(tx, run);
     tx.afterCommit(() => {
-      const attempt = slot
-        .execute(run, events)
-        .then((outcome) => this.#conclude(run, outcome, job));
+      const attempt = this.#draining
+        ? this.#putBack(waiting, run, slot)
+        : slot.execute(run, events).then((outcome) => this.#conclude(run, outcome, job, slot));
       this.#inFlight.add(attempt);
       void attempt.then(() => this.#inFlight.delete(attempt));
+    });
+  }
+
+  /** For a start that a stop has overtaken on its way to the disk. */
+  #putBack(waiting: Run, run: Run, slot: ExecutionSlot): Promise<void> {
+    slot.release();
+    return this.#persist((tx) => {
+      this.#attempts.end(tx, run.id);
+      this.#runs.put(tx, waiting, run);
     });
   }
 
@@ -334,10 +364,15 @@ export class LocalQueue implements RunQueue {
     lane.wakeUp = { at, timer };
   }
 
-  #conclude(run: Run, outcome: Outcome, job: JobSettings | undefined): Promise<void> {
+  #conclude(
+    run: Run,
+    outcome: Outcome,
+    job: JobSettings | undefined,
+    slot?: ExecutionSlot,
+  ): Promise<void> {
     const next = concluded(run, outcome, job, wallNow());
     return this.#persist((tx) => {
-      this.#attempts.end(tx, run.id);
+      if (slot?.startsProcesses !== false) this.#attempts.end(tx, run.id);
       if (hasEnded(next)) {
         this.#history.record(tx, next, run);
       } else {

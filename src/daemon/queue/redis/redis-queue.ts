@@ -175,7 +175,7 @@ export class RedisQueue implements RunQueue {
   /** What is running here, and is not from Redis. */
   #localRuns(): ActiveRun[] {
     const fromRedis = new Set(this.#claims.holdings.claims.map(({ id }) => id));
-    const all = Array.from(this.#parts.attempts.all(), ([run, { job }]) => ({ job, run }));
+    const all = this.#parts.executor.runs;
     return all.filter(({ run }) => !fromRedis.has(run)).slice(0, MAX_LOCAL_RUNS_TOLD);
   }
 

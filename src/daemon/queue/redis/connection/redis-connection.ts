@@ -4,10 +4,11 @@ import { Signal } from '../../../../index.js';
 import type { DaemonLog } from '../../../log/daemon-log.js';
 import { runAfter } from '../../../time/timers.js';
 import type { RedisConfig } from '../redis-config.js';
-import type { Script } from '../scripts/script.js';
+import type { Script, ScriptForEach } from '../scripts/script.js';
 import { Dialler } from './dialler.js';
 import { findDurabilityRisks } from './durability.js';
 import { callsForNewConnection, describeRedis, explainError } from './explain-error.js';
+import { GatheredCalls } from './gathered-calls.js';
 import type { Link } from './link.js';
 import { type Primary, PrimaryFinder } from './primary-finder.js';
 
@@ -37,6 +38,7 @@ export class RedisConnection {
   readonly #dialler: Dialler;
   readonly #links = new Map<LinkName, Link>();
   readonly #warnings = new Set<string>();
+  readonly #gathered = new Map<object, unknown>();
   #primary: Primary | undefined;
   #awayBecause: string | undefined;
   #lastProblem: { message: string; at: number } | undefined;
@@ -108,6 +110,19 @@ export class RedisConnection {
       if (this.#primary !== primary) throw this.#awayError();
       throw new LoopdError('REDIS_AWAY', this.report(error));
     }
+  }
+
+  /** `run` on the link for runs, in one script with the others that are asked for in this tick. */
+  runWithOthers<Given, Reply>(
+    script: ScriptForEach<Given, Reply>,
+    given: Given,
+    text: string,
+  ): Promise<Reply> {
+    const calls =
+      (this.#gathered.get(script) as GatheredCalls<Given, Reply> | undefined) ??
+      new GatheredCalls((givens: Given[], texts) => this.run('runs', script, givens, ...texts));
+    this.#gathered.set(script, calls);
+    return calls.add(given, text);
   }
 
   /** `run` for when someone is waiting. It rejects as soon as Redis is away. */

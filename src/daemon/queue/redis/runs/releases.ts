@@ -120,12 +120,13 @@ export class Releases {
     if (change === 'none') return;
     const { database, history, log } = this.#parts;
     const outcome = change === 'outcome' ? run : undefined;
-    const counted = await database.write((tx) => {
+    const count = (tx: Transaction) => {
       this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
       return outcome && hasEnded(outcome) && standing !== 'lost'
         ? history.tally(tx, outcome)
         : outcome;
-    });
+    };
+    const counted = await (hasMore ? database.writeWithNext(count) : database.write(count));
     if (!outcome) return;
     // Only the links to its follow-ups are lost if this fails.
     if (counted !== outcome)
@@ -142,8 +143,8 @@ export class Releases {
   #tell({ claim, to, run, slot, change }: Release) {
     const { retention } = this.#parts.history;
     const given = { claim, to, failures: run?.failures ?? 0, retention };
-    const data = change === 'none' ? [] : [encodeData({ slot, run })];
-    return this.#redis.run('runs', releaseRun, given, ...data);
+    const data = change === 'none' ? '' : encodeData({ slot, run });
+    return this.#redis.runWithOthers(releaseRun, given, data);
   }
 
   /** On a full disk it goes on from memory. */

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { wallNow } from '../../../../base/clock.js';
 import { codeOf, messageOf } from '../../../../base/errors.js';
+import { extended } from '../../../../base/extended.js';
 import type { ExecutionSlot } from '../../../runs/executor.js';
 import type { JobSettings } from '../../../runs/job-settings.js';
 import {
@@ -107,7 +108,7 @@ export class TakenRuns {
     const { job: name, claim } = passage.release;
     const data = decodeData(text);
     const run = lastSavedRun(name, id, data);
-    const untouched: Release = { ...passage.release, run, slot: data.slot };
+    const untouched: Release = extended(passage.release, { run, slot: data.slot });
     passage.release = untouched;
     if (slotOptions) await this.#unlessDraining(makeNextSlot(redis, claim.queue, id, slotOptions));
     // A missed date comes as skipped, and an earlier loopd leaves a run that has ended to be put away.
@@ -136,18 +137,23 @@ export class TakenRuns {
     const { redis, database, attempts, claims, history } = this.#parts;
     const { claim, slot } = passage.release;
     if (this.#isDraining) return passage.release;
-    const attempt = { ...started(run, wallNow()), host: hostname() };
+    const attempt = extended(started(run, wallNow()), { host: hostname() });
     passage.release = { ...passage.release, run: { ...run, state: 'queued' }, change: 'undo' };
     const given = { claim, lockMs: claims.lockMs };
+    const isRecorded = passage.loan?.startsProcesses !== false;
     const [standing] = await this.#unlessDraining(
       Promise.all([
-        redis.run('runs', startRun, given, encodeData({ slot, run: attempt })),
-        database.write((tx) => attempts.begin(tx, attempt)),
+        redis.runWithOthers(startRun, given, encodeData({ slot, run: attempt })),
+        isRecorded && database.write((tx) => attempts.begin(tx, attempt)),
       ]),
     );
     const mayStart = standing === 'held' && claims.hasLease && !this.#isDraining;
     const place = mayStart && this.#loans.redeem(passage.loan, job);
     if (!place) return passage.release;
+    if (place.startsProcesses && !isRecorded) {
+      place.release(); // A reload has made the job a command meanwhile.
+      return passage.release;
+    }
     const restore = () => {
       const options = JSON.stringify(runOptions(job, history.retention));
       const data = encodeData({ slot, run: attempt });

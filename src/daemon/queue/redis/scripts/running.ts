@@ -2,7 +2,7 @@
 
 import type { Retention } from '../../../runs/history.js';
 import type { EndedState } from '../../../runs/run.js';
-import { defineScript } from './script.js';
+import { defineScript, defineScriptForEach } from './script.js';
 import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
 
 /** The right to one run, from taking it to releasing it. */
@@ -52,11 +52,11 @@ local runs, bytes = {}, 0
 while #runs < math.min(room, given.most) and bytes < given.mostBytes do
   local id = call('RPOPLPUSH', q .. 'wait', q .. 'active')
   if not id then break end
-  local data, scheduler, cancel = unpack(call('HMGET', q .. id, 'data', 'rjk', 'cancel'))
+  local data, scheduler, cancel, takes = unpack(call('HMGET', q .. id, 'data', 'rjk', 'cancel', 'ats'))
   if data then
     call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
-    call('HSET', q .. id, 'owner', given.token, 'processedOn', given.now)
-    local takes = call('HINCRBY', q .. id, 'ats', 1)
+    takes = (tonumber(takes) or 0) + 1
+    call('HSET', q .. id, 'owner', given.token, 'processedOn', given.now, 'ats', takes)
     table.insert(runs, { id, takes, data, scheduler and call('HGET', q .. id, 'opts'), cancel })
     bytes = bytes + #data
   else
@@ -71,20 +71,18 @@ return { runs, #runs < room and next ~= nil, nextDue(q), queuedAt or false }
 );
 
 /** Takes the run's data. The attempt may begin if the answer is `held`. */
-export const startRun = defineScript<{ claim: Claim; lockMs: number }, Standing>(
-  'start',
-  WAITING,
-  CLAIMS,
-  `
+export const startRun = defineScriptForEach<{ claim: Claim; lockMs: number }, Standing>('start', {
+  uses: [WAITING, CLAIMS],
+  each: `
 local standing = standingOf(given.claim)
 if standing == 'held' then
   goOnIfFull()
   renew(given.claim, given.lockMs)
-  call('HSET', keysOf(given.claim.queue) .. given.claim.id, 'data', ARGV[2])
+  call('HSET', keysOf(given.claim.queue) .. given.claim.id, 'data', text)
 end
 return standing
 `,
-);
+});
 
 /** Puts back a running run that Redis has lost. Takes the job's name, and the run's data and options. */
 export const restoreRun = defineScript<{ claim: Claim; lockMs: number; now: number }, null>(
@@ -109,15 +107,12 @@ export type Destination =
  * Takes the run's data, if that has changed. It answers `cancel`, and changes nothing, rather than
  * let a run that was cancelled wait again.
  */
-export const releaseRun = defineScript<
+export const releaseRun = defineScriptForEach<
   { claim: Claim; to: Destination; failures: number; retention: Retention },
   [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
->(
-  'release',
-  WAITING,
-  ENDING,
-  CLAIMS,
-  `
+>('release', {
+  uses: [WAITING, ENDING, CLAIMS, 'local hasMoreIn, endings = {}, {}\n'],
+  each: `
 local claim, to = given.claim, given.to
 local standing = standingOf(claim)
 local willWait = to.state == 'queued' or to.state == 'delayed'
@@ -125,18 +120,32 @@ if standing ~= 'held' and (standing ~= 'cancel' or willWait) then return { stand
 goOnIfFull()
 local q = keysOf(claim.queue)
 local key = q .. claim.id
-if ARGV[2] then call('HSET', key, 'data', ARGV[2], 'atm', given.failures) end
-call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes)
+local fields = text == '' and {} or { 'data', text, 'atm', given.failures }
+if not willWait then
+  table.insert(fields, 'finishedOn')
+  table.insert(fields, to.at)
+end
+call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes, unpack(fields))
+if standing == 'cancel' then call('HDEL', key, 'cancel') end
 call('DEL', key .. ':lock')
 unlist(q, claim.id)
 if to.state == 'queued' then call('RPUSH', q .. 'wait', claim.id)
 elseif to.state == 'delayed' then addDelayed(q, claim.id, to.at)
-else addEnded(q, claim.id, to.state, given.retention, to.at) end
-local hasMore = willWait or call('LLEN', q .. 'wait') > 0
-if hasMore then wake(claim.queue) end
-return { 'released', hasMore }
+else
+  local ending = endings[q .. to.state] or { q, to.state, given.retention, {} }
+  endings[q .. to.state] = ending
+  ending[4][claim.id] = to.at
+end
+hasMoreIn[claim.queue] = hasMoreIn[claim.queue] or willWait or call('LLEN', q .. 'wait') > 0
+return { 'released', hasMoreIn[claim.queue] }
 `,
-);
+  after: `
+for _, ending in pairs(endings) do listEnded(unpack(ending)) end
+for queue, hasMore in pairs(hasMoreIn) do
+  if hasMore then wake(queue) end
+end
+`,
+});
 
 /** Takes new data for a run that has ended, and that nobody has touched since. */
 export const amendRun = defineScript<{ claim: Claim }, null>(

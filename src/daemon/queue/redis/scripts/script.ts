@@ -20,7 +20,11 @@ local fleet = string.sub(KEYS[1], 1, -1 - #'@news')
 local function keysOf(queue) return fleet .. queue .. ':' end
 
 -- At maxmemory Redis refuses a script's first write, unless that could free memory. Later ones pass.
-local function goOnIfFull() call('DEL', KEYS[2]) end
+local hasWritten = false
+local function goOnIfFull()
+  if not hasWritten then call('DEL', KEYS[2]) end
+  hasWritten = true
+end
 
 local function announce(news) call('XADD', KEYS[1], 'MAXLEN', '~', 100, '*', 'news', news) end
 
@@ -44,6 +48,23 @@ export function defineScript<Given, Reply>(name: string, ...parts: string[]): Sc
   const lua = [PRELUDE, ...parts].join('').replace(/^\s*(--.*\n)?/gm, '');
   for (const [, command] of lua.matchAll(/call\('([A-Z]+)'/g)) SCRIPT_COMMANDS.add(`${command}`);
   return { name: `loopd_${name}`, lua };
+}
+
+/** A script that is given a list, with one text for each item, and answers with a list. */
+export type ScriptForEach<Given, Reply> = Script<Given[], Reply[]>;
+
+/** @param each The body of a Lua function of `given` and `text`. @param after Runs once, at the end. */
+export function defineScriptForEach<Given, Reply>(
+  name: string,
+  { uses, each, after = '' }: { uses: string[]; each: string; after?: string },
+): ScriptForEach<Given, Reply> {
+  const loop =
+    'local replies = {}\nfor i, item in ipairs(given) do replies[i] = one(item, ARGV[i + 1]) end';
+  return defineScript(
+    name,
+    ...uses,
+    `local function one(given, text)${each}end\n${loop}\n${after}\nreturn replies`,
+  );
 }
 
 export function newsKey(prefix: string): string {

@@ -52,8 +52,8 @@ local COMPLETED = { 'succeeded', 'skipped', 'cancelled' }
 
 local function listOf(q, result) return result == 'failed' and q .. 'failed' or q .. '@' .. result end
 
-local function unlistResult(q, id)
-  for _, result in ipairs(COMPLETED) do call('ZREM', listOf(q, result), id) end
+local function unlistResult(q, ...)
+  for _, result in ipairs(COMPLETED) do call('ZREM', listOf(q, result), ...) end
 end
 
 -- Returns whether there may be more to prune.
@@ -63,24 +63,38 @@ local function prune(q, result, retention, now)
   local tooOld = call('ZCOUNT', list, '-inf', now - retention.maxAge)
   local count = math.min(math.max(call('ZCARD', list) - keep, tooOld), 500)
   if count == 0 then return false end
-  for _, id in ipairs(call('ZRANGE', list, 0, count - 1)) do
-    call('ZREM', list, id)
+  local ids, keys = call('ZRANGE', list, 0, count - 1), {}
+  call('ZREM', list, unpack(ids))
+  for _, id in ipairs(ids) do
     -- An earlier loopd knows only the list of all that are completed, and may have retried the run.
     if result == 'failed' or call('ZREM', q .. 'completed', id) == 1 then
       isNewId(q, id)
-      call('DEL', q .. id)
+      table.insert(keys, q .. id)
     end
   end
+  if #keys > 0 then call('DEL', unpack(keys)) end
   return count == 500
+end
+
+-- Takes the time of each run's end, by its id.
+local function listEnded(q, result, retention, times)
+  local ids, scored, latest = {}, {}, 0
+  for id, time in pairs(times) do
+    table.insert(ids, id)
+    table.insert(scored, time)
+    table.insert(scored, id)
+    latest = math.max(latest, time)
+  end
+  unlistResult(q, unpack(ids))
+  call('ZADD', listOf(q, result), unpack(scored))
+  if result ~= 'failed' then call('ZADD', q .. 'completed', unpack(scored)) end
+  prune(q, result, retention, latest)
 end
 
 local function addEnded(q, id, result, retention, now)
   call('HSET', q .. id, 'finishedOn', now)
   call('HDEL', q .. id, 'cancel')
-  unlistResult(q, id)
-  call('ZADD', listOf(q, result), now, id)
-  if result ~= 'failed' then call('ZADD', q .. 'completed', now, id) end
-  prune(q, result, retention, now)
+  listEnded(q, result, retention, { [id] = now })
 end
 `;
 
