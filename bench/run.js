@@ -1,5 +1,5 @@
-// Compares loopd with its peers. Each measurement has a process of its own, the contenders take
-// turns, and the median of the rounds is reported with the range.
+// Compares loopd with its peers. Each measurement has a process of its own, and the contenders take
+// turns for some rounds. With --publish, all of that is done three times, the last with a core kept busy.
 //
 //   npm run bench -- [case…] [--rounds 3] [--publish]
 import { execFileSync } from 'node:child_process';
@@ -7,31 +7,34 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { CASES } from './cases/index.js';
 import { publish, summarise, toTable } from './support/report.js';
+import { launch } from './support/scratch.js';
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '3' }, publish: { type: 'boolean' } },
   allowPositionals: true,
 });
+const names = positionals.length > 0 ? positionals : Object.keys(CASES);
+const unknown = names.find((name) => !CASES[name]);
+if (unknown)
+  throw new Error(`There is no case "${unknown}". The cases: ${Object.keys(CASES).join(', ')}`);
 
 // Parsing these would add to the start of every Node process, and flatter the ratios to it.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
-const rows = [];
-for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
-  if (!CASES[name])
-    throw new Error(`There is no case "${name}". The cases: ${Object.keys(CASES).join(', ')}`);
+/** For each contender, its result in each round. */
+async function measure(name) {
   const { contenders, via = [], setUp, mostRounds = Infinity } = CASES[name];
   const samples = Object.fromEntries(Object.keys(contenders).map((contender) => [contender, []]));
   const shared = await setUp?.();
+  const [command, ...args] = [
+    ...via,
+    process.execPath,
+    '--expose-gc',
+    join(import.meta.dirname, 'measure.js'),
+  ];
   for (let round = 0; round < Math.min(values.rounds, mostRounds); round++) {
     const order = round % 2 ? Object.keys(contenders).reverse() : Object.keys(contenders);
     for (const contender of order) {
-      const [command, ...args] = [
-        ...via,
-        process.execPath,
-        '--expose-gc',
-        join(import.meta.dirname, 'measure.js'),
-      ];
       const output = execFileSync(command, [...args, name, contender, shared ?? ''], {
         timeout: 600_000,
         stdio: ['ignore', 'pipe', 'inherit'],
@@ -39,8 +42,20 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
       samples[contender].push(JSON.parse(output));
     }
   }
-  const summary = summarise(CASES[name], samples);
-  console.log(toTable(summary, rows.length === 0));
-  rows.push(...summary);
+  return samples;
 }
-if (values.publish) publish(rows);
+
+const runs = new Map(names.map((name) => [name, []]));
+for (const isBusy of values.publish ? [false, false, true] : [false]) {
+  const hog = isBusy && launch(process.execPath, ['-e', 'for (;;);']);
+  console.log(toTable([]));
+  for (const [name, soFar] of runs) {
+    if (CASES[name].isRunOnce && soFar.length > 0) continue;
+    soFar.push({ isBusy, samples: await measure(name) });
+    const rows = summarise(CASES[name], soFar);
+    console.log(toTable(rows, false));
+    // Now, so that a later case which fails costs none of these figures.
+    if (values.publish && (isBusy || CASES[name].isRunOnce)) publish(rows);
+  }
+  if (hog) hog.kill();
+}

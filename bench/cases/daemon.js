@@ -83,13 +83,17 @@ async function backlog() {
   };
 }
 
+async function bareMemory() {
+  const child = launch(process.execPath, ['-e', 'setInterval(() => {}, 1e6)']);
+  await sleep(1000);
+  return residentMb(child.pid);
+}
+
 const commandTime = (...args) => warmTime(() => execFileSync(process.execPath, args), { runs: 15 });
 
 export const cases = {
   latency: {
-    figures: [
-      { title: 'File closed to command running, stored durably', unit: 'ms', target: 1 / 1.5 },
-    ],
+    figures: [{ title: 'File closed to command running, stored durably', unit: 'ms', target: 0.8 }],
     contenders: {
       loopd: () =>
         latency((folder) =>
@@ -110,8 +114,26 @@ export const cases = {
         }),
     },
   },
+  'idle-soon': {
+    mostRounds: 1,
+    figures: [
+      { title: 'Memory of an idle daemon, 5 s after its start', unit: 'MB', target: 1 / 2 },
+    ],
+    contenders: {
+      async loopd() {
+        const folder = scratchFolder();
+        const { child, client } = await startDaemon(folder, { jobs: manyJobs(9, folder) });
+        await sleep(5000);
+        const memory = residentMb(child.pid);
+        assert.equal((await client.status()).jobs.length, 9);
+        return memory;
+      },
+      'bare Node': bareMemory,
+    },
+  },
   idle: {
-    mostRounds: 2,
+    isRunOnce: true,
+    mostRounds: 1,
     figures: [
       {
         title: 'Memory of an idle daemon with 1,000 jobs',
@@ -135,11 +157,7 @@ export const cases = {
         assert.equal((await client.status()).jobs.length, 1000);
         return result;
       },
-      async 'bare Node'() {
-        const child = launch(process.execPath, ['-e', 'setInterval(() => {}, 1e6)']);
-        await sleep(1000);
-        return { memory: residentMb(child.pid) };
-      },
+      'bare Node': async () => ({ memory: await bareMemory() }),
     },
   },
   status: {
@@ -154,6 +172,7 @@ export const cases = {
     },
   },
   backlog: {
+    isRunOnce: true,
     mostRounds: 1,
     figures: [
       {

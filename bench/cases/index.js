@@ -4,6 +4,7 @@ import * as page from './page.js';
 import * as queue from './queue.js';
 import * as sameThread from './same-thread.js';
 import * as threads from './threads.js';
+import * as webhooks from './webhooks.js';
 
 /** In each case the first contender is loopd. Libraries are imported only by the contender that uses them. */
 export const CASES = {
@@ -12,5 +13,6 @@ export const CASES = {
   ...files.cases,
   ...daemon.cases,
   ...queue.cases,
+  ...webhooks.cases,
   ...page.cases,
 };

@@ -78,6 +78,7 @@ async function overviewTimes() {
 
 export const cases = {
   page: {
+    isRunOnce: true,
     mostRounds: 1,
     figures: [
       {

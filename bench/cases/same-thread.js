@@ -100,7 +100,7 @@ export const cases = {
   },
   delays: {
     figures: [
-      { title: 'Arm and cancel a million delays', unit: 'ms', target: 5 },
+      { title: 'Arm and cancel a million delays', unit: 'ms', target: 4 },
       { title: 'Memory of a pending delay', unit: 'bytes', key: 'bytes', target: 2 },
     ],
     contenders: {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { Worker } from 'node:worker_threads';
+import { MessageChannel, Worker } from 'node:worker_threads';
 import { median, rate, sumBelow, warmTime } from '../support/timing.js';
 import { crunch } from '../support/work.js';
 
@@ -41,8 +41,29 @@ function postMessages(message) {
   });
 }
 
+async function postLines(message) {
+  const { port1, port2: port } = new MessageChannel();
+  const stream = new (await import('thread-stream')).default({
+    filename: fileURLToPath(new URL('../support/stream-worker.js', import.meta.url)),
+    workerData: { port },
+    workerOpts: { transferList: [port] },
+  });
+  await once(stream, 'ready');
+  const post = (n) => {
+    for (let i = 0; i < n; i++) stream.write(`${JSON.stringify(message(i))}\n`);
+    stream.write('null\n');
+  };
+  return postRate(1e6, post, async () => (await once(port1, 'message'))[0], {
+    warmUps: 1,
+    runs: 1,
+  });
+}
+
+const poolifierWorker = (task) =>
+  fileURLToPath(new URL(`../support/poolifier-${task}.js`, import.meta.url));
+
 /** For each library, a function that calls a worker's `echo`, set up as its own README shows. */
-function callers(inFlight) {
+function callers(inFlight, piscinaOptions) {
   const pool = {
     filename,
     name: 'echo',
@@ -56,12 +77,16 @@ function callers(inFlight) {
       return (value) => tally.call('echo', value);
     },
     async piscina() {
-      const piscina = new (await import('piscina')).Piscina(pool);
+      const piscina = new (await import('piscina')).Piscina({ ...pool, ...piscinaOptions });
       return (value) => piscina.run(value);
     },
     async tinypool() {
       const tinypool = new (await import('tinypool')).Tinypool(pool);
       return (value) => tinypool.run(value);
+    },
+    async poolifier() {
+      const threads = new (await import('poolifier')).FixedThreadPool(1, poolifierWorker('echo'));
+      return (value) => threads.execute(value);
     },
     async comlink() {
       const { default: endpoint } = await import('comlink/dist/esm/node-adapter.mjs');
@@ -146,7 +171,7 @@ const pools = {
   },
   async poolifier() {
     const { FixedThreadPool } = await import('poolifier');
-    const worker = fileURLToPath(new URL('../support/poolifier-worker.js', import.meta.url));
+    const worker = poolifierWorker('crunch');
     // Only with its queue does it move tasks between threads.
     const pool = new FixedThreadPool(2, worker, { enableTasksQueue: true });
     return (size) => pool.execute(size);
@@ -194,19 +219,37 @@ function block(id) {
   return BLOCK;
 }
 
-const LIBRARIES = ['piscina', 'tinypool', 'comlink'];
-const { loopd, piscina, 'hand-written postMessage': byHand } = callers(1);
+const LIBRARIES = ['piscina', 'tinypool', 'poolifier', 'comlink'];
+const { loopd, piscina, poolifier, 'hand-written postMessage': byHand } = callers(1);
 
 export const cases = {
   'post-number': {
     figures: [
-      { title: 'Post to a worker, one number', unit: 'M/s', higherIsBetter: true, target: 20 },
+      {
+        title: 'Post to a worker, one number',
+        unit: 'M/s',
+        higherIsBetter: true,
+        against: ['postMessage'],
+        target: 25,
+        byWorstRound: true,
+      },
     ],
-    contenders: { loopd: () => postNumbers(1e6), postMessage: () => postMessages((i) => i) },
+    contenders: {
+      loopd: () => postNumbers(1e6),
+      postMessage: () => postMessages((i) => i),
+      'thread-stream': () => postLines((i) => i),
+    },
   },
   'post-object': {
     figures: [
-      { title: 'Post to a worker, small object', unit: 'M/s', higherIsBetter: true, target: 4 },
+      {
+        title: 'Post to a worker, small object',
+        unit: 'M/s',
+        higherIsBetter: true,
+        against: ['postMessage'],
+        target: 10,
+        byWorstRound: true,
+      },
     ],
     contenders: {
       async loopd() {
@@ -217,6 +260,7 @@ export const cases = {
         return postRate(1e6, post, () => tally.call('take'), { warmUps: 1, runs: 1 });
       },
       postMessage: () => postMessages(point),
+      'thread-stream': () => postLines(point),
     },
   },
   'pool-post-object': poolPosts('small object', 4, 'addPoint', 2e5, point),
@@ -248,7 +292,16 @@ export const cases = {
         target: 1,
       },
     ],
-    contenders: measuring({ loopd, piscina, 'hand-written postMessage': byHand }, roundTrip),
+    contenders: measuring(
+      {
+        loopd,
+        piscina,
+        'piscina, async': callers(1, { atomics: 'async' }).piscina,
+        poolifier,
+        'hand-written postMessage': byHand,
+      },
+      roundTrip,
+    ),
   },
   pool: {
     figures: [{ title: 'CPU-bound work on two threads', unit: 'ms', target: 1 }],
@@ -265,6 +318,7 @@ export const cases = {
     contenders: measuring(pools, (call) => poolTime(call, FEW_LONG_SIZES)),
   },
   spawns: {
+    isRunOnce: true,
     mostRounds: 1,
     figures: [
       { title: 'Memory after 1,000 spawns and closes over 100', unit: 'ratio', limit: 1.2 },

@@ -5,47 +5,63 @@ import { median } from './timing.js';
 const short = (value) =>
   Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 4 });
 
+const span = (values) => ({ low: Math.min(...values), high: Math.max(...values) });
+
 /**
- * A row for each figure of a case. Its ratio is loopd's advantage over the best of the peers that
- * the target names, so above 1 is always good.
+ * What a figure is judged by in one run: loopd's advantage over the best of the peers that the target
+ * names, so that above 1 is always good. For a figure with a limit, it is the figure itself.
  */
-export function summarise({ figures }, samples) {
-  return figures.map(
-    ({ title, unit, key = 'value', higherIsBetter = false, against, target, limit }) => {
-      const results = Object.entries(samples).flatMap(([name, each]) => {
-        const values = each.map((sample) => sample[key]);
-        return values.includes(undefined)
-          ? []
-          : { name, median: median(values), low: Math.min(...values), high: Math.max(...values) };
-      });
-      const [ours, ...peers] = results;
-      const advantages = peers
-        .filter(({ name }) => against?.includes(name) ?? true)
-        .map((peer) => (higherIsBetter ? ours.median / peer.median : peer.median / ours.median));
-      const ratio = limit === undefined ? Math.min(...advantages) : undefined;
-      return {
-        title,
-        unit,
-        ours,
-        peers,
-        ratio,
-        target,
-        limit,
-        met: limit === undefined ? ratio >= target : ours.median < limit,
-      };
-    },
-  );
+function scoreOf({ key = 'value', higherIsBetter, against, limit, byWorstRound }, samples) {
+  const [[, ours], ...peers] = Object.entries(samples)
+    .map(([name, rounds]) => [name, rounds.map((round) => round[key])])
+    .filter(([, values]) => !values.includes(undefined));
+  if (limit !== undefined) return median(ours);
+  const advantage = (own, theirs) => (higherIsBetter ? own / theirs : theirs / own);
+  const advantages = peers
+    .filter(([name]) => against?.includes(name) ?? true)
+    .flatMap(([, theirs]) =>
+      byWorstRound
+        ? ours.map((own, round) => advantage(own, theirs[round]))
+        : advantage(median(ours), median(theirs)),
+    );
+  return Math.min(...advantages);
+}
+
+/** A row for each figure of a case. Each run is `{ isBusy, samples }`. */
+export function summarise({ figures }, runs) {
+  return figures.map((figure) => {
+    const { key = 'value', target, limit } = figure;
+    const [ours, ...peers] = Object.keys(runs[0].samples).flatMap((name) => {
+      const values = runs.flatMap(({ samples }) => samples[name].map((round) => round[key]));
+      return values.includes(undefined) ? [] : { name, median: median(values), ...span(values) };
+    });
+    const scores = runs.map(({ samples }) => scoreOf(figure, samples));
+    const misses = runs.filter(
+      (_, i) => !(limit === undefined ? scores[i] >= target : scores[i] < limit),
+    );
+    const ratios = limit === undefined ? span(scores) : undefined;
+    return { ...figure, ours, peers, ratios, verdict: verdictOf(misses, runs) };
+  });
+}
+
+function verdictOf(misses, runs) {
+  if (misses.length === 0) return 'met';
+  if (misses.every(({ isBusy }) => isBusy)) return '**missed** with a core busy';
+  return misses.length === runs.length
+    ? '**missed**'
+    : `**missed** in ${misses.length} of ${runs.length}`;
 }
 
 export function toTable(rows, withHeader = true) {
-  const figure = ({ median: middle, low, high }) =>
-    `${short(middle)} (${short(low)}–${short(high)})`;
-  const lines = rows.map(({ title, unit, ours, peers, ratio, target, limit, met }) => [
+  const range = ({ low, high }) => [...new Set([short(low), short(high)])].join('–');
+  const figure = (each) =>
+    each.low === each.high ? short(each.low) : `${short(each.median)} (${range(each)})`;
+  const lines = rows.map(({ title, unit, ours, peers, ratios, target, limit, verdict }) => [
     `${title}, ${unit}`,
     figure(ours),
     peers.map((peer) => `${peer.name} ${figure(peer)}`).join('; '),
-    ratio === undefined ? '' : `${short(ratio)}×`,
-    `${limit === undefined ? `${short(target)}×` : `under ${limit}`}: ${met ? 'met' : '**missed**'}`,
+    ratios ? `${range(ratios)}×` : '',
+    `${limit === undefined ? `${short(target)}×` : `under ${limit}`}: ${verdict}`,
   ]);
   const header = withHeader
     ? [['Work', 'loopd', 'Peers', 'Advantage', 'Target'], Array(5).fill('---')]
@@ -53,10 +69,10 @@ export function toTable(rows, withHeader = true) {
   return [...header, ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
-/** Bars from 1× on a logarithmic scale, with a tick at each target. */
+/** Bars from 1× to the low end of each advantage, on a logarithmic scale, with a tick at each target. */
 function toChart(table) {
   const rows = Array.from(
-    table.matchAll(/^\| (.*), \S+ \|.*\| ([\d.]+)× \| ([\d.]+)×: (met)?/gm),
+    table.matchAll(/^\| (.*), \S+ \|.*\| ([\d.]+)(?:–[\d.]+)?× \| ([\d.]+)×: (met)?/gm),
     ([, title, ratio, target, met]) => ({
       title,
       ratio: Number(ratio),
@@ -82,7 +98,7 @@ function toChart(table) {
   });
   return `<svg xmlns="http://www.w3.org/2000/svg" width="890" height="${height}" font-family="sans-serif" font-size="12">
 <rect width="100%" height="100%" fill="#fff"/>
-<text x="445" y="18" text-anchor="middle" font-weight="bold">loopd's advantage over its peer. The tick is the target; orange missed it.</text>
+<text x="445" y="18" text-anchor="middle" font-weight="bold">loopd's advantage over its peer in its worst run. The tick is the target; orange missed it.</text>
 ${[...grid, ...bars].join('\n')}
 </svg>\n`;
 }

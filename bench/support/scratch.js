@@ -19,11 +19,12 @@ export function launch(command, args, options) {
   return child;
 }
 
-export async function startDaemon(folder, settings) {
+export async function startDaemon(folder, settings, via = []) {
   const config = join(folder, 'loopd.json');
   process.env.XDG_STATE_HOME = folder;
   writeFileSync(config, JSON.stringify({ stateDir: 'state', ...settings }));
-  const child = launch(process.execPath, [CLI, 'run', '-c', config]);
+  const [command, ...args] = [...via, process.execPath, CLI, 'run', '-c', config];
+  const child = launch(command, args);
   for (let text = ''; !text.includes('started with'); ) text += await once(child.stdout, 'data');
   child.stdout.resume();
   const { Client } = await import('loopd/daemon');
