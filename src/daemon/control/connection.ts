@@ -17,7 +17,11 @@ export class Connection {
   readonly closed: Promise<void>;
   readonly #socket: Socket;
   readonly #waiting = new Map<number, (answer: Answer) => void>();
-  readonly #requests = new GatheredText((text) => this.#socket.write(text), process.nextTick);
+  readonly #requests = new GatheredText(
+    (text) => this.#socket.write(text),
+    // The fake timers of a user's tests replace nextTick and queueMicrotask.
+    (flush) => void Promise.resolve().then(flush),
+  );
   #lastId = 0;
   #ending: Answer = {
     error: { code: 'NOT_RUNNING', message: 'The daemon went away before it answered' },

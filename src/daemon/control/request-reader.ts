@@ -56,13 +56,10 @@ export class RequestReader {
         this.#stop('held');
         return;
       }
-      const isWhole =
-        this.#bytes === 0 && length < SHORT_REQUEST && this.#unread[length - 1] === NEWLINE;
-      const piece = this.#unread.subarray(0, isWhole ? length - 1 : length);
+      const piece = this.#unread.subarray(0, length);
       this.#unread = length < this.#unread.length ? this.#unread.subarray(length) : NOTHING;
       this.#bytes += length;
-      if (isWhole) this.#onLine(piece, true);
-      else this.#lines.push(piece);
+      this.#lines.push(piece);
     }
     if (this.state === 'ended') return;
     if (this.#socket.readableEnded) {

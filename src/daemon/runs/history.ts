@@ -33,7 +33,7 @@ export class History {
   /** Stores a run that has ended. */
   record(tx: Transaction, run: Run, before?: Run): Run {
     const [job, state] = [run.job, run.state as EndedState];
-    tx.beforeCommit(`prune ${state} ${job}`, () => this.#prune(tx, job, state, 1));
+    tx.beforeCommit(`prune ${state} ${job}`, () => this.#prune(tx, job, state, run.id));
     this.#runs.put(tx, run, before);
     const ended = this.tally(tx, run);
     return ended === run ? run : this.#runs.put(tx, ended, run);
@@ -66,25 +66,31 @@ export class History {
     const sweepJob = async (job: string) => {
       while (
         await this.#database.write((tx) =>
-          ENDED_STATES.some((state) => this.#prune(tx, job, state, 0)),
+          ENDED_STATES.some((state) => this.#prune(tx, job, state)),
         )
       );
     };
     await Promise.all(this.#runs.jobNames().map(sweepJob));
   }
 
-  /** Leaves the latest `spared`, however old. Returns whether there may be more to prune. */
-  #prune(tx: Transaction, job: string, state: EndedState, spared: number): boolean {
+  /**
+   * Returns whether there may be more to prune.
+   *
+   * @param spared A run that has just ended. After the clock is set back, it would seem the oldest.
+   */
+  #prune(tx: Transaction, job: string, state: EndedState, spared?: string): boolean {
     const { keep, keepFailed, maxAge } = this.retention;
     const count = this.#runs.job(job).counts[state] ?? 0;
     const excess = count - (state === 'failed' ? keepFailed : keep);
-    const most = Math.min(count - spared, MAX_PRUNED_AT_ONCE);
+    const most = Math.min(count, MAX_PRUNED_AT_ONCE);
     const cutOff = wallNow() - maxAge;
     for (let pruned = 0; pruned < most; ) {
       // One more than the excess shows whether any are too old.
       const wanted = Math.min(pruned === 0 ? Math.max(excess, 0) + 1 : most, most - pruned);
       const doomed = this.#runs
-        .firstPositions(job, state, wanted)
+        .firstPositions(job, state, wanted + 1)
+        .filter(({ id }) => id !== spared)
+        .slice(0, wanted)
         .filter(({ at }, i) => pruned + i < excess || at <= cutOff);
       this.#runs.deleteAt(tx, job, state, doomed);
       if (doomed.length < wanted) return false;
