@@ -30,6 +30,10 @@ export class JobParts implements RunGate {
     return this.#throughGates(events, (gate, left) => gate.screen(tx, run, left));
   }
 
+  hasSecondThoughts(events: readonly TriggerEvent[]): boolean {
+    return this.all.some(({ gate }) => gate.hasSecondThoughts(events));
+  }
+
   screenShared(run: Run): Verdict {
     return this.#throughGates([run.event], (gate) => gate.screenShared(run));
   }

@@ -119,7 +119,9 @@ export class Database {
   }
 
   #commit(): void {
-    const group = this.#waiting.splice(0, MAX_WRITES_PER_COMMIT);
+    let group: Write[] | undefined;
+    // As late as can be. Otherwise a run could take the slot of one whose end is left for the next commit.
+    const takeGroup = () => (group ??= this.#waiting.splice(0, MAX_WRITES_PER_COMMIT));
     this.#patience?.cancel();
     this.#patience = undefined;
     const tx = new Transaction();
@@ -128,14 +130,14 @@ export class Database {
       markEnded = resolve;
     });
     const makeWrites = () => {
-      for (const write of group) apply(tx, write);
+      for (const write of takeGroup()) apply(tx, write);
       tx.finishWrites();
     };
     this.#committer.commit(makeWrites, (failure) => {
       if (failure) {
         const { cause, isFromWrites } = failure;
         const error = isFromWrites && !isFromLmdb(cause) ? cause : this.#cannotWrite(cause);
-        for (const { reject } of group) tx.afterRollback(() => reject(error));
+        for (const { reject } of takeGroup()) tx.afterRollback(() => reject(error));
       }
       this.#committing = undefined;
       markEnded();

@@ -1,6 +1,8 @@
 // strace holds up each flush, or has it fail, as a slow or a failing disk would.
 import { execFileSync } from 'node:child_process';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { hasAddon } from '../../support/platform.js';
 import { runScript } from '../../support/processes.js';
 import { tempFolder } from '../../support/scoped.js';
 import { note, running } from '../../support/site.js';
@@ -45,6 +47,42 @@ describe.runIf(hasStrace)('on a slow disk', () => {
     expect(site.lines()).toEqual([]);
     await site.start();
     await site.expectOut(['1']);
+  });
+
+  test.runIf(hasAddon)(
+    'a run waits for a file that is opened again while its start is flushed',
+    async () => {
+      const job = { watch: 'in', run: 'cat "$LOOPD_PATH" >> out' };
+      const site = await running({ job }, { ...slow, files: { 'in/.keep': '' } });
+      await site.client.pause('job');
+      site.write({ 'in/file': 'first\n' });
+      await site.expectStates('job', ['queued']);
+      await duringFlush(site, () => site.client.resume('job'));
+      const file = openSync(site.at('in/file'), 'w');
+      writeSync(file, 'half\n');
+      await site.expectStates('job', ['delayed']);
+      writeSync(file, 'rest\n');
+      closeSync(file);
+      await site.expectOut(['half', 'rest']);
+      expect(await site.runs('job')).toMatchObject([{ attempt: 1 }]);
+    },
+  );
+
+  test('no more runs are stored as running than may run', async () => {
+    const files = {
+      'h.js':
+        "import { EventHandler } from 'loopd';\nexport default class extends EventHandler { go() {} }",
+    };
+    const job = { handler: { module: 'h.js', method: 'go' }, concurrency: 8 };
+    const site = await running({ job }, { via: flushes('delay_enter=6ms'), files });
+    const counts = new Set();
+    for (let ended = 0; ended < 400; ) {
+      site.client.post('job').catch(() => {});
+      const [{ running, totals }] = (await site.client.status()).jobs;
+      counts.add(running);
+      ended = totals.succeeded;
+    }
+    expect(Math.max(...counts)).toBeLessThanOrEqual(8);
   });
 
   test('a flush that fails refuses its post, and the daemon goes on', async () => {

@@ -22,7 +22,7 @@ import {
   type TriggerEvent,
   WAITING_STATES,
 } from '../../runs/run.js';
-import type { RunGate, Verdict } from '../../runs/run-gate.js';
+import { type RunGate, SECOND_LOOK_MS, type Verdict } from '../../runs/run-gate.js';
 import { logAttemptEnded } from '../../runs/run-log.js';
 import type { RunTable } from '../../runs/run-table.js';
 import type { Arrival } from '../../runs/shared-limits.js';
@@ -266,7 +266,7 @@ export class LocalQueue implements RunQueue {
       const verdict = lane.gate.screen(tx, run, events);
       if (verdict.kind === 'run') {
         const slot = this.#executor.reserve(lane.job, arrival, verdict.origin) as ExecutionSlot;
-        this.#start(tx, run, verdict.events, slot, lane.job);
+        this.#start(tx, run, verdict.events, slot, lane);
       } else {
         this.#setAside(tx, run, verdict, lane);
         setAside++;
@@ -280,7 +280,7 @@ export class LocalQueue implements RunQueue {
     waiting: Run,
     events: readonly TriggerEvent[],
     slot: ExecutionSlot,
-    job: JobSettings,
+    { job, gate }: Lane,
   ): void {
     tx.afterRollback(() => {
       this.#waitingForSlot.add(job.name);
@@ -289,20 +289,23 @@ export class LocalQueue implements RunQueue {
     const run = this.#runs.put(tx, started(waiting, wallNow()), waiting);
     if (slot.startsProcesses) this.#attempts.begin(tx, run);
     tx.afterCommit(() => {
-      const attempt = this.#draining
-        ? this.#putBack(waiting, run, slot)
-        : slot.execute(run, events).then((outcome) => this.#conclude(run, outcome, job, slot));
+      const isLate = wallNow() - run.at >= SECOND_LOOK_MS;
+      const attempt =
+        this.#draining || (isLate && gate.hasSecondThoughts(events))
+          ? this.#putBack(waiting, run, slot)
+          : slot.execute(run, events).then((outcome) => this.#conclude(run, outcome, job, slot));
       this.#inFlight.add(attempt);
       void attempt.then(() => this.#inFlight.delete(attempt));
     });
   }
 
-  /** For a start that a stop has overtaken on its way to the disk. */
+  /** For a start that a stop, or a writer of its file, has overtaken on its way to the disk. */
   #putBack(waiting: Run, run: Run, slot: ExecutionSlot): Promise<void> {
     slot.release();
     return this.#persist((tx) => {
       this.#attempts.end(tx, run.id);
       this.#runs.put(tx, waiting, run);
+      this.#advance(tx, run.job);
     });
   }
 

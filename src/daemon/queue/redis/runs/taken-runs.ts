@@ -134,7 +134,7 @@ export class TakenRuns {
   }
 
   async #attempt(passage: Passage, run: Run, job: JobSettings): Promise<Release> {
-    const { redis, database, attempts, claims, history } = this.#parts;
+    const { redis, database, attempts, claims, history, served } = this.#parts;
     const { claim, slot } = passage.release;
     if (this.#isDraining) return passage.release;
     const attempt = extended(started(run, wallNow()), { host: hostname() });
@@ -147,7 +147,9 @@ export class TakenRuns {
         isRecorded && database.write((tx) => attempts.begin(tx, attempt)),
       ]),
     );
-    const mayStart = standing === 'held' && claims.hasLease && !this.#isDraining;
+    const isOvertaken =
+      this.#isDraining || served.get(job.name)?.gate.hasSecondThoughts([run.event]);
+    const mayStart = standing === 'held' && claims.hasLease && !isOvertaken;
     const place = mayStart && this.#loans.redeem(passage.loan, job);
     if (!place) return passage.release;
     if (place.startsProcesses && !isRecorded) {

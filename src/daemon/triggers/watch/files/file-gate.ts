@@ -96,6 +96,13 @@ export class FileGate implements RunGate {
     return { kind: 'run', events: [run.event] };
   }
 
+  hasSecondThoughts(events: readonly TriggerEvent[]): boolean {
+    const isReopened = (path: string) =>
+      this.#unfinished.has(path) ||
+      (this.#ledger.isOpen(path) && this.#ledger.look(path)?.isFile());
+    return events.some(({ type, path }) => type === 'written' && path && isReopened(path));
+  }
+
   /** A file goes to the latest definition of the job that watches it. */
   #definitionFor({ origin, id }: Run, events: readonly TriggerEvent[]) {
     if (origin === undefined || origin === this.#job.origin) return { events };
