@@ -5,6 +5,9 @@ import { workerData } from 'node:worker_threads';
 import { importModule } from './threads/import-module.js';
 import type { WorkerSetup } from './threads/launch.js';
 
+const setup = workerData.loopd as WorkerSetup;
 // A failure is reported by the request to spawn, which imports the module again.
-await importModule((workerData.loopd as WorkerSetup).firstModule).catch(() => {});
-await import('./event-handler.js');
+await importModule(setup.firstModule).catch(() => {});
+// A thread that is already served may be ended at any moment, and Node leaks the descriptor of a
+// module that it is opening just then.
+if (!setup.claimed) await import('./event-handler.js');

@@ -4,6 +4,8 @@ import { running } from '../support/site.js';
 
 test('posts that a program makes just before it exits are all sent', async () => {
   const site = await running({ job: { run: 'true' } });
+  // An answer that finds its client gone would end the connection, with the rest unread.
+  site.daemon.child.kill('SIGSTOP');
   await runScript(
     `import { Client } from 'loopd/daemon';
     const client = await Client.connect({ config: '${site.at('loopd.yaml')}' });
@@ -11,6 +13,7 @@ test('posts that a program makes just before it exits are all sent', async () =>
     process.exit();`,
     { env: site.env },
   );
+  site.daemon.child.kill('SIGCONT');
   await site.expectStates('job', Array(3).fill('succeeded'));
 });
 

@@ -6,6 +6,10 @@ import type { Notice, SubscribeOptions, SubscriptionStart } from './notices.js';
 /**
  * The notices of one subscription, for one `for await` loop. They are read from the daemon only as fast
  * as the loop takes them. The loop ends at `close`, and throws NOT_RUNNING if the daemon stops.
+ *
+ * @example
+ * using notices = await client.subscribe({ job: 'report' });
+ * for await (const notice of notices) if (notice.type === 'run') console.log(notice.run.state);
  */
 export class NoticeStream implements AsyncIterable<Notice>, Disposable {
   readonly start: SubscriptionStart;
