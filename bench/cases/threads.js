@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { median, rate, sumBelow, warmTime } from '../support/timing.js';
@@ -328,7 +329,8 @@ export const cases = {
         const Tally = await loadTally();
         const memoryAfter = async (count) => {
           for (let i = 0; i < count; i++) await (await Tally.spawn()).close();
-          globalThis.gc();
+          // The collector gives memory back in the background, and in two steps.
+          for (const _ of [1, 2]) await sleep(500, globalThis.gc());
           return process.memoryUsage().rss;
         };
         const early = await memoryAfter(100);

@@ -55,7 +55,9 @@ function verdictOf(misses, runs) {
 export function toTable(rows, withHeader = true) {
   const range = ({ low, high }) => [...new Set([short(low), short(high)])].join('–');
   const figure = (each) =>
-    each.low === each.high ? short(each.low) : `${short(each.median)} (${range(each)})`;
+    short(each.low) === short(each.high)
+      ? short(each.low)
+      : `${short(each.median)} (${range(each)})`;
   const lines = rows.map(({ title, unit, ours, peers, ratios, target, limit, verdict }) => [
     `${title}, ${unit}`,
     figure(ours),
