@@ -1,32 +1,18 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../../../build/daemon/config/load-config.js';
+import { certificate, hasOpenssl } from '../../../support/certificate.js';
 import { judge } from '../../../support/load-config.js';
-import { available } from '../../../support/platform.js';
 import { Fleet, hasRedis, startRedis } from '../../../support/redis.js';
 import { PASSWORD, PRIMARY, RedisServer } from '../../../support/redis-servers.js';
 import { tempFolder } from '../../../support/scoped.js';
 import { freePort } from '../../../support/site.js';
 
-const hasOpenssl = available('OpenSSL', 'openssl', 'version');
 const JOBS = { job: { run: 'true' } };
 const LOGIN = `:${encodeURIComponent(PASSWORD)}@`;
-
-/** A certificate that is its own authority. It names `localhost`, and no address. */
-function certificate(folder = tempFolder()) {
-  const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name));
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2';
-  const names = ['-subj', '/CN=test', '-addext', 'subjectAltName=DNS:localhost'];
-  execFileSync('openssl', [...request.split(' '), ...names, '-out', cert, '-keyout', key], {
-    stdio: 'ignore',
-  });
-  return { ca: cert, cert, key };
-}
 
 async function tlsSettings({ ca, cert, key }) {
   const files = { 'tls-ca-cert-file': ca, 'tls-cert-file': cert, 'tls-key-file': key };
