@@ -11,7 +11,8 @@ vi.setConfig({ testTimeout: 180_000 });
 
 const MIB = 2 ** 20;
 const jobs = { job: { run: 'true' }, held: { run: HOLD } };
-const capped = { env: { NODE_OPTIONS: '--max-old-space-size=128' } };
+// V8 wants room in the old space for all of the young one, which Node 24 lets grow to 64 MB.
+const capped = { env: { NODE_OPTIONS: '--max-old-space-size=128 --max-semi-space-size=8' } };
 const line = (request) => `${JSON.stringify(request)}\n`;
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
