@@ -70,9 +70,10 @@ describe.runIf(hasRedis)('an ACL', () => {
     expect((await a.runOnce('local')).state).toBe('succeeded');
     await allow('+@all', 'resetkeys', '~other:*');
     await a.expectStatus({ redisProblem: expect.stringMatching(/keys.*Add ~loopd:\*/) });
-    await allow('~*', 'resetpass', '>another');
+    // With the keys still refused, since a connection that is signed in outlasts its password.
+    await allow('resetpass', '>another');
     await a.expectStatus({ redisProblem: expect.stringMatching(/WRONGPASS/) });
-    await allow('>PASSWORD');
+    await allow('~*', '>PASSWORD');
     expect((await a.client.wait(id)).state).toBe('succeeded');
     expect(a.daemon.stderr).toBe('');
   });

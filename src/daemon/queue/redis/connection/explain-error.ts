@@ -4,10 +4,14 @@ import { formatEndpoint, type RedisAddress, type RedisConfig } from '../redis-co
 export const FULL =
   'it is out of memory (OOM), and takes no new runs. Raise maxmemory, or lower history.keep';
 
+/** Redis says the first up to 7.0. Later versions, and Valkey, say the second. */
+const ACL_IN_SCRIPT = /user executing the script|ACL failure in script/;
+
 /** The server is not the one to talk to, or has to be asked afresh what it allows. */
 export function callsForNewConnection(error: unknown): boolean {
-  return /\b(READONLY|MASTERDOWN|MOVED|NOAUTH|NOPERM)\b|user executing the script/.test(
-    messageOf(error),
+  const message = messageOf(error);
+  return (
+    /\b(READONLY|MASTERDOWN|MOVED|NOAUTH|NOPERM)\b/.test(message) || ACL_IN_SCRIPT.test(message)
   );
 }
 
@@ -31,14 +35,18 @@ export function explainError(error: unknown, { address, prefix }: RedisConfig): 
     return 'it does not run scripts. If it is a sentinel, write queue.redis as { sentinels, name }';
   if (/^(ASK|TRYAGAIN)\b/.test(message))
     return "the cluster is moving the fleet's keys to another node";
-  if (/NOPERM.* key|can't access at least one of the keys/.test(message))
+  if (
+    /NOPERM.* key|No permissions to access a key|can't access at least one of the keys/.test(
+      message,
+    )
+  )
     return `its ACL does not allow the fleet's keys (NOPERM). Add ~${prefix}:*`;
   if (/alert certificate required/.test(message))
     return 'it asks for a certificate. Give tls a cert and a key';
   const hint = hintFor(message, tls !== undefined);
   const plain = message
     .replace(
-      / script: \w+, on @user_script.*|, with args beginning with.*|^All sentinels .*? Last error: | and retry is disabled/gs,
+      / script: (\w+, )?on @user_script.*|, with args beginning with.*|^All sentinels .*? Last error: | and retry is disabled/gs,
       '',
     )
     .replace(/\.?\s*$/, hint);

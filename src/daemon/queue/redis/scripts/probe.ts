@@ -11,6 +11,7 @@ local key, refused = KEYS[2], {}
 local samples = {
   TIME = {}, LLEN = { key }, ZCARD = { key }, GET = { key }, XREAD = { 'STREAMS', key, '0' },
   HGET = { key, key }, ZSCORE = { key, key }, SISMEMBER = { key, key }, RPOPLPUSH = { key, key },
+  XADD = { key, '*', key, key },
 }
 for _, command in ipairs(redis.acl_check_cmd and given.commands or {}) do
   local isKnown, isAllowed = pcall(redis.acl_check_cmd, command, unpack(samples[command] or { key, key, key }))
