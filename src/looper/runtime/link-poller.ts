@@ -3,10 +3,9 @@ import { performance } from 'node:perf_hooks';
 import type { Channel, FrameSink } from '../wire/channel.js';
 
 const SPIN_MS = 0.08;
-/** On one core, the other thread's turn has to fit into the wait. */
+/** On a shared core, the other thread's turn has to fit into the wait. */
 const BLOCK_MS = 0.2;
-/** Each spin in vain doubles the number of waits that go straight to parking, up to this. */
-const MAX_SKIPPED_SPINS = 64;
+const MOST_SKIPS = 64;
 
 /** What the runtime needs of a connection to another thread. */
 export interface PolledLink extends FrameSink {
@@ -19,16 +18,31 @@ export interface PolledLink extends FrameSink {
   report(busy: boolean): void;
 }
 
-/** Reads a thread's links, and waits for more frames: first by spinning, then by parking. */
+/** A way of waiting is skipped for twice as long each time that it is in vain. */
+class Backoff {
+  #skips = 0;
+  #nextSkips = 0;
+
+  mayTry(): boolean {
+    return this.#skips-- <= 0;
+  }
+
+  note(hasHelped: boolean): void {
+    this.#skips = hasHelped ? 0 : this.#nextSkips;
+    this.#nextSkips = hasHelped ? 0 : Math.min(2 * this.#nextSkips + 1, MOST_SKIPS);
+  }
+}
+
+/** Reads a thread's links, and waits for more frames: by spinning or blocking, then by parking. */
 export class LinkPoller {
   /** Replaced, never changed, since reading a frame can add a link. */
   links: readonly PolledLink[] = [];
   #cores = 0;
   /** A frame can ask for all links to be read. Its own is then left to the read under way. */
   readonly #beingRead: PolledLink[] = [];
+  readonly #spins = new Backoff();
+  readonly #blocks = new Backoff();
   #spinEnd = 0;
-  #spinsToSkip = 0;
-  #nextSpinsToSkip = 0;
 
   add(link: PolledLink): void {
     this.links = [...this.links, link];
@@ -62,16 +76,14 @@ export class LinkPoller {
    */
   spin(framesRead: number, isRoot: boolean): boolean {
     if (framesRead > 0) {
-      if (this.#spinEnd > 0) this.#nextSpinsToSkip = 0;
+      if (this.#spinEnd > 0) this.#spins.note(true);
       this.#spinEnd = 0;
-    } else if (this.#cores === 1) {
-      return this.#blockBriefly(isRoot);
     } else if (this.#spinEnd === 0) {
-      if (!this.#hasCoreToSpare(isRoot) || this.#spinsToSkip-- > 0) return false;
+      if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry()) return this.#blockBriefly(isRoot);
       this.#spinEnd = performance.now() + SPIN_MS;
     } else if (performance.now() > this.#spinEnd) {
       this.#spinEnd = 0;
-      this.#noteWaitInVain();
+      this.#spins.note(false);
       return false;
     }
     return true;
@@ -85,26 +97,21 @@ export class LinkPoller {
   }
 
   /**
-   * On one core a spin would keep the other thread from running. Blocking hands it the core for less
+   * On a shared core a spin keeps the other thread from running. Blocking hands it the core for less
    * than parking costs, and holds up this thread's timers and I/O by no more than `BLOCK_MS`.
    */
   #blockBriefly(isRoot: boolean): boolean {
     const [link] = this.links;
     if (!link || this.links.length > 1 || link.suspended || (isRoot && !link.hasWork)) return false;
-    if (this.#spinsToSkip-- > 0) return false;
+    if (!this.#blocks.mayTry()) return false;
     const hasFrame = link.channel.block(BLOCK_MS);
-    if (hasFrame) this.#nextSpinsToSkip = 0;
-    else this.#noteWaitInVain();
+    this.#blocks.note(hasFrame);
     return hasFrame;
-  }
-
-  #noteWaitInVain(): void {
-    this.#spinsToSkip = this.#nextSpinsToSkip;
-    this.#nextSpinsToSkip = Math.min(2 * this.#nextSpinsToSkip + 1, MAX_SKIPPED_SPINS);
   }
 
   /** Otherwise spinning holds up the threads that it waits for. Only the root knows who is busy. */
   #hasCoreToSpare(isRoot: boolean): boolean {
+    if (this.#cores === 1) return false;
     if (!isRoot || this.links.length < this.#cores) return true;
     return this.links.filter((link) => link.hasWork).length < this.#cores;
   }
