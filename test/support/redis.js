@@ -50,10 +50,15 @@ class Machine extends Site {
     return expect.poll(find).toMatchObject(fields);
   }
 
-  /** Waits until a run that was posted here has gone to Redis. */
+  /** Until then no other machine knows of them, though `queued` counts them here. */
+  expectForwarded(job) {
+    return expect.poll(() => this.runs(job, 'forwarding')).toEqual([]);
+  }
+
+  /** Posts a run here, and waits until it has gone to Redis. */
   async forward(job, options) {
     const run = await this.client.post(job, options);
-    await expect.poll(() => this.runs(job, 'forwarding')).toEqual([]);
+    await this.expectForwarded(job);
     return run;
   }
 }

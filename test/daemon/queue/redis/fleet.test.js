@@ -46,10 +46,11 @@ describe.runIf(hasRedis)('on Redis', () => {
       [...'abcdef'].map((payload, i) => [a, b][i % 2].post('one:at a time', { payload })),
     );
     const later = await b.post('one:at a time', { payload: 'later', delay: 1e9 });
+    for (const site of sites) await site.expectForwarded('one:at a time');
     await expect
       .poll(async () => (await a.status()).jobs[0])
       .toMatchObject({ queued: 6, delayed: 1, running: 0 });
-    await expect.poll(async () => (await a.show(posts[1].id)).state).toBe('queued');
+    expect((await a.show(posts[1].id)).state).toBe('queued');
     await a.cancel(posts[1].id);
     await b.resume('one:at a time');
     const ended = await Promise.all(posts.map(({ id }) => b.wait(id)));

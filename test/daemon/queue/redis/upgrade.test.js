@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { expectNoRepeats, Fleet, hasRedis, startRedis } from '../../../support/redis.js';
 import { hasRelease, releasedPackage } from '../../../support/released.js';
 import { HOLD, note } from '../../../support/site.js';
@@ -36,6 +36,7 @@ describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
     const [redis, fleet] = [await startRedis(), new Fleet(JOBS, { history: { keep: 3 } })];
     const old = await startReleased(fleet, redis);
     const done = await old.runOnce('job', 'done');
+    await old.expectStates('job', ['succeeded']);
     await old.client.cancel((await old.forward('job', { payload: 'no', delay: 1e6 })).id);
     await old.expectStates('job', ['succeeded', 'cancelled']);
     await old.client.pause('job');
@@ -69,8 +70,11 @@ describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
   }, 120_000);
 
   test('both work in one fleet, and either goes on alone', async () => {
-    const [redis, fleet] = [await startRedis(), new Fleet(JOBS)];
-    const [recent] = await fleet.start(redis.url);
+    const run = `echo $MACHINE >> takers; ${HOLD.replace('-e go', '-e shared')}; ${JOBS.job.run}`;
+    const fleet = new Fleet({ ...JOBS, job: { ...JOBS.job, run } });
+    const redis = await startRedis();
+    const recent = await fleet.machine(redis.url, { maxRunning: 2 }).start();
+    await recent.expectStatus({ redis: 'connected' });
     const later = () => redis.call('zrange', 'loopd:later:repeat', 0, -1, 'withscores');
     const schedulers = await later();
     const old = await startReleased(fleet, redis);
@@ -81,13 +85,21 @@ describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
     const runs = await Promise.all(
       payloads.map((payload, i) => both[i % 2].client.post('job', { payload })),
     );
+    for (const each of both) await each.expectForwarded('job');
     await recent.expectJob('job', { queued: 60 });
+    // Either could take all four places and keep them, so each is made to take two.
+    old.daemon.child.kill('SIGSTOP');
+    onTestFinished(() => void old.daemon.child.kill('SIGCONT'));
     await recent.client.resume('job');
+    await expect.poll(() => fleet.shared.lines('takers')).toEqual([...'00']);
+    old.daemon.child.kill('SIGCONT');
+    await expect.poll(() => fleet.shared.lines('takers')).toEqual([...'0011']);
+    fleet.shared.write({ shared: '' });
     await Promise.all(runs.map(({ id }, i) => both[(i >> 1) % 2].client.wait(id)));
     expect(fleet.shared.lines().sort()).toEqual(payloads.toSorted());
     for (const each of both) {
-      expect(await each.runs('job', 'succeeded')).toHaveLength(60);
-      expect(each.log.filter((line) => line === 'started: post').length).toBeGreaterThan(0);
+      // The release answers a wait before it tells Redis.
+      await expect.poll(() => each.runs('job', 'succeeded')).toHaveLength(60);
       expect(await each.runOnce('flaky')).toMatchObject({ state: 'succeeded', attempt: 3 });
     }
     await expectSlotsToGoOn(fleet);
