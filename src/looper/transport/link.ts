@@ -8,6 +8,7 @@ import { runtime } from '../runtime/thread-runtime.js';
 import { timeline } from '../time/timeline.js';
 import { Channel, type ChannelEnd, createChannel } from '../wire/channel.js';
 import { Counter } from '../wire/counters.js';
+import { hasClosed } from '../wire/port-messages.js';
 import { Inbox, type WireTiming } from './inbox.js';
 import { printLoss, reportOrphanedEvents, trackEvents } from './lost-events.js';
 import { Outbox, type Request } from './outbox.js';
@@ -83,8 +84,11 @@ export class Link implements PolledLink {
 
   /** Connects to a thread that somebody else started, whose end shows only in its port closing. */
   static #toPeer(thread: string, end: ChannelEnd): void {
+    // A port can arrive, and close unheard, before the frame that it belongs to is read.
+    const isGone = hasClosed(end.port);
     const link = new Link(thread, end);
-    end.port.on('close', () => link.onEnded());
+    if (isGone) queueMicrotask(() => link.onEnded());
+    else end.port.on('close', () => link.onEnded());
   }
 
   static readonly #endNotices: EndNotices = {

@@ -48,6 +48,14 @@ class Sequence<T> {
 
 type Message = ClonedMessage | ShortMessage | SharedArrayBuffer | Error;
 
+/** Whether the port has had its 'close'. Node shows that only by refusing to reference it. */
+export function hasClosed(port: MessagePort & { hasRef?(): boolean }): boolean {
+  port.ref();
+  const isClosed = port.hasRef?.() === false;
+  port.unref();
+  return isClosed;
+}
+
 export class PortMessages {
   /** Whether what was last asked for has not come, and still can. */
   awaited = false;
