@@ -6,9 +6,9 @@ import { tempFolder } from './scoped.js';
 
 /**
  * Runs the program `main`, which finds the fixture in `../worker`. The side that `released` names,
- * 'main' or 'worker', imports the first release, and the other imports this build.
+ * 'main' or 'worker', imports the release at `commit` or the first, and the other imports this build.
  */
-export function runWithTwoCopies(released, main, fixture) {
+export function runWithTwoCopies(released, main, fixture, commit) {
   const folder = tempFolder({
     'package.json': '{ "type": "module" }',
     'main/main.js': main,
@@ -17,7 +17,7 @@ export function runWithTwoCopies(released, main, fixture) {
     'worker/node_modules/.keep': '',
   });
   for (const side of ['main', 'worker']) {
-    const copy = side === released ? releasedPackage() : root;
+    const copy = side === released ? releasedPackage(commit) : root;
     symlinkSync(copy, join(folder, side, 'node_modules/loopd'));
   }
   return run(process.execPath, ['main/main.js'], { cwd: folder });

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import type { Channel, FrameSink } from '../wire/channel.js';
+import { FloodWatch } from './flood-watch.js';
 
 const SPIN_MS = 0.08;
 /** On a shared core, the other thread's turn has to fit into the wait. */
@@ -33,7 +34,7 @@ class Backoff {
   }
 }
 
-/** Reads a thread's links, and waits for more frames: by spinning or blocking, then by parking. */
+/** Reads a thread's links, and waits for more frames: by dozing, spinning or blocking, then by parking. */
 export class LinkPoller {
   /** Replaced, never changed, since reading a frame can add a link. */
   links: readonly PolledLink[] = [];
@@ -42,6 +43,7 @@ export class LinkPoller {
   readonly #beingRead: PolledLink[] = [];
   readonly #spins = new Backoff();
   readonly #blocks = new Backoff();
+  readonly #flood = new FloodWatch();
   #spinEnd = 0;
 
   add(link: PolledLink): void {
@@ -75,11 +77,15 @@ export class LinkPoller {
    * since a reply is often microseconds away.
    */
   spin(framesRead: number, isRoot: boolean): boolean {
+    this.#flood.noteRead(framesRead);
     if (framesRead > 0) {
       if (this.#spinEnd > 0) this.#spins.note(true);
       this.#spinEnd = 0;
     } else if (this.#spinEnd === 0) {
-      if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry()) return this.#blockBriefly(isRoot);
+      const channel = this.#onlyChannel(isRoot);
+      if (channel && this.#flood.beginDoze(channel.framesSent)) return channel.doze(BLOCK_MS);
+      if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry())
+        return this.#blockBriefly(channel);
       this.#spinEnd = performance.now() + SPIN_MS;
     } else if (performance.now() > this.#spinEnd) {
       this.#spinEnd = 0;
@@ -96,15 +102,19 @@ export class LinkPoller {
     return !open.some(({ channel }) => channel.hasMore);
   }
 
+  /** The one channel that a frame can come from, if there is just one. */
+  #onlyChannel(isRoot: boolean): Channel | undefined {
+    const link = this.links.length === 1 ? this.links[0] : undefined;
+    return !link || link.suspended || (isRoot && !link.hasWork) ? undefined : link.channel;
+  }
+
   /**
    * On a shared core a spin keeps the other thread from running. Blocking hands it the core for less
    * than parking costs, and holds up this thread's timers and I/O by no more than `BLOCK_MS`.
    */
-  #blockBriefly(isRoot: boolean): boolean {
-    const [link] = this.links;
-    if (!link || this.links.length > 1 || link.suspended || (isRoot && !link.hasWork)) return false;
-    if (!this.#blocks.mayTry()) return false;
-    const hasFrame = link.channel.block(BLOCK_MS);
+  #blockBriefly(channel: Channel | undefined): boolean {
+    if (!channel || !this.#blocks.mayTry()) return false;
+    const hasFrame = channel.block(BLOCK_MS);
     this.#blocks.note(hasFrame);
     return hasFrame;
   }

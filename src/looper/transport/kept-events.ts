@@ -20,6 +20,8 @@ const SMALLEST_PAGE = 64;
 const LARGEST_PAGE = 4096;
 /** A page ends early at this weight, so that large spare copies are not kept for long. */
 const HEAVIEST_PAGE = 2 ** 16;
+/** Packed copies are objects, which cost the garbage collector little only if they die young. */
+const MOST_PACKED = 32;
 const MOST_EMPTY_PAGES = 128;
 const FIRST_TRIM_MS = 250;
 
@@ -202,7 +204,8 @@ export class KeptEvents {
   }
 
   #hasRoom(page: Page): boolean {
-    return page.weight < HEAVIEST_PAGE && this.#ticketsUsed < this.#tickets.length;
+    const isLight = page.weight < HEAVIEST_PAGE && page.spares.packedCount < MOST_PACKED;
+    return isLight && this.#ticketsUsed < this.#tickets.length;
   }
 
   #newPage(): Page {

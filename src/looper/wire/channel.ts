@@ -1,9 +1,9 @@
 // An ordered, two-way stream of frames between two threads.
 //
-// A frame is [header, a, b, value…]. A value that the compact encoding declines goes over the
-// MessagePort as a ClonedMessage, and leaves a frame that marks its position in the order:
-// [header | CLONED, a, b, weight]. The message is sent first. If it has not come by the time
-// that its frame is read, the frame and all behind it wait.
+// A frame is [header, a, b, value…]. A value that the compact encoding declines, or whose
+// encoding is very large, goes over the MessagePort as a ClonedMessage. It leaves a frame that
+// marks its position in the order: [header | CLONED, a, b, weight]. The message is sent first. If
+// it has not come by the time that its frame is read, the frame and all behind it wait.
 
 import { types } from 'node:util';
 import type { MessagePort } from 'node:worker_threads';
@@ -11,14 +11,16 @@ import { CloneError, messageOf } from '../../base/errors.js';
 import type { ChannelEnd, Direction } from './channel-ends.js';
 import { unpack } from './cloned-message.js';
 import { Counter, REVISION } from './counters.js';
-import { Decoder } from './decoder.js';
-import { copyWords, DECLINED, Encoder, encodeNumber, MAX_NUMBER_WORDS } from './encoding.js';
+import { Decoder, decodeLarge, type LargeEncoding } from './decoder.js';
+import { Encoder, encodeNumber, MAX_NUMBER_WORDS } from './encoding.js';
 import { Packer } from './packer.js';
 import { PortMessages } from './port-messages.js';
 import { createRing, frameHeader, frameKind, frameLength, RingReader, RingWriter } from './ring.js';
+import { DECLINED, scratch, USUAL_WORDS } from './scratch.js';
 import './shared-errors.js';
 import { KeptValue } from './snapshot.js';
 import type { SpareCopies } from './spare-copies.js';
+import { moveToShared } from './word-copies.js';
 
 export { type ChannelEnd, createChannel } from './channel-ends.js';
 
@@ -168,6 +170,13 @@ export class Channel {
     return this.hasMore;
   }
 
+  /** As `block`, but BULK frames do not end the wait. They gather, and cost their sender no wake-up. */
+  doze(ms: number): boolean {
+    if (this.#parked) return this.block(ms); // A parked wait must hear of every frame.
+    if (this.#readable && !this.#messages.awaited) this.#reader.doze(ms);
+    return this.hasMore;
+  }
+
   /** Lets go of every ring, since a reference that a user keeps may keep this. */
   close(): void {
     this.#wake = undefined;
@@ -191,7 +200,7 @@ export class Channel {
     words[at + 1] = a;
     words[at + 2] = b;
     this.framesSent++;
-    this.#writer.commit(length);
+    this.#writer.commit(length, (kind & ~CLONED) === BULK);
     this.#onSend();
     return length;
   }
@@ -209,10 +218,11 @@ export class Channel {
       const packed = new Packer(value, this.#recipient, transfer, this.#encoder.takeAlreadyRead());
       return this.#sendCloned(kind, a, b, packed, spares);
     }
+    if (scratch.limit > USUAL_WORDS) return this.#sendLarge(kind, a, b, encoded, spares);
     const at = this.#writer.reserve(HEADER_WORDS + encoded);
     const { words } = this.#writer;
     if (spares) spares.addEncoded(this.#encoder, encoded, words, at + HEADER_WORDS);
-    else copyWords(this.#encoder.words, encoded, words, at + HEADER_WORDS);
+    else moveToShared(scratch.words, encoded, words, at + HEADER_WORDS);
     return this.#publish(at, HEADER_WORDS + encoded, kind, a, b);
   }
 
@@ -227,7 +237,18 @@ export class Channel {
     }
     packed.useUpMarks();
     spares?.addPacked(spare);
-    const weight = Math.min(Math.ceil(bytes / 4), HEAVIEST);
+    return this.#markPosition(kind, a, b, Math.min(Math.ceil(bytes / 4), HEAVIEST));
+  }
+
+  /** A ring that could hold it would stay that large. */
+  #sendLarge(kind: number, a: number, b: number, length: number, spares?: SpareCopies): number {
+    const value = this.#encoder.takeLarge(length);
+    spares?.addLarge(value);
+    this.#messages.sendValue({ value, standIns: [], isEncoded: true }, [value.words.buffer], false);
+    return this.#markPosition(kind, a, b, length);
+  }
+
+  #markPosition(kind: number, a: number, b: number, weight: number): number {
     const at = this.#writer.reserve(HEADER_WORDS + 1);
     this.#writer.words[at + HEADER_WORDS] = weight;
     this.#publish(at, HEADER_WORDS + 1, kind | CLONED, a, b);
@@ -257,7 +278,7 @@ export class Channel {
     let value: unknown;
     try {
       if (message instanceof Error) throw message;
-      value = unpack(message);
+      value = message.isEncoded ? decodeLarge(message.value as LargeEncoding) : unpack(message);
     } catch (cause) {
       const problem = `Cannot receive this from another thread: ${messageOf(cause)}`;
       sink.onUnreadable(kind, a, b, new CloneError(problem, { cause }), weight);

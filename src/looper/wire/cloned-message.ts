@@ -39,6 +39,8 @@ export interface ClonedMessage {
   readonly standIns: readonly Placeholder[];
   /** Likewise, the byte arrays in `value` that stand for Buffers. */
   buffers?: readonly Uint8Array[];
+  /** From revision 3, says that `value` is a `LargeEncoding`. */
+  readonly isEncoded?: boolean;
   /** How many messages the channel had sent before this one. */
   readonly n?: number;
 }

@@ -1,10 +1,11 @@
 // Reads the compact encoding, which tags.ts describes.
 
 import { Buffer } from 'node:buffer';
-import { CONSTANTS, Tag, TYPED_ARRAYS } from './tags.js';
+import { CONSTANTS, HAS_REPEATS, Tag, VIEW_CLASSES, WideTag } from './tags.js';
+import { fillFromShared } from './word-copies.js';
 
 const { INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
-const { MAP, SET, TYPED } = Tag;
+const { MAP, SET, TYPED, WIDE, AGAIN } = Tag;
 
 const NO_WORDS = new Int32Array(0);
 const NO_BYTES = Buffer.alloc(0);
@@ -22,12 +23,28 @@ function asPropertyName(key: string): string {
   return Object.keys({ [key]: 0 })[0] as string;
 }
 
+function viewClass(kind: number): Float64ArrayConstructor {
+  return VIEW_CLASSES[kind] as Float64ArrayConstructor;
+}
+
+/** A value that is too large for a ring, with all that is needed to read it. */
+export interface LargeEncoding {
+  readonly words: Int32Array;
+  readonly keys: readonly string[];
+}
+
+export function decodeLarge({ words, keys }: LargeEncoding): unknown {
+  return new Decoder(keys.map(asPropertyName)).decode(words, 0);
+}
+
 export class Decoder {
   readonly #keys: string[];
   readonly #learnsKeys: boolean;
   #words: Int32Array = NO_WORDS;
   #bytes: Buffer = NO_BYTES;
   #at = 0;
+  /** Those made so far, while a value that repeats some is read. */
+  #objects: (object | undefined)[] | undefined = undefined;
 
   /** @param keys An encoder's table, to decode its values on its own thread and in any order. */
   constructor(keys?: string[]) {
@@ -52,7 +69,22 @@ export class Decoder {
       this.#bytes = Buffer.from(words.buffer);
     }
     this.#at = at;
-    return this.#value();
+    return words[at] === HAS_REPEATS ? this.#valueWithRepeats() : this.#value();
+  }
+
+  #valueWithRepeats(): unknown {
+    this.#at++;
+    this.#objects = [];
+    try {
+      return this.#value();
+    } finally {
+      this.#objects = undefined;
+    }
+  }
+
+  #made<T extends object>(object: T): T {
+    this.#objects?.push(object);
+    return object;
   }
 
   #value(): unknown {
@@ -77,7 +109,7 @@ export class Decoder {
       case OBJECT:
         return this.#object(operand);
       case ARRAY: {
-        const list: unknown[] = [];
+        const list = this.#made<unknown[]>([]);
         for (let i = 0; i < operand; i++) list.push(this.#value());
         return list;
       }
@@ -86,18 +118,20 @@ export class Decoder {
       case SET:
         return this.#set(operand);
       case DATE:
-        return new Date(this.#value() as number);
-      case BYTES:
-        return new Uint8Array(this.#byteRange(operand));
-      case TYPED: {
-        const TypedArray = TYPED_ARRAYS[operand & 15] as Float64ArrayConstructor;
-        return new TypedArray(new Uint8Array(this.#byteRange(operand >> 4)).buffer);
+        return this.#made(new Date(this.#value() as number));
+      case BYTES: {
+        const bytes = this.#fill(new Uint8Array(operand));
+        this.#objects?.push(bytes, bytes.buffer);
+        return bytes;
       }
-      case BUFFER: {
-        const buffer = Buffer.alloc(operand); // Unlike `from`, this never uses the pool.
-        buffer.set(this.#byteRange(operand));
-        return buffer;
-      }
+      case TYPED:
+        return new (viewClass(operand & 15))(this.#fill(new Uint8Array(operand >> 4)).buffer);
+      case BUFFER:
+        return this.#made(this.#fill(Buffer.allocUnsafeSlow(operand))); // It never uses the pool.
+      case WIDE:
+        return this.#wide(word & 255, word >> 8);
+      case AGAIN:
+        return this.#objects?.[operand];
       default:
         return CONSTANTS[operand];
     }
@@ -105,7 +139,7 @@ export class Decoder {
 
   /** V8 learns a store by its place in the code. In a flood, each of these sees only one key. */
   #object(fields: number): object {
-    const object: Record<string, unknown> = {};
+    const object = this.#made<Record<string, unknown>>({});
     if (fields > 0) object[this.#key()] = this.#value();
     if (fields > 1) object[this.#key()] = this.#value();
     if (fields > 2) object[this.#key()] = this.#value();
@@ -122,21 +156,31 @@ export class Decoder {
   }
 
   #map(items: number): Map<unknown, unknown> {
-    const map = new Map();
+    const map = this.#made(new Map());
     for (let i = 0; i < items; i += 2) map.set(this.#value(), this.#value());
     return map;
   }
 
   #set(size: number): Set<unknown> {
-    const set = new Set();
+    const set = this.#made(new Set());
     for (let i = 0; i < size; i++) set.add(this.#value());
     return set;
   }
 
-  #byteRange(length: number): Uint8Array {
+  #wide(tag: number, operand: number): unknown {
+    if (tag === WideTag.BIGINT) return BigInt(this.#value() as string);
+    if (tag === WideTag.MEMORY) return this.#made(this.#fill(new Uint8Array(operand)).buffer);
+    const place = (this.#objects?.push(undefined) ?? 0) - 1; // A view comes before its buffer.
+    const [offset, length] = [this.#words[this.#at++], this.#words[this.#at++]];
+    const view = new (viewClass(operand))(this.#value() as ArrayBuffer, offset, length);
+    if (this.#objects) this.#objects[place] = view;
+    return view;
+  }
+
+  #fill<T extends Uint8Array>(bytes: T): T {
     const start = 4 * this.#at;
-    this.#at += (length + 3) >> 2;
-    return this.#bytes.subarray(start, start + length);
+    this.#at += (bytes.length + 3) >> 2;
+    return fillFromShared(bytes, this.#bytes, start);
   }
 
   #string(length: number): string {

@@ -2,28 +2,36 @@
 
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { checkShareable } from '../../base/unshareable.js';
+import {
+  beginView,
+  encodeBuffer,
+  encodeMemory,
+  encodeWholeBytes,
+  isWholeBytes,
+} from './binary-encoding.js';
+import { shareableFor } from './cloned-message.js';
 import { REVISION } from './counters.js';
-import { Decoder } from './decoder.js';
-import { type AlreadyRead, itemsOfMap, itemsOfSet, looksPlain } from './graph-copier.js';
-import { isArguments } from './object-kind.js';
+import { Decoder, type LargeEncoding } from './decoder.js';
+import { type AlreadyRead, hasHoles, itemsOfMap, itemsOfSet, looksPlain } from './graph-copier.js';
+import { isArguments, kindOf } from './object-kind.js';
 import { recoverReads, type Unfinished } from './recover-reads.js';
-import { CONSTANTS, Tag, TYPED_ARRAYS } from './tags.js';
+import { DECLINED, endOfPiece, makeRoom, scratch, seen, shrink } from './scratch.js';
+import { CONSTANTS, HAS_REPEATS, Tag, WideTag } from './tags.js';
 import { markOf } from './transfer.js';
 
-const { CONSTANT, INTEGER, DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
-const { MAP, SET, TYPED } = Tag;
+const { CONSTANT, INTEGER, DOUBLE, STRING, DATE, ARRAY, OBJECT, KEY, NEW_KEY } = Tag;
+const { MAP, SET, AGAIN } = Tag;
 
-export const DECLINED = -1;
-/** What is written before a value is declined is wasted, so this is small. */
-const USUAL_WORDS = 2048;
-/** Maps and sets raise the limit by their size, up to this, because the port is slow for them. */
-const MAX_WORDS = 2 ** 18;
-const WORDS_PER_ITEM = 16;
-/** A map or a set with more is not likely to fit. */
-const MAX_ITEMS = 2 ** 15;
-const MAX_OBJECTS = 128;
+/** What is written before a value is declined is wasted, so after several, some are not tried. */
+const DECLINES_PER_SKIP = 4;
+const MOST_SKIPS = 64;
+const MOST_STRING_BYTES = 2 ** 13;
+const MAX_DEPTH = 200;
 const MAX_KEYS = 2048;
 const LONGEST_TABLE_KEY = 64;
+/** An object with more fields is a dictionary, whose keys would only fill the table. */
+const MOST_TABLE_FIELDS = 128;
 /** Up to this length a loop beats a call into Node. */
 const SHORT_STRING = 24;
 
@@ -45,26 +53,10 @@ export function encodeNumber(value: number, words: Int32Array, at: number): numb
   return at + 3;
 }
 
-/** Up to this many words, a loop copies them sooner than a view of them is made. */
-export const LONGEST_LOOP = 64;
-
-/** Copies the first `length` words. */
-export function copyWords(from: Int32Array, length: number, to: Int32Array, at: number): void {
-  if (length > LONGEST_LOOP) to.set(from.subarray(0, length), at);
-  else for (let i = 0; i < length; i++) to[at + i] = from[i] as number;
-}
-
-// A thread encodes one value at a time, so all its encoders work in the same memory. The slack in
-// `words` lets a small value be written without a check.
-const words = new Int32Array(MAX_WORDS + 4);
-const bytes = Buffer.from(words.buffer);
-const seen: (object | undefined)[] = new Array(MAX_OBJECTS).fill(undefined);
 const unfinished: Unfinished[] = [];
-const state = { busy: false, seenCount: 0, limit: USUAL_WORDS };
+const state = { busy: false, depth: 0, hasRepeats: false };
 
 export class Encoder {
-  /** The last value that any encoder encoded. */
-  readonly words = words;
   /** The keys sent so far. */
   readonly keys: string[] = [];
   readonly #keyIndex = new Map<string, number>();
@@ -74,6 +66,9 @@ export class Encoder {
   readonly #decoder = new Decoder(this.keys);
   readonly #readerRevision: () => number;
   #alreadyRead: AlreadyRead | undefined;
+  #declinesInARow = 0;
+  #skips = 0;
+  #keysBefore = 0;
 
   /** @param readerRevision Says which tags the reader is known to understand. */
   constructor(readerRevision: () => number = () => REVISION) {
@@ -81,26 +76,39 @@ export class Encoder {
   }
 
   /**
-   * Returns the length in words, or DECLINED. The result must then be sent, since it may define
-   * keys. An array given here is a list of arguments, known to have no holes or extra fields.
+   * Writes to `scratch`, and returns the length in words, or DECLINED. The result must then be sent,
+   * since it may define keys, unless `takeLarge` takes it. An array given here is a list of
+   * arguments, known to have no holes or extra fields.
    */
   encode(value: unknown): number {
     if (state.busy) return DECLINED; // A getter is posting in the middle of a post.
     if (typeof value !== 'object') return this.#value(value, 0);
-    const keyCount = this.keys.length;
+    if (this.#skips > 0) {
+      this.#skips--;
+      return DECLINED;
+    }
+    this.#keysBefore = this.keys.length;
     let length = DECLINED;
     state.busy = true;
+    scratch.mayGrow = this.#readerRevision() >= 3;
     try {
-      length = Array.isArray(value) ? this.#elements(value, 0) : this.#value(value, 0);
-      if (unfinished.length > 0)
-        this.#alreadyRead = recoverReads(words, this.#decoder, seen, unfinished);
-      return length;
+      length = Array.isArray(value) ? this.#arguments(value) : this.#value(value, 0);
+      if (length === DECLINED) return this.#decline();
+      this.#declinesInARow = 0;
+      return state.hasRepeats ? announceRepeats(length) : length;
     } finally {
-      state.busy = false;
-      state.limit = USUAL_WORDS;
-      while (state.seenCount > 0) seen[--state.seenCount] = undefined;
-      if (length === DECLINED) this.#rollBack(keyCount);
+      state.busy = state.hasRepeats = false;
+      state.depth = 0;
+      seen.clear();
+      if (length === DECLINED) this.#rollBack();
     }
+  }
+
+  /** Must follow an `encode` that made `scratch` grow. No later value depends on this one's keys. */
+  takeLarge(length: number): LargeEncoding {
+    const large = { words: scratch.words.subarray(0, length), keys: this.keys.slice() };
+    this.#rollBack();
+    return large;
   }
 
   /** After DECLINED, the fields that were read on the way, so that no getter has to run twice. */
@@ -110,25 +118,35 @@ export class Encoder {
     return read;
   }
 
-  #rollBack(keyCount: number): void {
+  #decline(): number {
+    this.#skips = Math.min(Math.floor(++this.#declinesInARow / DECLINES_PER_SKIP), MOST_SKIPS);
+    if (unfinished.length > 0)
+      this.#alreadyRead = recoverReads(scratch.words, this.#decoder, seen.list, unfinished);
+    return DECLINED;
+  }
+
+  #rollBack(): void {
+    shrink();
     while (unfinished.length > 0) unfinished.pop();
-    while (this.keys.length > keyCount) this.#keyIndex.delete(this.keys.pop() as string);
+    while (this.keys.length > this.#keysBefore) this.#keyIndex.delete(this.keys.pop() as string);
   }
 
   #value(value: unknown, at: number): number {
-    if (at >= state.limit) return DECLINED;
-    if (typeof value === 'number') return encodeNumber(value, words, at);
+    if (!makeRoom(at + 1)) return DECLINED;
+    if (typeof value === 'number') return encodeNumber(value, scratch.words, at);
     if (typeof value === 'string') return this.#string(STRING, value, at);
     if (typeof value === 'object' && value !== null) return this.#object(value, at);
+    if (typeof value === 'bigint') return this.#bigint(value, at);
     const constant = CONSTANTS.indexOf(value as boolean);
-    words[at] = (constant << 4) | CONSTANT;
+    scratch.words[at] = (constant << 4) | CONSTANT;
     return constant < 0 ? DECLINED : at + 1;
   }
 
   #string(tag: number, text: string, at: number): number {
     const { length } = text;
-    const end = at + 1 + ((length + 1) >> 1);
-    if (end > state.limit) return DECLINED;
+    const end = endOfPiece(at, 2 * length, MOST_STRING_BYTES);
+    if (end === DECLINED) return DECLINED;
+    const { words, bytes } = scratch;
     words[at] = (length << 4) | tag;
     if (length > SHORT_STRING) {
       bytes.write(text, 4 * (at + 1), 'utf16le');
@@ -141,48 +159,74 @@ export class Encoder {
     return end;
   }
 
+  #bigint(value: bigint, at: number): number {
+    const isSmall = BigInt.asIntN(256, value) === value; // Digits are slow for a huge one.
+    if (!isSmall || this.#readerRevision() < 3) return DECLINED;
+    scratch.words[at] = WideTag.BIGINT;
+    return this.#string(STRING, `${value}`, at + 1);
+  }
+
   #object(value: object, at: number): number {
-    if (!markSeen(value) || types.isProxy(value) || markOf(value)) return DECLINED;
+    const place = seen.meet(value);
+    if (place >= 0) return this.#again(place, at);
+    if (state.depth === MAX_DEPTH || types.isProxy(value) || markOf(value)) return DECLINED;
     const prototype = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype) {
-      return isArguments(value) ? DECLINED : this.#fields(value as Record<string, unknown>, at);
-    }
-    if (prototype === Array.prototype && Array.isArray(value)) {
-      return value.length < USUAL_WORDS && isDense(value) ? this.#elements(value, at) : DECLINED;
-    }
+    state.depth++;
+    const isPlain = prototype === Object.prototype && !isArguments(value);
+    const end = isPlain ? this.#fields(value, at) : this.#instance(value, prototype, at);
+    state.depth--;
+    return end;
+  }
+
+  #again(place: number, at: number): number {
+    if (this.#readerRevision() < 3) return DECLINED;
+    state.hasRepeats = true;
+    scratch.words[at] = (place << 4) | AGAIN;
+    return at + 1;
+  }
+
+  #instance(value: object, prototype: object | null, at: number): number {
+    if (prototype === Array.prototype && Array.isArray(value)) return this.#array(value, at);
     if (prototype === Date.prototype) return this.#date(value, at);
     if (prototype === Map.prototype) return this.#collection(MAP, value, at);
     if (prototype === Set.prototype) return this.#collection(SET, value, at);
-    if (prototype === Buffer.prototype) return this.#byteArray(BUFFER, value, at);
-    if (prototype === Uint8Array.prototype) return this.#byteArray(BYTES, value, at);
-    return types.isTypedArray(value) ? this.#typedArray(value, prototype, at) : DECLINED;
+    if (ArrayBuffer.isView(value)) return this.#view(value, prototype, at);
+    if (prototype === ArrayBuffer.prototype)
+      return this.#readerRevision() < 3 ? DECLINED : encodeMemory(value, at);
+    if (kindOf(value) !== 'record' || shareableFor(value)) return DECLINED;
+    checkShareable(prototype);
+    return this.#fields(value, at);
   }
 
-  #elements(list: unknown[], at: number): number {
+  #arguments(list: unknown[]): number {
+    seen.meet(list);
+    return this.#items(ARRAY, list, list, 0);
+  }
+
+  #array(list: unknown[], at: number): number {
     const { length } = list;
-    words[at] = (length << 4) | ARRAY;
-    let next = at + 1;
-    for (let i = 0; i < length; i++) {
-      const item = list[i];
-      next = this.#value(item, next);
-      if (next !== DECLINED) continue;
-      unfinished.push({ object: list, at, count: i, declined: item, keysLeft: undefined });
-      break;
-    }
-    return next;
+    if (hasHoles(list)) return DECLINED;
+    // It has any extra fields too, and unlike `Object.keys` it makes no string for each index.
+    const items = Object.values(list);
+    if (items.length === length) return this.#items(ARRAY, list, items, at);
+    const keysLeft = Object.keys(list);
+    unfinished.push({ object: list, at, count: 0, declined: items[0], keysLeft, items });
+    return DECLINED;
   }
 
   #collection(tag: number, object: object, at: number): number {
     const isReal = tag === MAP ? types.isMap(object) : types.isSet(object);
     if (!isReal || this.#readerRevision() < 2) return DECLINED;
-    const items = tag === MAP ? itemsOfMap(object) : itemsOfSet(object);
+    return this.#items(tag, object, tag === MAP ? itemsOfMap(object) : itemsOfSet(object), at);
+  }
+
+  #items(tag: number, object: object, items: readonly unknown[], at: number): number {
     const { length } = items;
-    state.limit = Math.min(state.limit + WORDS_PER_ITEM * length, MAX_WORDS);
-    words[at] = (length << 4) | tag;
+    scratch.words[at] = (length << 4) | tag;
     let next = at + 1;
     for (let i = 0; i < length; i++) {
       const item = items[i];
-      next = length > MAX_ITEMS ? DECLINED : this.#value(item, next);
+      next = this.#value(item, next);
       if (next !== DECLINED) continue;
       unfinished.push({ object, at, count: i, declined: item, keysLeft: undefined, items });
       break;
@@ -190,7 +234,7 @@ export class Encoder {
     return next;
   }
 
-  #fields(object: Record<string, unknown>, at: number): number {
+  #fields(object: object, at: number): number {
     let count = 0;
     let next = at + 1;
     let keysLeft: string[] | undefined;
@@ -201,8 +245,8 @@ export class Encoder {
         keysLeft.push(key); // Listing them anew would show those that a getter has added.
         continue;
       }
-      const value = object[key];
-      next = this.#key(key, next);
+      const value = (object as Record<string, unknown>)[key];
+      next = this.#key(key, count, next);
       if (next !== DECLINED) next = this.#value(value, next);
       if (next !== DECLINED) {
         count++;
@@ -211,22 +255,26 @@ export class Encoder {
         unfinished.push({ object, at, count, declined: value, keysLeft });
       }
     }
-    words[at] = (count << 4) | OBJECT;
+    scratch.words[at] = (count << 4) | OBJECT;
     return count > 0 || looksPlain(object) ? next : DECLINED;
   }
 
-  #key(key: string, at: number): number {
+  #key(key: string, position: number, at: number): number {
     const { keys } = this;
     const guess = this.#keyAfter[this.#lastKey] as number;
     const index = guess < keys.length && keys[guess] === key ? guess : this.#keyIndex.get(key);
     if (index !== undefined) {
       this.#keyAfter[this.#lastKey] = index;
       this.#lastKey = index;
-      words[at] = (index << 4) | KEY;
+      scratch.words[at] = (index << 4) | KEY;
       return at + 1;
     }
     if (key === '__proto__') return DECLINED; // Assigning it would set the copy's prototype.
-    if (this.keys.length >= MAX_KEYS || key.length > LONGEST_TABLE_KEY) {
+    if (
+      keys.length >= MAX_KEYS ||
+      key.length > LONGEST_TABLE_KEY ||
+      position >= MOST_TABLE_FIELDS
+    ) {
       return this.#string(STRING, key, at);
     }
     this.#keyIndex.set(key, this.keys.push(key) - 1);
@@ -235,55 +283,22 @@ export class Encoder {
 
   #date(date: object, at: number): number {
     if (!types.isDate(date) || this.#readerRevision() < 1) return DECLINED;
-    words[at] = DATE;
-    return encodeNumber(Date.prototype.getTime.call(date), words, at + 1);
+    scratch.words[at] = DATE;
+    return encodeNumber(Date.prototype.getTime.call(date), scratch.words, at + 1);
   }
 
-  #byteArray(tag: number, array: object, at: number): number {
-    if (!types.isUint8Array(array)) return DECLINED;
-    const { length } = array;
-    const end = at + 1 + Math.ceil(length / 4);
-    // An empty one may be detached, which is an error.
-    if (end > state.limit || length === 0) return DECLINED;
-    const { buffer } = array;
-    if (!(buffer instanceof ArrayBuffer) || markOf(buffer)) return DECLINED;
-    if (tag === BUFFER ? this.#readerRevision() < 1 : !isAllOf(buffer, length)) return DECLINED;
-    words[at] = (length << 4) | tag;
-    bytes.set(array, 4 * (at + 1));
-    return end;
-  }
-
-  #typedArray(array: NodeJS.TypedArray, prototype: object, at: number): number {
-    const kind = TYPED_ARRAYS.findIndex((each) => each.prototype === prototype);
-    if (kind < 0 || this.#readerRevision() < 2) return DECLINED;
-    // The tag tells what it really is, if it was given another's prototype.
-    if (array[Symbol.toStringTag] !== TYPED_ARRAYS[kind]?.name) return DECLINED;
-    const { buffer, byteLength } = array;
-    const end = at + 1 + Math.ceil(byteLength / 4);
-    if (end > state.limit || byteLength === 0) return DECLINED;
-    if (!(buffer instanceof ArrayBuffer) || markOf(buffer) || !isAllOf(buffer, byteLength))
-      return DECLINED;
-    words[at] = (byteLength << 8) | (kind << 4) | TYPED;
-    bytes.set(new Uint8Array(buffer), 4 * (at + 1));
-    return end;
+  #view(view: ArrayBufferView, prototype: object | null, at: number): number {
+    const revision = this.#readerRevision();
+    if (prototype === Buffer.prototype) return revision < 1 ? DECLINED : encodeBuffer(view, at);
+    if (prototype === Uint8Array.prototype && isWholeBytes(view)) return encodeWholeBytes(view, at);
+    const next = revision < 3 ? DECLINED : beginView(view, prototype, at);
+    return next === DECLINED ? DECLINED : this.#value(view.buffer, next);
   }
 }
 
-/** Whether a view of this length is all that there is to copy of `buffer`, and its only view. */
-function isAllOf(buffer: ArrayBuffer, length: number): boolean {
-  return buffer.byteLength === length && !buffer.resizable && markSeen(buffer);
-}
-
-function markSeen(object: object): boolean {
-  const count = state.seenCount;
-  for (let i = 0; i < count; i++) if (seen[i] === object) return false;
-  if (count === MAX_OBJECTS) return false;
-  seen[state.seenCount++] = object;
-  return true;
-}
-
-/** Indexes come first among keys, so the last key tells whether there are holes or extra fields. */
-function isDense(list: unknown[]): boolean {
-  const keys = Object.keys(list);
-  return keys.length === list.length && (keys.length === 0 || keys.at(-1) === `${list.length - 1}`);
+/** Returns the new length. */
+function announceRepeats(length: number): number {
+  scratch.words.copyWithin(1, 0, length);
+  scratch.words[0] = HAS_REPEATS;
+  return length + 1;
 }

@@ -3,8 +3,8 @@ import { kindOf } from './object-kind.js';
 /** The fields of an object, of which the first `values.length` have been read. */
 export interface ReadFields {
   /**
-   * Absent for an array, which then has no holes and no extra fields. Absent too for a map or a
-   * set, whose `values` are all of its items.
+   * Absent for a map, a set, or an array with no holes and no extra fields. Its `values` are then
+   * all of its items.
    */
   readonly keys: readonly string[] | undefined;
   readonly values: readonly unknown[];
@@ -17,7 +17,6 @@ type Fields = Record<string, unknown>;
 /** Deeper containers are filled later, so that this never runs out of stack before V8 does. */
 const DEEPEST_RECURSION = 400;
 const LONG_ARRAY = 32;
-const NONE: readonly unknown[] = [];
 
 /**
  * Copies the records, arrays, maps and sets of a value, with its cycles and repeated references.
@@ -97,11 +96,12 @@ export abstract class GraphCopier {
 
   #copyArray(list: unknown[]): unknown {
     const { length } = list;
-    if (this.#alreadyRead?.has(list)) return this.#fill(list, [], this.#fillItems);
-    if (hasHoles(list)) return this.#fill(list, new Array(length), this.#fillFields);
+    const read = this.#alreadyRead?.get(list);
+    if (read ? read.keys : hasHoles(list))
+      return this.#fill(list, new Array(length), this.#fillFields);
     // Unlike `Object.keys`, this makes no string for each index.
-    const values = Object.values(list);
-    if (values.length === length) {
+    const values = read?.values ?? Object.values(list);
+    if (read || values.length === length) {
       const numbers = length > LONG_ARRAY ? copyNumbers(values) : undefined;
       if (!numbers) return this.#fill(list, [], this.#fillItems, values);
       this.bytes += 8 * length;
@@ -112,10 +112,8 @@ export abstract class GraphCopier {
   }
 
   /** V8 serializes an array that was built by `push` ten times as fast as one of `Object.values`. */
-  #fillItems(list: unknown[], copy: unknown[]): void {
-    const read = this.#alreadyRead?.get(list)?.values ?? NONE;
-    const { length } = list;
-    for (let i = 0; i < length; i++) copy.push(this.visit(i < read.length ? read[i] : list[i]));
+  #fillItems(items: readonly unknown[], copy: unknown[]): void {
+    for (let i = 0; i < items.length; i++) copy.push(this.visit(items[i]));
   }
 
   #fillFields(object: Fields, copy: object): void {
@@ -176,7 +174,7 @@ function setField(copy: object, key: string, value: unknown): void {
 }
 
 /** An array that is made where only numbers are pushed holds them unboxed, and is sent faster. */
-function copyNumbers(values: unknown[]): number[] | undefined {
+function copyNumbers(values: readonly unknown[]): number[] | undefined {
   const numbers: number[] = [];
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
@@ -186,7 +184,7 @@ function copyNumbers(values: unknown[]): number[] | undefined {
   return numbers;
 }
 
-function hasHoles(list: unknown[]): boolean {
+export function hasHoles(list: unknown[]): boolean {
   for (let i = 0; i < list.length; i++) if (!(i in list)) return true;
   return false;
 }

@@ -87,9 +87,10 @@ export class Packer extends GraphCopier {
     if (prototype === TextIfUncloneable.prototype) {
       return this.#copyOrText((object as TextIfUncloneable).value);
     }
+    if (prototype === Object.prototype || prototype === Array.prototype) return undefined;
     const shareable = shareableFor(object);
     if (!shareable) {
-      if (prototype !== Array.prototype) checkShareable(prototype);
+      checkShareable(prototype);
       return undefined;
     }
     const placeholder: Placeholder = { kind: shareable.kind, description: undefined };

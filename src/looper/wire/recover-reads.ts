@@ -3,9 +3,10 @@
 
 import type { Decoder } from './decoder.js';
 import type { AlreadyRead, ReadFields } from './graph-copier.js';
-import { Tag } from './tags.js';
+import { Tag, WideTag } from './tags.js';
 
-const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY, MAP, SET, TYPED } = Tag;
+const { DOUBLE, STRING, BYTES, BUFFER, DATE, ARRAY, OBJECT, NEW_KEY, MAP, SET, AGAIN } = Tag;
+const { BIGINT, MEMORY, VIEW } = WideTag;
 
 /** A container that the encoder left in the middle. */
 export interface Unfinished {
@@ -16,15 +17,15 @@ export interface Unfinished {
   readonly count: number;
   /** The value of the next field. */
   readonly declined: unknown;
-  /** For an object, the key of that field and of those after it. */
+  /** Where fields have names, the key of that field and of those after it. */
   readonly keysLeft: readonly string[] | undefined;
-  /** For a map or a set, all that it held when the encoder came to it. */
+  /** For an array, a map or a set, all that it held when the encoder came to it. */
   readonly items?: readonly unknown[];
 }
 
 /**
  * @param decoder One that has the encoder's keys.
- * @param seen The objects that the encoder met, in order. A BYTES or a TYPED has its buffer too.
+ * @param seen The objects that the encoder met, in order. A BYTES has its buffer too.
  * @param unfinished The innermost comes first.
  */
 export function recoverReads(
@@ -49,36 +50,40 @@ export function recoverReads(
 
   const readValue = (): unknown => {
     const start = at++;
-    const tag = (words[start] as number) & 15;
-    const operand = (words[start] as number) >> 4;
+    const word = words[start] as number;
+    const tagBits = (word & 15) === Tag.WIDE ? 8 : 4;
+    const [tag, operand] = [word & ((1 << tagBits) - 1), word >> tagBits];
     if (tag === ARRAY || tag === OBJECT || tag === MAP || tag === SET) {
       const object = seen[nextSeen++] as object;
       readFields(object, operand, tag !== OBJECT);
       return object;
     }
-    if (tag === BYTES || tag === BUFFER || tag === TYPED) {
-      const view = seen[nextSeen];
-      nextSeen += tag === BUFFER ? 1 : 2;
-      at += ((tag === TYPED ? operand >> 4 : operand) + 3) >> 2;
-      return view;
+    if (tag === BYTES || tag === BUFFER || tag === MEMORY) {
+      const object = seen[nextSeen];
+      nextSeen += tag === BYTES ? 2 : 1;
+      at += (operand + 3) >> 2;
+      return object;
     }
-    if (tag === DATE) {
+    if (tag === DATE || tag === VIEW) {
+      const object = seen[nextSeen++];
+      if (tag === VIEW) at += 2;
       readValue();
-      return seen[nextSeen++];
+      return object;
     }
+    if (tag === AGAIN) return seen[operand];
     if (tag === STRING || tag === NEW_KEY) at += (operand + 1) >> 1;
+    else if (tag === BIGINT) readValue();
     else if (tag === DOUBLE) at += 2;
     return decoder.decode(words, start);
   };
 
   for (const { object, at: start, count, declined, keysLeft, items } of unfinished.toReversed()) {
-    // The list of arguments is not among those seen.
-    if (seen[nextSeen] === object) nextSeen++;
+    nextSeen++;
     at = start + 1;
     const fields = readFields(object, count, keysLeft === undefined);
     fields.values.push(declined);
     if (keysLeft) fields.keys = fields.keys?.concat(keysLeft);
-    if (items) read.set(object, { keys: undefined, values: items });
+    if (items) read.set(object, { keys: keysLeft, values: items });
   }
   return read;
 }

@@ -4,7 +4,8 @@
 //   0     WRITTEN   words published so far, modulo 2³⁰
 //   1     NUMBER    how many rings came before this one; always 0 from the first release
 //   16    READ      words the reader is done with; on a cache line of its own
-//   32    SLEEPING  the reader is parked and must be notified; likewise
+//   32    SLEEPING  ASLEEP if the reader must be notified of any frame, DOZING if only of an urgent
+//                   one; likewise
 //   48…   the frames; their space is a power of two
 //
 // A frame is contiguous, and its first word holds its length (see `frameHeader`). Two markers take
@@ -19,6 +20,8 @@ const READ = 16;
 const SLEEPING = 32;
 const START = 48;
 const POSITION = 2 ** 30 - 1;
+const ASLEEP = 1;
+const DOZING = 2;
 const WRAP = -1;
 const JUMP = -2;
 
@@ -110,20 +113,21 @@ export class RingWriter {
     return START;
   }
 
-  commit(length: number): void {
+  commit(length: number, canWait = false): void {
     this.#written = (this.#written + length) & POSITION;
     const { words } = this;
+    const toWake = canWait ? ASLEEP : ASLEEP | DOZING;
     if (STORES_KEEP_ORDER) {
       words[WRITTEN] = this.#written;
-      if (words[SLEEPING] === 0) return;
+      if (((words[SLEEPING] as number) & toWake) === 0) return;
     }
-    this.#commitAtomically();
+    this.#commitAtomically(toWake);
   }
 
-  #commitAtomically(): void {
+  #commitAtomically(toWake: number): void {
     const { words } = this;
     Atomics.store(words, WRITTEN, this.#written);
-    if (Atomics.load(words, SLEEPING) !== 0) wake(words);
+    if ((Atomics.load(words, SLEEPING) & toWake) !== 0) wake(words);
   }
 
   #fits(length: number): boolean {
@@ -211,17 +215,27 @@ export class RingReader {
   /** Resolves when there is more to read, or after `wake`. */
   async sleep(): Promise<void> {
     const { words } = this;
-    Atomics.store(words, SLEEPING, 1);
+    Atomics.store(words, SLEEPING, ASLEEP);
     for (const ms of [SECOND_LOOK_MS, Infinity]) {
       if (words !== this.words || this.hasMore) return;
-      if ((await Atomics.waitAsync(words, SLEEPING, 1, ms).value) !== 'timed-out') return;
+      if ((await Atomics.waitAsync(words, SLEEPING, ASLEEP, ms).value) !== 'timed-out') return;
     }
   }
 
   /** Blocks the thread until there is more to read, for at most `ms`. */
   block(ms: number): void {
-    Atomics.store(this.words, SLEEPING, 1);
-    if (!this.hasMore) Atomics.wait(this.words, SLEEPING, 1, ms);
+    this.#wait(ASLEEP, ms);
+  }
+
+  /** As `block`, but a frame that can wait does not end it. No `sleep` may be under way. */
+  doze(ms: number): void {
+    this.#wait(DOZING, ms);
+    Atomics.store(this.words, SLEEPING, 0);
+  }
+
+  #wait(state: number, ms: number): void {
+    Atomics.store(this.words, SLEEPING, state);
+    if (!this.hasMore) Atomics.wait(this.words, SLEEPING, state, ms);
   }
 
   wake(): void {

@@ -32,6 +32,7 @@ export class KeptValue {
     let toClone: object[] = [];
     for (const leaf of leaves) {
       if (types.isDate(leaf)) this.#replacements.push([leaf, new Date(leaf)]);
+      else if (types.isRegExp(leaf)) this.#replacements.push([leaf, new RegExp(leaf)]);
       else if (!staysTheSame(leaf)) (isMemoryOrView(leaf) ? binary : toClone).push(leaf);
     }
     if (!binary.every(canBeSaved)) toClone = toClone.concat(binary);

@@ -5,21 +5,20 @@
 // `clear` keeps the memory of `#starts` and `#words`, so a flood that reuses its lists allocates
 // nothing. Invariant: no value that `read` returns refers to that memory.
 
-import { Decoder } from './decoder.js';
-import {
-  copyWords,
-  type Encoder,
-  encodeNumber,
-  LONGEST_LOOP,
-  MAX_NUMBER_WORDS,
-} from './encoding.js';
+import { Decoder, decodeLarge, type LargeEncoding } from './decoder.js';
+import { type Encoder, encodeNumber, MAX_NUMBER_WORDS } from './encoding.js';
 import type { ByteStore } from './saved-memory.js';
-import type { KeptValue } from './snapshot.js';
+import { scratch } from './scratch.js';
+import { LONGEST_LOOP } from './word-copies.js';
 
 const NO_WORDS = new Int32Array(0);
 const FIRST_WORDS = 256;
 /** A buffer that would end beyond this gets memory of its own, so that a list stays small. */
 const MOST_WORDS = 2 ** 19;
+
+interface Restorable {
+  restore(): unknown;
+}
 
 /**
  * Private copies of values that one channel has sent, in case they must be sent again elsewhere.
@@ -29,7 +28,7 @@ export class SpareCopies implements ByteStore {
   length = 0;
   readonly #starts: number[] = [];
   /** Has nothing in the place of a value that cannot be sent again. */
-  #packed: (KeptValue | undefined)[] = [];
+  #packed: (Restorable | undefined)[] = [];
   #words = NO_WORDS;
   #used = 0;
   #keys: string[] = [];
@@ -38,6 +37,10 @@ export class SpareCopies implements ByteStore {
   /** @param before The list that this one follows in a flood, and will be about as large as. */
   constructor(before?: SpareCopies) {
     if (before && before.#used > 0) this.#words = new Int32Array(before.#used + FIRST_WORDS);
+  }
+
+  get packedCount(): number {
+    return this.#packed.length;
   }
 
   /** Two reads of one value may share memory, so move that of only the last. */
@@ -73,12 +76,15 @@ export class SpareCopies implements ByteStore {
   }
 
   /** Keeps the value that has just been encoded, and copies it to `frame[at]` in the same pass. */
-  addEncoded({ words, keys }: Encoder, length: number, frame: Int32Array, at: number): void {
+  addEncoded({ keys }: Encoder, length: number, frame: Int32Array, at: number): void {
+    const { words } = scratch;
+    // Both copies begin at an even word, or both at an odd one. word-copies.ts says why.
+    if (length > LONGEST_LOOP) this.#used += (this.#used ^ at) & 1;
     const start = this.#add(length);
     const own = this.#words;
     if (length > LONGEST_LOOP) {
-      copyWords(words, length, own, start);
-      copyWords(words, length, frame, at);
+      own.set(words.subarray(0, length), start);
+      frame.set(own.subarray(start, start + length), at);
     } else {
       for (let i = 0; i < length; i++) frame[at + i] = own[start + i] = words[i] as number;
     }
@@ -88,8 +94,13 @@ export class SpareCopies implements ByteStore {
     this.#decoder = undefined;
   }
 
+  addLarge({ words, keys }: LargeEncoding): void {
+    const copy = { words: words.slice(), keys };
+    this.addPacked({ restore: () => decodeLarge(copy) });
+  }
+
   /** @param value Nothing if something that cannot be copied, such as a port, was moved with it. */
-  addPacked(value: KeptValue | undefined): void {
+  addPacked(value: Restorable | undefined): void {
     this.#starts[this.length++] = ~this.#packed.length;
     this.#packed.push(value);
   }

@@ -23,7 +23,7 @@ test('events of every kind go to the thread that is free first, with their argum
   const { pool, probes, quick } = await heldPool();
   const cells = newCells(3);
   const [object, bytes] = [{ n: 1 }, new Uint8Array(100_000).fill(7)];
-  const kinds = () => [1, object, new Date(5), new Map([[1, 2n]]), 'x'.repeat(9000), probes];
+  const kinds = () => [1, object, new Date(5), new Map([[1, 2n]]), /./, 'x'.repeat(9000), probes];
   const calls = [...kinds(), ...kinds()].map((value) => probes.call('echo', value));
   for (const moved of [bytes.slice(), bytes.slice()])
     calls.push(probes.call('echo', transfer(moved, [moved.buffer])));
@@ -214,16 +214,24 @@ test('events run though the poster never yields', async () => {
     expect(Atomics.wait(cells, 0, seen, 30_000)).not.toBe('timed-out');
 });
 
-test('the spare copies of events that have run are dropped, keyed or not', async () => {
+test.each([
+  ['packed', (i) => [/./, new Array(20_000).fill(i + 0.5)]],
+  ['encoded', (i) => new Array(90_000).fill(i + 0.5)],
+])('the %s spare copies of events that have run are dropped, keyed or not', async (_, make) => {
   const probes = await closing(new LooperPool({ threads: 2, restart: true })).spawn(Probe);
-  const heapUsed = () => globalThis.gc() ?? process.memoryUsage().heapUsed;
-  const before = heapUsed();
+  const used = () => {
+    globalThis.gc();
+    const { heapUsed, external } = process.memoryUsage();
+    return heapUsed + external;
+  };
+  await probes.broadcast('thread');
+  const before = used();
   probes.stop();
   for (const ref of [probes, probes.byKey(1)])
-    for (let i = 0; i < 50; i++) ref.postEvent('thread', new Array(20_000).fill(i + 0.5));
-  expect(heapUsed() - before).toBeGreaterThan(1e7);
+    for (let i = 0; i < 50; i++) ref.postEvent('thread', make(i));
+  expect(used() - before).toBeGreaterThan(1e7);
   probes.resume();
-  await expect.poll(() => heapUsed() - before, { interval: 100 }).toBeLessThan(2e6);
+  await expect.poll(() => used() - before, { interval: 100 }).toBeLessThan(2e6);
 });
 
 test('broadcast calls every living instance', async () => {

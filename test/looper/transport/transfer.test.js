@@ -24,7 +24,7 @@ test('a million events posted in one loop all run, in order', async () => {
 test('posts arrive though the sender never yields, through a full ring and the port', async () => {
   const probe = await spawn();
   const { cells } = new Latch();
-  for (let i = 0; i < 50_000; i++) probe.postEvent('note', i % 100 ? i : BigInt(i));
+  for (let i = 0; i < 50_000; i++) probe.postEvent('note', i % 100 ? i : Object(i));
   probe.postEvent('open', cells);
   expect(Atomics.wait(cells, 0, 0, 30_000)).not.toBe('timed-out');
   const seen = await probe.call('get', 'seen');

@@ -3,13 +3,14 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { CloneError } from '../../../build/base/errors.js';
 import { BULK, Channel, createChannel } from '../../../build/looper/wire/channel.js';
-import { DECLINED, Encoder } from '../../../build/looper/wire/encoding.js';
+import { Encoder } from '../../../build/looper/wire/encoding.js';
 import {
   createRing,
   frameHeader,
   RingReader,
   RingWriter,
 } from '../../../build/looper/wire/ring.js';
+import { DECLINED } from '../../../build/looper/wire/scratch.js';
 
 function pipe(ringWords) {
   const [near, far] = createChannel(ringWords).map((end) => new Channel(end));

@@ -23,7 +23,7 @@ function slowPort(ringWords) {
 
 test('a frame waits for its value without spinning, and holds back those behind it', async () => {
   const { far, relay, send, held } = slowPort();
-  for (const value of [1, 2n, 3]) send(value);
+  for (const value of [1, /2/, 3]) send(value);
   expect(readAll(far)).toEqual([1]);
   expect([far.hasMore, far.awaitsMessage]).toEqual([false, true]);
   const wake = vi.fn();
@@ -34,17 +34,17 @@ test('a frame waits for its value without spinning, and holds back those behind 
   relay.postMessage(held());
   await once(far.port, 'message');
   expect([wake.mock.calls.length, far.hasMore, far.awaitsMessage]).toEqual([1, true, false]);
-  expect(readAll(far)).toEqual([2n, 3, 4]);
+  expect(readAll(far)).toEqual([/2/, 3, 4]);
 });
 
 test('values that overtake each other still meet their own frames', () => {
   const { far, relay, send, held } = slowPort();
-  for (const value of [1n, 2n]) send(value);
+  for (const value of [/1/, /2/]) send(value);
   const [first, second] = [held(), held()];
   relay.postMessage(second);
   expect(readAll(far)).toEqual([]);
   relay.postMessage(first);
-  expect(readAll(far)).toEqual([1n, 2n]);
+  expect(readAll(far)).toEqual([/1/, /2/]);
 });
 
 test('new rings are waited for, in whatever order they come', async () => {
@@ -62,7 +62,7 @@ test('new rings are waited for, in whatever order they come', async () => {
 
 test('a port that closes ends the wait for a value, which is reported as lost', async () => {
   const { far, relay, send, parked } = slowPort();
-  for (const value of [1n, 2]) send(value);
+  for (const value of [/1/, 2]) send(value);
   expect(readAll(far)).toEqual([]);
   relay.close();
   await parked();

@@ -59,13 +59,13 @@ test('a snapshot has no marks, and leaves those of its original', () => {
 test('spare copies are read in any order, after changes and after the channel has closed', () => {
   const { near, spares, send } = keeping();
   const make = () => [
-    ...[1, 'text', undefined, null, 5n, mutable()],
+    ...[1, 'text', undefined, null, 5n, /a/, mutable()],
     ...Array.from({ length: 300 }, (_, i) => [{ [`key${i % 7}`]: i }, Buffer.from(`${i}`)]),
   ];
   const values = make();
   for (const value of values) send(value);
-  change(values[5]);
-  values[6][0].key0 = 'changed';
+  change(values[6]);
+  values[7][0].key0 = 'changed';
   near.close();
   const indexes = [...values.keys()];
   expect(spares.length).toBe(values.length);
@@ -78,22 +78,19 @@ test('spare copies are read in any order, after changes and after the channel ha
   expect(indexes.every((i) => spares.canResend(i))).toBe(true);
 });
 
-test.each([1, new Date(0), new Set()])(
-  'a getter is read once for the send and the spare',
-  (last) => {
-    const { far, spares, send } = keeping();
-    let reads = 0;
-    send([
-      {
-        get count() {
-          return ++reads;
-        },
-        last,
+test.each([1, /a/, new Set()])('a getter is read once for the send and the spare', (last) => {
+  const { far, spares, send } = keeping();
+  let reads = 0;
+  send([
+    {
+      get count() {
+        return ++reads;
       },
-    ]);
-    expect([reads, readAll(far)[0].count, spares.read(0)[0].count]).toEqual([1, 1, 1]);
-  },
-);
+      last,
+    },
+  ]);
+  expect([reads, readAll(far)[0].count, spares.read(0)[0].count]).toEqual([1, 1, 1]);
+});
 
 test('a moved buffer is copied first, but a moved port cannot be sent again', () => {
   const { spares, send } = keeping();
@@ -144,14 +141,14 @@ test.each([
   expect([whole.byteLength, whole.resizable]).toEqual([memory.byteLength, memory.resizable]);
 });
 
-test.each([{ n: 1 }, 5n])('a value that is taken leaves the list, and no other does', (value) => {
+test.each([{ n: 1 }, /a/])('a value that is taken leaves the list, and no other does', (value) => {
   const { spares, send } = keeping();
-  send(['before', 1n]);
+  send(['before', /b/]);
   send(value);
   expect(spares.takeLast()).toEqual(value);
   send({ after: 2 });
   expect([0, 1, 2].map((i) => spares.canResend(i) && spares.read(i))).toEqual([
-    ['before', 1n],
+    ['before', /b/],
     false,
     { after: 2 },
   ]);

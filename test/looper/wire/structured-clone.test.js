@@ -5,7 +5,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CloneError } from '../../../build/base/errors.js';
 import { snapshot } from '../../../build/looper/wire/snapshot.js';
-import { channelPair } from '../../support/channels.js';
+import { SpareCopies } from '../../../build/looper/wire/spare-copies.js';
+import { channelPair, KIND, readAll } from '../../support/channels.js';
 
 /** All that can be seen of a copy, with its identities, as plain data. It resizes the buffers. */
 function anatomy(root) {
@@ -70,6 +71,7 @@ const LEAVES = [
   () => Object(1n),
   () => Object('text'),
   () => 2n ** 70n,
+  () => -(2n ** 300n),
   () => 'é'.repeat(4100),
   () => Uint8Array.of(1, 2, 3, 4, 5),
   () => Bytes.of(1, 2),
@@ -148,8 +150,29 @@ function build(root) {
   return { value: make(root), reads: () => reads.toSorted() };
 }
 
+const behind = (count, copy) => (value) =>
+  copy([...Array.from({ length: count }, () => ({})), value]).at(-1);
+
+const before = (last, copy) => (value) => {
+  copy({}); // After several declined values in a row, the encoder would not try.
+  return copy([value, last])[0];
+};
+
+function spareCopier() {
+  const { near, far } = channelPair();
+  return (value) => {
+    const spares = new SpareCopies();
+    near.sendKeeping(KIND, 0, 0, [value], undefined, spares);
+    readAll(far);
+    return spares.read(0)[0];
+  };
+}
+
 test.each([
   ['a value that is sent', () => channelPair().copy],
+  ['a value that is sent behind many objects', () => behind(40, channelPair().copy)],
+  ['a value that is declined at its end', () => before(/./, channelPair().copy)],
+  ['a spare copy', spareCopier],
   ['a snapshot', () => snapshot],
 ])('%s equals its structuredClone, and has each getter read once', (_name, makeCopier) => {
   const copy = makeCopier();
@@ -163,7 +186,7 @@ test.each([
 
 test.each([
   ['the compact path', 1],
-  ['the port', new Date(0)],
+  ['the port', /./],
   ['the port, with a placeholder', new Error('x')],
 ])('a getter that adds and deletes fields is seen as structuredClone sees it, on %s', (_, last) => {
   const make = () => ({
