@@ -213,6 +213,8 @@ function poolPosts(what, target, method, count, message) {
 }
 
 const entries = (id) => new Map().set('id', id).set('name', 'sensor');
+const ROWS = Array.from({ length: 500 }, (_, id) => point(id));
+const page = (id) => ({ id, rows: ROWS });
 const BLOCK = Buffer.alloc(2 ** 16);
 
 function block(id) {
@@ -266,6 +268,7 @@ export const cases = {
   },
   'pool-post-object': poolPosts('small object', 4, 'addPoint', 2e5, point),
   'pool-post-map': poolPosts('small Map', 2, 'addEntry', 1e5, entries),
+  'pool-post-rows': poolPosts('500 small objects', 1, 'addPoint', 1000, page),
   'pool-post-buffer': poolPosts('64 KB Buffer', 0.5, 'addBytes', 4000, block),
   'round-trip': {
     figures: [{ title: '`call` round trip, median', unit: 'µs', against: LIBRARIES, target: 3 }],

@@ -74,15 +74,15 @@ export class LinkPoller {
 
   /**
    * Returns whether to read again without sleeping: while frames flow, and for a moment after,
-   * since a reply is often microseconds away.
+   * since a reply is often microseconds away. A thread that has events to run is never blocked.
    */
-  spin(framesRead: number, isRoot: boolean): boolean {
+  spin(framesRead: number, isRoot: boolean, hasEvents: boolean): boolean {
     this.#flood.noteRead(framesRead);
     if (framesRead > 0) {
       if (this.#spinEnd > 0) this.#spins.note(true);
       this.#spinEnd = 0;
     } else if (this.#spinEnd === 0) {
-      const channel = this.#onlyChannel(isRoot);
+      const channel = hasEvents ? undefined : this.#onlyChannel(isRoot);
       if (channel && this.#flood.beginDoze(channel.framesSent)) return channel.doze(BLOCK_MS);
       if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry())
         return this.#blockBriefly(channel);

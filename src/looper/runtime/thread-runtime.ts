@@ -63,7 +63,7 @@ class ThreadRuntime {
   readonly #turn = (): void => {
     const framesRead = this.#poller.read(FRAMES_PER_TURN);
     // The loopers that this made ready run next, in `#runLooper`, ahead of the next turn.
-    const spinning = this.#poller.spin(framesRead, this.isRoot);
+    const spinning = this.#poller.spin(framesRead, this.isRoot, this.hasReadyLoopers);
     const parked = !spinning && this.#poller.park(this.#onFrameSent);
     if (parked) this.#reportLiveness();
     this.#awake = !parked;

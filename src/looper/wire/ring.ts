@@ -14,6 +14,8 @@
 //
 // Invariant: one word is always left free, so a JUMP always fits.
 
+import { setTimeout } from 'node:timers';
+
 const WRITTEN = 0;
 const NUMBER = 1;
 const READ = 16;
@@ -28,9 +30,11 @@ const JUMP = -2;
 // An atomic store stalls until the frame's cache line has come back from the reader's core, which
 // costs more than the rest of a post. x64 keeps stores in order by itself, so there a plain one
 // does. The one thing lost is that the writer may look at SLEEPING a moment before its frame shows,
-// just as the reader falls asleep; so the reader looks once more, after SECOND_LOOK_MS.
+// just as the reader falls asleep. The reader looks again once its wait is set up, which all but
+// closes that gap, and a last time after SECOND_LOOK_MS. A timeout on each wait would do as well,
+// but Node wakes the thread twice more for one, even if the wait has ended by then.
 const STORES_KEEP_ORDER = process.arch === 'x64';
-const SECOND_LOOK_MS = 1;
+const SECOND_LOOK_MS = 10;
 
 export const FIRST_RING_WORDS = 2 ** 14;
 const LARGEST_RING_WORDS = 2 ** 20;
@@ -156,6 +160,8 @@ export class RingReader {
   #read = 0;
   /** The last WRITTEN seen. */
   #written = 0;
+  #sleeps = 0;
+  #willLookAgain = false;
   readonly #nextRing: () => SharedArrayBuffer | undefined;
 
   /** @param nextRing Returns nothing if the ring has not come. It is asked again by `next`. */
@@ -216,10 +222,21 @@ export class RingReader {
   async sleep(): Promise<void> {
     const { words } = this;
     Atomics.store(words, SLEEPING, ASLEEP);
-    for (const ms of [SECOND_LOOK_MS, Infinity]) {
-      if (words !== this.words || this.hasMore) return;
-      if ((await Atomics.waitAsync(words, SLEEPING, ASLEEP, ms).value) !== 'timed-out') return;
-    }
+    if (this.hasMore) return;
+    this.#sleeps++;
+    if (STORES_KEEP_ORDER && !this.#willLookAgain) this.#lookAgainLater();
+    await Atomics.waitAsync(words, SLEEPING, ASLEEP).value;
+  }
+
+  #lookAgainLater(): void {
+    const sleeps = this.#sleeps;
+    const look = () => {
+      this.#willLookAgain = false;
+      if (this.hasMore) this.wake();
+      else if (this.#sleeps !== sleeps) this.#lookAgainLater();
+    };
+    this.#willLookAgain = true;
+    setTimeout(look, SECOND_LOOK_MS).unref();
   }
 
   /** Blocks the thread until there is more to read, for at most `ms`. */

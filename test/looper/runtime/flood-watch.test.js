@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { FloodWatch } from '../../../build/looper/runtime/flood-watch.js';
+import { LinkPoller } from '../../../build/looper/runtime/link-poller.js';
 import { Channel, createChannel } from '../../../build/looper/wire/channel.js';
 import { KIND } from '../../support/channels.js';
 import { closing } from '../../support/scoped.js';
@@ -49,4 +50,16 @@ test('a frame that is no post ends a doze on another thread', async () => {
   await expect.poll(state).toBe(DOZING);
   near.send(KIND, 0, 0, 1);
   expect(await woken).toEqual([true]);
+});
+
+test.each([
+  [true, 0],
+  [false, 1],
+])('if it is %s that a flooded thread has events to run, it dozes %i times', (hasEvents, dozes) => {
+  const channel = closing(new Channel(createChannel()[0]));
+  const doze = vi.spyOn(channel, 'doze');
+  const poller = new LinkPoller();
+  poller.add({ channel, hasWork: true });
+  for (const framesRead of [1000, 0]) poller.spin(framesRead, false, hasEvents);
+  expect(doze).toHaveBeenCalledTimes(dozes);
 });

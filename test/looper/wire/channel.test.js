@@ -167,3 +167,18 @@ test.each([
   send({ fresh: 1 });
   expect(receive()).toEqual([{ fresh: 1 }]);
 });
+
+test.runIf(process.arch === 'x64')(
+  'a reader finds a frame that came without a wake-up',
+  async () => {
+    const ring = createRing(32);
+    const [reader, writer] = [new RingReader(ring), new RingWriter(ring)];
+    const sleeping = 32;
+    const woken = reader.sleep();
+    writer.words[sleeping] = 0; // As the writer sees it, if its look overtakes its frame.
+    writer.words[writer.reserve(1)] = frameHeader(1, 1);
+    writer.commit(1);
+    await woken;
+    expect(reader.hasMore).toBe(true);
+  },
+);
