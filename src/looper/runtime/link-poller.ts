@@ -4,8 +4,8 @@ import type { Channel, FrameSink } from '../wire/channel.js';
 import { FloodWatch } from './flood-watch.js';
 
 const SPIN_MS = 0.08;
-/** On a shared core, the other thread's turn has to fit into the wait. */
-const BLOCK_MS = 0.2;
+/** A doze holds up this thread's timers and I/O, and the posts that gather, by this much. */
+const DOZE_MS = 0.2;
 const MOST_SKIPS = 64;
 
 /** What the runtime needs of a connection to another thread. */
@@ -19,7 +19,7 @@ export interface PolledLink extends FrameSink {
   report(busy: boolean): void;
 }
 
-/** A way of waiting is skipped for twice as long each time that it is in vain. */
+/** Spinning is skipped for twice as long each time that it is in vain. */
 class Backoff {
   #skips = 0;
   #nextSkips = 0;
@@ -34,7 +34,7 @@ class Backoff {
   }
 }
 
-/** Reads a thread's links, and waits for more frames: by dozing, spinning or blocking, then by parking. */
+/** Reads a thread's links, and waits for more frames: by dozing or spinning, then by parking. */
 export class LinkPoller {
   /** Replaced, never changed, since reading a frame can add a link. */
   links: readonly PolledLink[] = [];
@@ -42,7 +42,6 @@ export class LinkPoller {
   /** A frame can ask for all links to be read. Its own is then left to the read under way. */
   readonly #beingRead: PolledLink[] = [];
   readonly #spins = new Backoff();
-  readonly #blocks = new Backoff();
   readonly #flood = new FloodWatch();
   #spinEnd = 0;
 
@@ -74,7 +73,7 @@ export class LinkPoller {
 
   /**
    * Returns whether to read again without sleeping: while frames flow, and for a moment after,
-   * since a reply is often microseconds away. A thread that has events to run is never blocked.
+   * since a reply is often microseconds away. A thread that has events to run never dozes.
    */
   spin(framesRead: number, isRoot: boolean, hasEvents: boolean): boolean {
     this.#flood.noteRead(framesRead);
@@ -83,9 +82,8 @@ export class LinkPoller {
       this.#spinEnd = 0;
     } else if (this.#spinEnd === 0) {
       const channel = hasEvents ? undefined : this.#onlyChannel(isRoot);
-      if (channel && this.#flood.beginDoze(channel.framesSent)) return channel.doze(BLOCK_MS);
-      if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry())
-        return this.#blockBriefly(channel);
+      if (channel && this.#flood.beginDoze(channel.framesSent)) return channel.doze(DOZE_MS);
+      if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry()) return false;
       this.#spinEnd = performance.now() + SPIN_MS;
     } else if (performance.now() > this.#spinEnd) {
       this.#spinEnd = 0;
@@ -106,17 +104,6 @@ export class LinkPoller {
   #onlyChannel(isRoot: boolean): Channel | undefined {
     const link = this.links.length === 1 ? this.links[0] : undefined;
     return !link || link.suspended || (isRoot && !link.hasWork) ? undefined : link.channel;
-  }
-
-  /**
-   * On a shared core a spin keeps the other thread from running. Blocking hands it the core for less
-   * than parking costs, and holds up this thread's timers and I/O by no more than `BLOCK_MS`.
-   */
-  #blockBriefly(channel: Channel | undefined): boolean {
-    if (!channel || !this.#blocks.mayTry()) return false;
-    const hasFrame = channel.block(BLOCK_MS);
-    this.#blocks.note(hasFrame);
-    return hasFrame;
   }
 
   /** Otherwise spinning holds up the threads that it waits for. Only the root knows who is busy. */

@@ -57,30 +57,46 @@ class ThreadRuntime {
   readonly #aliveForLinks = new KeepAlive();
   readonly #readyLoopers: ReadyLooper[] = [];
   #awake = false;
+  /** The last turn found nothing to do, and spun. */
+  #isSpinning = false;
+  /** The slice that `#runLooper` is next called for has been run already. */
+  #ranEarly = false;
   #holds = 0;
   #childrenNamed = 0;
 
   readonly #turn = (): void => {
+    const wasIdle = this.#isSpinning && !this.hasReadyLoopers;
     const framesRead = this.#poller.read(FRAMES_PER_TURN);
     // The loopers that this made ready run next, in `#runLooper`, ahead of the next turn.
     const spinning = this.#poller.spin(framesRead, this.isRoot, this.hasReadyLoopers);
     const parked = !spinning && this.#poller.park(this.#onFrameSent);
     if (parked) this.#reportLiveness();
     this.#awake = !parked;
+    this.#isSpinning = spinning && framesRead === 0 && !this.hasReadyLoopers;
     if (this.#awake) setImmediate(this.#turn);
+    // A lone event follows no answer, and I/O has just had its turn, so it need not wait for either.
+    if (wasIdle && framesRead === 1 && this.hasReadyLoopers) {
+      this.#ranEarly = true;
+      this.#runFirstLooper();
+    }
   };
 
   // A callback of its own, because Node settles promises only between callbacks. That lets a caller
   // see its answer before a later event runs, and one looper's async events end before the next
   // looper takes the thread.
   readonly #runLooper = (): void => {
+    if (this.#ranEarly) this.#ranEarly = false;
+    else this.#runFirstLooper();
+  };
+
+  #runFirstLooper(): void {
     try {
       this.#readyLoopers[0]?.runSlice();
     } finally {
       this.#readyLoopers.shift();
       this.#busyMayHaveChanged();
     }
-  };
+  }
 
   get identity(): ThreadIdentity {
     return this.#identity;

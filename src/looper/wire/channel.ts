@@ -164,16 +164,13 @@ export class Channel {
     });
   }
 
-  /** Blocks the thread until a frame is sent, for at most `ms`. Returns whether there is one. */
-  block(ms: number): boolean {
-    if (this.#readable && !this.#messages.awaited) this.#reader.block(ms);
-    return this.hasMore;
-  }
-
-  /** As `block`, but BULK frames do not end the wait. They gather, and cost their sender no wake-up. */
+  /**
+   * Blocks the thread for at most `ms`, or until a frame other than BULK is sent. Those gather, and
+   * cost their sender no wake-up. Returns whether there is a frame.
+   */
   doze(ms: number): boolean {
-    if (this.#parked) return this.block(ms); // A parked wait must hear of every frame.
-    if (this.#readable && !this.#messages.awaited) this.#reader.doze(ms);
+    // A parked wait has to hear of every frame.
+    if (this.#readable && !this.#parked && !this.#messages.awaited) this.#reader.doze(ms);
     return this.hasMore;
   }
 

@@ -239,20 +239,12 @@ export class RingReader {
     setTimeout(look, SECOND_LOOK_MS).unref();
   }
 
-  /** Blocks the thread until there is more to read, for at most `ms`. */
-  block(ms: number): void {
-    this.#wait(ASLEEP, ms);
-  }
-
-  /** As `block`, but a frame that can wait does not end it. No `sleep` may be under way. */
+  /** Blocks for at most `ms`, or until a frame that cannot wait. No `sleep` may be under way. */
   doze(ms: number): void {
-    this.#wait(DOZING, ms);
-    Atomics.store(this.words, SLEEPING, 0);
-  }
-
-  #wait(state: number, ms: number): void {
-    Atomics.store(this.words, SLEEPING, state);
-    if (!this.hasMore) Atomics.wait(this.words, SLEEPING, state, ms);
+    const { words } = this;
+    Atomics.store(words, SLEEPING, DOZING);
+    if (!this.hasMore) Atomics.wait(words, SLEEPING, DOZING, ms);
+    Atomics.store(words, SLEEPING, 0);
   }
 
   wake(): void {
