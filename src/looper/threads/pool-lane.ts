@@ -22,7 +22,7 @@ export class Lane {
   appetite = FIRST_MOVE;
   readonly mailbox: RemoteMailbox;
   #sample = { passed: 0, weight: 0, time: 0 };
-  /** The event at the head of its queue, and when it was first seen there. */
+  /** The event at the head of its queue, and when it was first seen there or last seen being unpacked. */
   #head = { passed: -1, time: 0 };
   #unpackedBy = 0;
 
@@ -64,9 +64,10 @@ export class Lane {
   mayBeUnpacking(): boolean {
     const { activity, link } = this.mailbox;
     const [passed, time] = [this.events.passed, performance.now()];
-    if (passed !== this.#head.passed) this.#head = { passed, time };
+    if (passed !== this.#head.passed || link.outbox.isUnpacking) this.#head = { passed, time };
     if (time < this.#unpackedBy) return true;
     if (activity.isBusy) return false;
+    // Only loopd's part of the work shows. The time for Node's is a guess, from the weight.
     const needed = link.outbox.pendingWeight / UNPACKED_WORDS_PER_MS;
     return time - this.#head.time < Math.min(needed, LONGEST_UNPACKING_MS);
   }

@@ -76,6 +76,10 @@ export class Outbox {
     return this.#counter(Counter.TAKEN_WEIGHT);
   }
 
+  get isUnpacking(): boolean {
+    return this.#counter(Counter.UNPACKING) === 1;
+  }
+
   /** Events that the other thread has not yet read. */
   get unread(): number {
     const read = this.#counter(Counter.QUEUED) - this.#counter(Counter.TAKEN);

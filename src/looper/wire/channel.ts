@@ -273,6 +273,7 @@ export class Channel {
     const message = this.#messages.takeValue();
     if (!message) return false;
     let value: unknown;
+    this.ourCounters[Counter.UNPACKING] = 1;
     try {
       if (message instanceof Error) throw message;
       value = message.isEncoded ? decodeLarge(message.value as LargeEncoding) : unpack(message);
@@ -280,6 +281,8 @@ export class Channel {
       const problem = `Cannot receive this from another thread: ${messageOf(cause)}`;
       sink.onUnreadable(kind, a, b, new CloneError(problem, { cause }), weight);
       return true;
+    } finally {
+      this.ourCounters[Counter.UNPACKING] = 0;
     }
     sink.onFrame(kind, a, b, value, weight);
     return true;

@@ -7,6 +7,8 @@ export const Counter = {
   READ: 0,
   /** The reader's `REVISION`. It is 0 until the reader has opened its end, and in the first. */
   REVISION: 1,
+  /** 1 while the reader makes a value of a message from the port. From revision 3. */
+  UNPACKING: 2,
   /** Events that have started or been dropped. */
   TAKEN: 16,
   /** Their weight: the words of memory that they held. */

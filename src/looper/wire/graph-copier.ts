@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { kindOf } from './object-kind.js';
 
 /** The fields of an object, of which the first `values.length` have been read. */
@@ -98,7 +99,7 @@ export abstract class GraphCopier {
     const { length } = list;
     const read = this.#alreadyRead?.get(list);
     if (read ? read.keys : hasHoles(list))
-      return this.#fill(list, new Array(length), this.#fillFields);
+      return this.#fill(list, emptyArray(length), this.#fillFields);
     // Unlike `Object.keys`, this makes no string for each index.
     const values = read?.values ?? Object.values(list);
     if (read || values.length === length) {
@@ -108,7 +109,7 @@ export abstract class GraphCopier {
       return this.remember(list, numbers);
     }
     const fields = Object.fromEntries(Object.keys(list).map((key, i) => [key, values[i]]));
-    return this.#fill(list, new Array(length), this.#fillFields, fields);
+    return this.#fill(list, emptyArray(length), this.#fillFields, fields);
   }
 
   /** V8 serializes an array that was built by `push` ten times as fast as one of `Object.values`. */
@@ -184,6 +185,15 @@ function copyNumbers(values: readonly unknown[]): number[] | undefined {
   return numbers;
 }
 
+/** Unlike `new Array(length)`, this takes no memory for the holes of a long one. */
+function emptyArray(length: number): unknown[] {
+  const list: unknown[] = [];
+  if (length === 0) return list;
+  list[length - 1] = undefined;
+  delete list[length - 1];
+  return list;
+}
+
 export function hasHoles(list: unknown[]): boolean {
   for (let i = 0; i < list.length; i++) if (!(i in list)) return true;
   return false;
@@ -194,7 +204,9 @@ export function looksPlain(object: object): boolean {
   return (
     Object.getPrototypeOf(object) === Object.prototype &&
     !(Symbol.toStringTag in object) &&
-    Object.prototype.toString.call(object) === '[object Object]'
+    Object.prototype.toString.call(object) === '[object Object]' &&
+    !types.isMap(object) &&
+    !types.isSet(object)
   );
 }
 

@@ -25,6 +25,14 @@ test('a thread that runs nothing gets time to unpack, by the weight and up to a 
   expect(unpackingAfter(0)).toBe(true);
 });
 
+test('that time starts again for as long as the thread shows that it is unpacking', () => {
+  const { outbox, unpackingAfter } = playedLane(2 ** 28);
+  outbox.isUnpacking = true;
+  expect([0, 1000, 1000].map(unpackingAfter)).toEqual([true, true, true]);
+  outbox.isUnpacking = false;
+  expect([200, 100].map(unpackingAfter)).toEqual([true, false]);
+});
+
 test('a thread that runs an event gets only as long as a move to it took', () => {
   const { lane, activity, unpackingAfter } = playedLane(2 ** 28);
   activity.isBusy = true;

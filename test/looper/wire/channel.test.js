@@ -3,6 +3,8 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { CloneError } from '../../../build/base/errors.js';
 import { BULK, Channel, createChannel } from '../../../build/looper/wire/channel.js';
+import { defineShareable } from '../../../build/looper/wire/cloned-message.js';
+import { Counter } from '../../../build/looper/wire/counters.js';
 import { Encoder } from '../../../build/looper/wire/encoding.js';
 import {
   createRing,
@@ -11,6 +13,7 @@ import {
   RingWriter,
 } from '../../../build/looper/wire/ring.js';
 import { DECLINED } from '../../../build/looper/wire/scratch.js';
+import { channelPair } from '../../support/channels.js';
 
 function pipe(ringWords) {
   const [near, far] = createChannel(ringWords).map((end) => new Channel(end));
@@ -134,6 +137,15 @@ test('shared references, cycles, holes and extra fields survive', () => {
     ['extra', true],
   ]);
   expect(last).toEqual({ shared: { n: 1 } });
+});
+
+test('a reader shows its sender while it is unpacking', () => {
+  const { near, copy } = channelPair();
+  const unpacking = () => near.theirCounters[Counter.UNPACKING];
+  class Witness {}
+  const matches = (value) => value instanceof Witness;
+  defineShareable({ kind: 'Witness', matches, describe() {}, revive: () => [unpacking()] });
+  expect([copy(new Witness()), unpacking()]).toEqual([[1], 0]);
 });
 
 test('more keys than the table holds', () => {

@@ -67,6 +67,8 @@ const LEAVES = [
   () => new Date(5),
   () => new Stamp(6),
   () => Object.setPrototypeOf(new Date(7), Object.prototype),
+  () => Object.setPrototypeOf(new Map([[1, 2]]), Object.prototype),
+  () => Object.setPrototypeOf(new Set([1]), Object.prototype),
   () => /a+/gi,
   () => Object(1n),
   () => Object('text'),
@@ -210,6 +212,15 @@ test("a getter in an error's field is read once, and what it shares stays shared
   };
   const copy = channelPair().copy({ error: new Error('x', { cause: detail }), detail });
   expect([reads, copy.detail.count, copy.error.cause === copy.detail]).toEqual([1, 1, true]);
+});
+
+test('a copy of a sparse array takes no memory for its holes', () => {
+  const heapUsed = () => globalThis.gc() ?? process.memoryUsage().heapUsed;
+  const sparse = Array.from({ length: 10 }, () => Object.assign([], { 1000000: 1 }));
+  const before = heapUsed();
+  const copy = snapshot(sparse);
+  expect(heapUsed() - before).toBeLessThan(4e6);
+  expect([copy[9].length, Object.keys(copy[9])]).toEqual([1_000_001, ['1000000']]);
 });
 
 function detached() {
