@@ -326,6 +326,8 @@ export const cases = {
     mostRounds: 1,
     figures: [
       { title: 'Memory after 1,000 spawns and closes over 100', unit: 'ratio', limit: 1.2 },
+      { title: 'Of that, live objects and buffers', key: 'live', unit: 'ratio', limit: 1.2 },
+      { title: 'Memory after 2,000 of them over 1,000', key: 'later', unit: 'ratio', limit: 1.2 },
     ],
     contenders: {
       async loopd() {
@@ -334,10 +336,14 @@ export const cases = {
           for (let i = 0; i < count; i++) await (await Tally.spawn()).close();
           // The collector gives memory back in the background, and in two steps.
           for (const _ of [1, 2]) await sleep(500, globalThis.gc());
-          return process.memoryUsage().rss;
+          const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
+          return { rss, live: heapUsed + arrayBuffers };
         };
         const early = await memoryAfter(100);
-        return (await memoryAfter(900)) / early;
+        const middle = await memoryAfter(900);
+        const late = await memoryAfter(1000);
+        const live = middle.live / early.live;
+        return { value: middle.rss / early.rss, live, later: late.rss / middle.rss };
       },
     },
   },
