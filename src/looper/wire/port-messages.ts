@@ -78,8 +78,7 @@ export class PortMessages {
   sendValue(message: ClonedMessage, transfer: object[] | undefined, mayBeShort: boolean): void {
     if (this.#closed) return;
     const n = this.#valuesSent;
-    const isShort =
-      mayBeShort && message.standIns.length === 0 && !message.buffers && !message.isEncoded;
+    const isShort = mayBeShort && message.standIns.length === 0 && !message.buffers;
     const sent: Message = isShort ? [n, message.value] : { ...message, n };
     this.#port.postMessage(sent, transfer as ArrayBuffer[] | undefined);
     this.#valuesSent++;

@@ -32,7 +32,7 @@ const JUMP = -2;
 // does. The one thing lost is that the writer may look at SLEEPING a moment before its frame shows,
 // just as the reader falls asleep. The reader looks again once its wait is set up, which all but
 // closes that gap, and a last time after SECOND_LOOK_MS. A timeout on each wait would do as well,
-// but Node wakes the thread twice more for one, even if the wait has ended by then.
+// but on one core a round trip then takes about half as long again.
 const STORES_KEEP_ORDER = process.arch === 'x64';
 const SECOND_LOOK_MS = 10;
 

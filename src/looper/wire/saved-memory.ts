@@ -3,6 +3,7 @@
 
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { VIEW_CLASSES } from './tags.js';
 
 /** Somewhere to put bytes for a while. */
 export interface ByteStore {
@@ -11,13 +12,8 @@ export interface ByteStore {
 
 type ViewClass = new (memory: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
 
-const VIEW_CLASSES = new Map<object, ViewClass>([[Buffer.prototype, Uint8Array]]);
-for (const Class of [
-  ...[Int8Array, Uint8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array, Uint32Array],
-  ...[Float32Array, Float64Array, BigInt64Array, BigUint64Array],
-]) {
-  VIEW_CLASSES.set(Class.prototype, Class);
-}
+const TYPED_ARRAYS = new Map<object, ViewClass>([[Buffer.prototype, Uint8Array]]);
+for (const Class of VIEW_CLASSES) if (Class !== DataView) TYPED_ARRAYS.set(Class.prototype, Class);
 
 interface SavedView {
   readonly view: object;
@@ -34,7 +30,7 @@ export function isMemoryOrView(object: object): boolean {
 /** Leaves out subclasses, and memory that can be resized or may have been detached. */
 export function canBeSaved(object: object): boolean {
   const prototype = Object.getPrototypeOf(object);
-  if (ArrayBuffer.isView(object)) return VIEW_CLASSES.has(prototype) && canBeSaved(object.buffer);
+  if (ArrayBuffer.isView(object)) return TYPED_ARRAYS.has(prototype) && canBeSaved(object.buffer);
   if (prototype !== ArrayBuffer.prototype) return false;
   const { byteLength, resizable } = object as ArrayBuffer;
   return byteLength > 0 && !resizable;
@@ -48,7 +44,7 @@ export class SavedMemory {
   /** @param objects Each `canBeSaved`, and the memory of each view is among them. */
   constructor(objects: readonly object[], store: ByteStore) {
     for (const object of objects) {
-      const Class = VIEW_CLASSES.get(Object.getPrototypeOf(object));
+      const Class = TYPED_ARRAYS.get(Object.getPrototypeOf(object));
       if (Class) {
         const { buffer: memory, byteOffset: offset, length } = object as Uint8Array;
         this.#views.push({ view: object, memory, Class, offset, length });

@@ -20,7 +20,10 @@ test.each(VIEW_CLASSES)('%o is compact, and is copied as structuredClone would',
   const whole = new View(memory());
   const part = new View(whole.buffer, 8, 1);
   for (const value of [whole, part]) expect(new Encoder().encode(value)).not.toBe(DECLINED);
-  const disguised = Object.setPrototypeOf(Int8Array.of(1, 2), Float32Array.prototype);
+  const disguised = Object.setPrototypeOf(
+    View === Uint8Array ? Int8Array.of(1, 2) : Uint8Array.of(1, 2),
+    (View === DataView ? Float32Array : View).prototype,
+  );
   for (const value of [[whole, 1], [part, /declined/], [whole, part], [part, whole], [disguised]]) {
     const [copy, expected] = [channelPair().copy(value), structuredClone(value)];
     deepStrictEqual(copy, expected);
