@@ -90,7 +90,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   });
   const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet: redis?.successes });
   atStop(() => alarms.close());
-  const reports = new Reports({ runs, jobs, queues, executor, alarms });
+  const reports = new Reports({ runs, jobs, queues, handovers, executor, alarms });
   if (config.metrics) {
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));

@@ -13,6 +13,7 @@ export class TcpProxy {
   connections = 0;
   /** Which ways are held: `up` is towards the server. */
   #held = { up: false, down: false };
+  #heldServer;
   #trap;
   #waiting = [];
   #sockets = new Set();
@@ -46,8 +47,21 @@ export class TcpProxy {
     });
   }
 
+  /** Like `holdFrom`, but holds only the answers, and only on the connection of that request. */
+  holdAnswersFrom(pattern) {
+    return new Promise((resolve) => {
+      this.#trap = (bytes, server) => {
+        if (!pattern.test(bytes.toString())) return;
+        this.#trap = undefined;
+        this.#heldServer = server;
+        resolve();
+      };
+    });
+  }
+
   release() {
     this.#held = { up: false, down: false };
+    this.#heldServer = undefined;
     for (const resolve of this.#waiting.splice(0)) resolve();
   }
 
@@ -78,12 +92,13 @@ export class TcpProxy {
         const ms =
           Math.max(due - Date.now(), 0) + (way === 'up' ? (1000 * bytes) / this.bytesPerSecond : 0);
         if (ms > 0) await sleep(ms);
-        while (this.#held[way]) await new Promise((resolve) => this.#waiting.push(resolve));
+        while (this.#held[way] || this.#heldServer === from)
+          await new Promise((resolve) => this.#waiting.push(resolve));
         if (!from.isAbandoned) step();
       });
     };
     from.on('data', (bytes) => {
-      if (way === 'up') this.#trap?.(bytes);
+      if (way === 'up') this.#trap?.(bytes, to);
       inTurn(bytes.length, () => to.write(bytes));
     });
     from.on('error', () => {});

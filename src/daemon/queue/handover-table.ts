@@ -1,6 +1,6 @@
 import { now } from '../../base/clock.js';
 import { Signal } from '../../index.js';
-import type { Run } from '../runs/run.js';
+import { hasSharedId, type Run } from '../runs/run.js';
 import type { Database } from '../store/database.js';
 import { JobState } from '../store/job-state.js';
 import type { Transaction } from '../store/transaction.js';
@@ -29,6 +29,11 @@ export class HandoverTable {
 
   holds({ job, id, state }: Run): boolean {
     return state === 'forwarding' && this.get(job)?.ids.includes(id) === true;
+  }
+
+  /** Whether Redis may have this waiting run already, from this daemon or from another. */
+  mayBeInRedis(run: Run): boolean {
+    return run.state === 'forwarding' && (hasSharedId(run) || this.holds(run));
   }
 
   /** Resolves with whether the run is out of any handover within a few seconds. */

@@ -209,6 +209,11 @@ export function isMissedDate({ id, reason }: Run): boolean {
   return reason === MISSED && id.startsWith('at-') && id.endsWith(MISSED_DATE_SUFFIX);
 }
 
+/** Whether other daemons of a fleet may make a run with the same id, for the same event. */
+export function hasSharedId({ id }: Run): boolean {
+  return id.startsWith('at-') || id.startsWith('once-');
+}
+
 /** Only a webhook's payload can be larger. */
 export const MAX_PAYLOAD_BYTES = 2 ** 20;
 const CUT_PAYLOAD_LENGTH = 1024;

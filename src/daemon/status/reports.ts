@@ -2,6 +2,7 @@ import { Serial } from '../../base/serial.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { Job } from '../jobs/job.js';
 import type { JobSet } from '../jobs/job-set.js';
+import type { HandoverTable } from '../queue/handover-table.js';
 import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
 import type { Executor } from '../runs/executor.js';
 import { type ListedRun, Listing, type RunQuery } from '../runs/listing.js';
@@ -16,6 +17,8 @@ export interface ReportParts {
   readonly runs: RunTable;
   readonly jobs: JobSet;
   readonly queues: readonly RunQueue[];
+  /** With `queue.redis`. */
+  readonly handovers: HandoverTable | undefined;
   readonly executor: Executor;
   readonly alarms: OverdueAlarms;
 }
@@ -25,15 +28,17 @@ export class Reports {
   readonly #runs: RunTable;
   readonly #jobs: JobSet;
   readonly #queues: readonly RunQueue[];
+  readonly #handovers: HandoverTable | undefined;
   readonly #executor: Executor;
   readonly #alarms: OverdueAlarms;
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  constructor({ runs, jobs, queues, executor, alarms }: ReportParts) {
+  constructor({ runs, jobs, queues, handovers, executor, alarms }: ReportParts) {
     this.#runs = runs;
     this.#jobs = jobs;
     this.#queues = queues;
+    this.#handovers = handovers;
     this.#executor = executor;
     this.#alarms = alarms;
   }
@@ -45,11 +50,12 @@ export class Reports {
     ];
   }
 
+  /** A run that is in both queues counts as it is in Redis, as in `history`. */
   async locate(id: string): Promise<[RunQueue, Run]> {
     // The local queue comes first, as a run on its way to Redis leaves it only once it is there.
     for (const queue of this.#queues) {
       const run = await queue.find(id);
-      if (run) return [queue, run];
+      if (run) return (await this.#locateForwarded(run)) ?? [queue, run];
     }
     throw noSuchRun(id);
   }
@@ -97,6 +103,14 @@ export class Reports {
       ];
       return new Map(jobs.map((job, i) => [job.name, JSON.stringify(factsOf(job, i))]));
     });
+  }
+
+  /** While Redis cannot say, the record on disk is all that is known. */
+  async #locateForwarded(waiting: Run): Promise<[RunQueue, Run] | undefined> {
+    const [, redis] = this.#queues;
+    if (!redis || !this.#handovers?.mayBeInRedis(waiting)) return undefined;
+    const run = await redis.find(waiting.id).catch(() => undefined);
+    return run && [redis, run];
   }
 
   async #readStatuses(names: readonly string[]): Promise<JobStatus[]> {

@@ -166,8 +166,10 @@ export class LocalQueue implements RunQueue {
     return cancelling.catch((error) => (abort() ? found : Promise.reject(error)));
   }
 
-  retry({ id }: Run): Promise<Run> {
-    return this.#change(id, (tx, run) => {
+  async retry(found: Run): Promise<Run> {
+    // By the time of the write it may have left for Redis, and would seem not to exist.
+    if (found.state === 'forwarding') throw wrongState(found, 'retry');
+    return this.#change(found.id, (tx, run) => {
       if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
       // Whoever asks for an ended run again means the job as it is now.
       const origin = hasEnded(run) ? undefined : run.origin;

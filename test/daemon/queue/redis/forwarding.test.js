@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Fleet, hasRedis, proxyTo, startRedis } from '../../../support/redis.js';
-import { note } from '../../../support/site.js';
+import { HOLD, isAlive, note } from '../../../support/site.js';
 
 const STAGING = /"keepMs"/;
 const COMMITTING = /"runs":\[/;
@@ -105,6 +105,77 @@ describe.runIf(hasRedis)('a date that a daemon was down for', () => {
     const [{ id }] = await b.runs('missed');
     await b.client.retry(id);
     await b.expectStates('missed', ['succeeded']);
+  });
+});
+
+describe.runIf(hasRedis)('a run that is in Redis, and still on disk as forwarding', () => {
+  test('is shown and retried as Redis has it, while the answer to its handover is late', async () => {
+    const { proxy, a, b, shared } = await twoDaemons({ job }, { queue: { stalledAfter: '60s' } });
+    await b.client.pause('job');
+    const sent = proxy.holdAnswersFrom(COMMITTING);
+    const { id } = await a.client.post('job', { payload: 'again' });
+    await sent;
+    await b.expectJob('job', { queued: 1 });
+    await b.client.cancel(id);
+    const asked = Promise.allSettled([a.client.show(id), a.client.retry(id)]);
+    // Its answer comes after the daemon has read the two requests.
+    await a.client.post('job', { delay: 1e6 });
+    proxy.release();
+    expect(await asked).toMatchObject([
+      { value: { state: 'cancelled' } },
+      { value: { state: 'queued' } },
+    ]);
+    await b.client.resume('job');
+    await shared.expectOut(['again']);
+  });
+
+  /** `late` makes the runs of the same dates, and a full Redis keeps it from forwarding them. */
+  async function withLateDaemon(jobs, states) {
+    const [redis, fleet] = [await startRedis(), new Fleet(jobs)];
+    const [first] = await fleet.start(redis.url);
+    for (const [name, state] of Object.entries(states)) await first.expectStates(name, [state]);
+    await redis.call('config', 'set', 'maxmemory', 1);
+    const [late] = await fleet.start(redis.url);
+    const ids = {};
+    for (const name of Object.keys(jobs)) {
+      await expect.poll(() => late.runs(name, 'forwarding')).toHaveLength(1);
+      [{ id: ids[name] }] = await late.runs(name, 'forwarding');
+    }
+    return { redis, late, ids, shared: fleet.shared };
+  }
+
+  test('is shown, awaited and retried as Redis has it, when another daemon sent it first', async () => {
+    const missed = { at: '2020-01-01', run: note('missed') };
+    const failed = { at: '2020-01-01', catchUp: true, run: `${note('failed')}; false` };
+    const states = { missed: 'skipped', failed: 'failed' };
+    const { redis, late, ids, shared } = await withLateDaemon({ missed, failed }, states);
+    for (const [name, state] of Object.entries(states)) {
+      expect(await late.client.show(ids[name])).toMatchObject({ state });
+      expect(await late.client.wait(ids[name])).toMatchObject({ state });
+      await expect(late.client.cancel(ids[name])).rejects.toThrow(`it is ${state}`);
+      expect(await late.client.retry(ids[name])).toMatchObject({ state: 'queued' });
+    }
+    await redis.call('config', 'set', 'maxmemory', 0);
+    for (const name of Object.keys(states)) await late.expectForwarded(name);
+    await late.expectStates('missed', ['succeeded']);
+    await late.expectStates('failed', ['failed']);
+    expect(shared.lines().sort()).toEqual(['failed', 'failed', 'missed']);
+  });
+
+  test('is cancelled where it runs, when another daemon sent it first', async () => {
+    const held = { at: '2020-01-01', catchUp: true, run: `echo $$ >> out; ${HOLD}` };
+    const { late, ids, shared } = await withLateDaemon({ held }, { held: 'running' });
+    await expect.poll(() => shared.lines()).toHaveLength(1);
+    expect(await late.client.cancel(ids.held)).toMatchObject({ state: 'cancelled' });
+    expect(isAlive(Number(shared.lines()[0]))).toBe(false);
+  });
+
+  test('is shown as it is on disk while Redis is away', async () => {
+    const dated = { at: '2020-01-01', catchUp: true, run: 'true' };
+    const { redis, late, ids } = await withLateDaemon({ dated }, { dated: 'succeeded' });
+    await redis.kill();
+    expect(await late.client.show(ids.dated)).toMatchObject({ state: 'forwarding' });
+    await expect(late.client.retry(ids.dated)).rejects.toThrow('it is forwarding');
   });
 });
 
