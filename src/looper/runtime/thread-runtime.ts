@@ -208,3 +208,9 @@ class ThreadRuntime {
 }
 
 export const runtime = new ThreadRuntime();
+
+/** The thread that started this one, and gave it its name. A root has none. */
+export function ownerOf(thread: string): string | undefined {
+  const dot = thread.lastIndexOf('.');
+  return dot < 0 ? undefined : thread.slice(0, dot);
+}

@@ -4,7 +4,7 @@ import { printError } from '../../base/print-error.js';
 import { isThenable } from '../../base/thenable.js';
 import { afterQueuedEvents } from '../queue/event-order.js';
 import type { PolledLink } from '../runtime/link-poller.js';
-import { runtime } from '../runtime/thread-runtime.js';
+import { ownerOf, runtime } from '../runtime/thread-runtime.js';
 import { timeline } from '../time/timeline.js';
 import { Channel, type ChannelEnd, createChannel } from '../wire/channel.js';
 import { Counter } from '../wire/counters.js';
@@ -15,6 +15,7 @@ import { Outbox, type Request } from './outbox.js';
 import { type Commands, type EndNotices, Frame, type Notices } from './protocol.js';
 import { RemoteStream, StreamRequest } from './remote-stream.js';
 import { forgetSignalsOf, signalNotices } from './shared-signals.js';
+import { inCasePortsStayOpen } from './unheard-ends.js';
 
 const { POST, CALL, SCHEDULE, TIMING, STAMP, RESULT, FAILURE, COMMAND, STATUS, DELIVER } = Frame;
 const { NOTICE, STREAM, ITEM } = Frame;
@@ -160,12 +161,8 @@ export class Link implements PolledLink {
     this.#inbox.close();
     this.rescuers.clear();
     forgetSignalsOf(this.thread);
-    if (runtime.isRoot) {
-      for (const link of Link.#all()) link.outbox.notify('ended', this.thread);
-      reportOrphanedEvents();
-    } else {
-      Link.to(runtime.identity.root)?.outbox.notify('recheck');
-    }
+    if (runtime.isRoot) this.#announceEnd();
+    else this.#tellRootOfEnd();
   }
 
   onFrame(kind: number, a: number, b: number, value: unknown, weight: number): void {
@@ -222,6 +219,23 @@ export class Link implements PolledLink {
       this.#answer(this.outbox.take(id), FAILURE, error);
     else if (kind === COMMAND || kind === NOTICE) this.#refuseCommand(id, error);
     else this.#inbox.refuse(kind, route, id, error, weight);
+  }
+
+  #announceEnd(): void {
+    for (const link of Link.#all()) {
+      link.outbox.notify('ended', this.thread);
+      if (ownerOf(link.thread) === this.thread)
+        inCasePortsStayOpen(() => Link.#endNotices.ended(link.thread));
+    }
+    reportOrphanedEvents();
+  }
+
+  #tellRootOfEnd(): void {
+    const { name, root } = runtime.identity;
+    const toRoot = Link.to(root)?.outbox;
+    if (ownerOf(this.thread) === name)
+      inCasePortsStayOpen(() => toRoot?.notify('ended', this.thread));
+    toRoot?.notify('recheck');
   }
 
   #closeAsPeer(): void {

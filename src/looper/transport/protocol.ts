@@ -128,7 +128,7 @@ export interface SignalNotices {
 
 /** About the ends of threads. */
 export interface EndNotices {
-  /** From the root. */
+  /** From the root. On Deno also to the root, from the thread that started it. */
   ended(thread: string): void;
   /** Asks for nothing but to be acknowledged. The root passes it on to every thread. */
   recheck(): void;

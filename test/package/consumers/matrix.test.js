@@ -190,9 +190,13 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
     const files = {
       ...README.module,
       'across.mjs': readFileSync(join(root, 'test/fixtures/across-runtimes.js')),
+      'nested.mjs': readFileSync(join(root, 'test/fixtures/nested-ends.js')),
     };
     expect(await inProject(files, [], command.replace('main.ts', 'across.mjs'))).toBe(
       'on time\nDEADLOCK\na b\n4950 2000\nCANCELLED went on\nCANCELLED WORKER_DIED\n',
+    );
+    expect(await inProject(files, [], `${command.replace('main.ts', 'nested.mjs')} 2>losses`)).toBe(
+      'ownerCrashes WORKER_DIED\nownersOwnerCrashes WORKER_DIED\nownerTerminatesIt CANCELLED\n',
     );
   });
 });
