@@ -95,7 +95,7 @@ async function findRuns(flags: HistoryFlags, job: string | undefined): Promise<L
       return await withClient<ListedRun[] | Run>(flags, async (client) => {
         if (run) return client.show(run);
         const runs = await client.history(query);
-        if (!flags.json && (await client.status()).redis === 'away')
+        if ((await client.status()).redis === 'away')
           printError('Redis is away, so the runs that are there are left out');
         return runs;
       });

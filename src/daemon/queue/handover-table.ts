@@ -31,9 +31,10 @@ export class HandoverTable {
     return state === 'forwarding' && this.get(job)?.ids.includes(id) === true;
   }
 
-  /** Whether Redis may have this waiting run already, from this daemon or from another. */
+  /** Whether Redis may have this run, which has never started here, from any daemon. */
   mayBeInRedis(run: Run): boolean {
-    return run.state === 'forwarding' && (hasSharedId(run) || this.holds(run));
+    if (run.state === 'forwarding') return hasSharedId(run) || this.holds(run);
+    return run.state === 'cancelled' && run.attempt === 0 && hasSharedId(run);
   }
 
   /** Resolves with whether the run is out of any handover within a few seconds. */

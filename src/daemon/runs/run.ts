@@ -27,6 +27,14 @@ export interface TriggerEvent {
     | undefined;
 }
 
+const NAMED_AS_THEIR_SOURCE = ['cron', 'every', 'after', 'at', 'signal', 'socket', 'webhook'];
+
+/** The key of the trigger that makes such events, or `post`. */
+export function sourceOf({ type }: TriggerEvent): string {
+  if (type === 'post' || type === 'failure' || type === 'success') return 'post';
+  return NAMED_AS_THEIR_SOURCE.includes(type) ? type : 'watch';
+}
+
 export const WAITING_STATES = ['gathering', 'forwarding', 'delayed', 'queued'] as const;
 export const ENDED_STATES = ['succeeded', 'failed', 'skipped', 'cancelled'] as const;
 export const RUN_STATES = [...WAITING_STATES, 'running', ...ENDED_STATES] as const;

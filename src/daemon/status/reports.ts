@@ -106,10 +106,10 @@ export class Reports {
   }
 
   /** While Redis cannot say, the record on disk is all that is known. */
-  async #locateForwarded(waiting: Run): Promise<[RunQueue, Run] | undefined> {
+  async #locateForwarded(onDisk: Run): Promise<[RunQueue, Run] | undefined> {
     const [, redis] = this.#queues;
-    if (!redis || !this.#handovers?.mayBeInRedis(waiting)) return undefined;
-    const run = await redis.find(waiting.id).catch(() => undefined);
+    if (!redis || !this.#handovers?.mayBeInRedis(onDisk)) return undefined;
+    const run = await redis.find(onDisk.id).catch(() => undefined);
     return run && [redis, run];
   }
 

@@ -18,6 +18,7 @@ import {
   type Outcome,
   type Run,
   requeued,
+  sourceOf,
   started,
   type TriggerEvent,
   WAITING_STATES,
@@ -171,9 +172,12 @@ export class LocalQueue implements RunQueue {
     if (found.state === 'forwarding') throw wrongState(found, 'retry');
     return this.#change(found.id, (tx, run) => {
       if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
+      const queued = requeued(run, wallNow());
+      if (!hasEnded(run)) return this.#runs.put(tx, queued, run);
       // Whoever asks for an ended run again means the job as it is now.
-      const origin = hasEnded(run) ? undefined : run.origin;
-      return this.#runs.put(tx, { ...requeued(run, wallNow()), origin }, run);
+      const renewed = { ...queued, origin: undefined };
+      if (!this.#belongsInRedis(run)) return this.#runs.put(tx, renewed, run);
+      return this.add(tx, { ...renewed, state: 'forwarding', reason: undefined }, run);
     });
   }
 
@@ -325,6 +329,11 @@ export class LocalQueue implements RunQueue {
     const at = now + FILE_RECHECK_MS;
     this.#runs.put(tx, { ...run, state: 'delayed', at, reason: AWAITING_FILE }, run);
     tx.afterCommit(() => this.#wakeAt(at, lane));
+  }
+
+  /** Redis keeps no batches, and has no way to get the events of one. */
+  #belongsInRedis({ job, event, events }: Run): boolean {
+    return events === 1 && this.#lanes.get(job)?.job.fleetWide.includes(sourceOf(event)) === true;
   }
 
   #hasLeftRedis(name: string): boolean {

@@ -176,6 +176,49 @@ describe.runIf(hasRedis)('a run that is in Redis, and still on disk as forwardin
     await redis.kill();
     expect(await late.client.show(ids.dated)).toMatchObject({ state: 'forwarding' });
     await expect(late.client.retry(ids.dated)).rejects.toThrow('it is forwarding');
+    await late.expectStatus({ redis: 'away' });
+    expect((await late.loopd('history', '--json')).stderr).toMatch(/Redis is away/);
+  });
+
+  test('is not hidden by a copy that was cancelled while Redis was away', async () => {
+    const dated = { at: '2020-01-01', catchUp: true, run: note('$LOOPD_ATTEMPT') };
+    const [redis, fleet] = [await startRedis(), new Fleet({ dated })];
+    const [first] = await fleet.start(redis.url);
+    await first.expectStates('dated', ['succeeded']);
+    const proxy = await proxyTo(redis);
+    proxy.hold();
+    const late = await fleet.machine(proxy.url).start();
+    await late.expectStates('dated', ['forwarding']);
+    const [{ id }] = await late.runs('dated');
+    expect(await late.client.cancel(id)).toMatchObject({ state: 'cancelled' });
+    proxy.release();
+    await late.expectStatus({ redis: 'connected' });
+    expect(await late.client.show(id)).toMatchObject({ state: 'succeeded', attempt: 1 });
+    await late.client.retry(id);
+    expect(await late.client.wait(id)).toMatchObject({ state: 'succeeded', attempt: 2 });
+    expect(fleet.shared.lines()).toEqual(['1', '2']);
+  });
+});
+
+describe.runIf(hasRedis)('a retry of a run that ended before it was forwarded', () => {
+  test('goes through Redis, unless its event stays on one machine', async () => {
+    const jobs = { job: { signal: 'SIGUSR2', run: note('$LOOPD_EVENT') } };
+    const { redis, a, b, shared } = await twoDaemons(jobs);
+    await a.client.pause('job');
+    await redis.call('config', 'set', 'maxmemory', 1);
+    const posted = await a.client.post('job');
+    a.daemon.child.kill('SIGUSR2');
+    await a.expectStates('job', ['forwarding', 'queued']);
+    const [signalled] = await a.runs('job', 'queued');
+    for (const { id } of [posted, signalled]) await a.client.cancel(id);
+    await redis.call('config', 'set', 'maxmemory', 0);
+    expect(await a.client.retry(posted.id)).toMatchObject({ state: 'forwarding' });
+    expect(await a.client.retry(signalled.id)).toMatchObject({ state: 'queued' });
+    await b.expectStates('job', ['queued']);
+    await a.client.resume('job');
+    await a.expectStates('job', ['succeeded', 'succeeded']);
+    expect(await b.runs('job')).toMatchObject([{ id: posted.id, attempt: 1 }]);
+    expect(shared.lines().sort()).toEqual(['post', 'signal']);
   });
 });
 
