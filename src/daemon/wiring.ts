@@ -77,7 +77,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     redis = await RedisQueue.open(config.queue, stateDir, { ...forQueues, handovers, local });
     atStop(() => redis?.close());
   }
-  const queues = redis ? [local, redis] : [local];
+  const queues = redis ? ([local, redis] as const) : ([local] as const);
 
   const intake = new Intake({ runs, history, executor, queue: local });
   const jobs = new JobSet({

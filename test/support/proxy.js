@@ -37,25 +37,13 @@ export class TcpProxy {
 
   /** Holds from the first request that matches, and resolves then. */
   holdFrom(pattern, ways) {
-    return new Promise((resolve) => {
-      this.#trap = (bytes) => {
-        if (!pattern.test(bytes.toString())) return;
-        this.#trap = undefined;
-        this.hold(ways);
-        resolve();
-      };
-    });
+    return this.#atRequest(pattern, () => this.hold(ways));
   }
 
   /** Like `holdFrom`, but holds only the answers, and only on the connection of that request. */
   holdAnswersFrom(pattern) {
-    return new Promise((resolve) => {
-      this.#trap = (bytes, server) => {
-        if (!pattern.test(bytes.toString())) return;
-        this.#trap = undefined;
-        this.#heldServer = server;
-        resolve();
-      };
+    return this.#atRequest(pattern, (server) => {
+      this.#heldServer = server;
     });
   }
 
@@ -74,6 +62,17 @@ export class TcpProxy {
   abandon() {
     for (const socket of this.#sockets) socket.isAbandoned = true;
     this.release();
+  }
+
+  #atRequest(pattern, act) {
+    return new Promise((resolve) => {
+      this.#trap = (bytes, server) => {
+        if (!pattern.test(bytes.toString())) return;
+        this.#trap = undefined;
+        act(server);
+        resolve();
+      };
+    });
   }
 
   #join(client) {

@@ -31,7 +31,7 @@ export class HandoverTable {
     return state === 'forwarding' && this.get(job)?.ids.includes(id) === true;
   }
 
-  /** Whether Redis may have this run, which has never started here, from any daemon. */
+  /** Whether Redis may have this run too, from this daemon or from another. */
   mayBeInRedis(run: Run): boolean {
     if (run.state === 'forwarding') return hasSharedId(run) || this.holds(run);
     return run.state === 'cancelled' && run.attempt === 0 && hasSharedId(run);

@@ -27,12 +27,10 @@ export interface TriggerEvent {
     | undefined;
 }
 
-const NAMED_AS_THEIR_SOURCE = ['cron', 'every', 'after', 'at', 'signal', 'socket', 'webhook'];
-
 /** The key of the trigger that makes such events, or `post`. */
-export function sourceOf({ type }: TriggerEvent): string {
-  if (type === 'post' || type === 'failure' || type === 'success') return 'post';
-  return NAMED_AS_THEIR_SOURCE.includes(type) ? type : 'watch';
+export function sourceOf({ type, path }: TriggerEvent): string {
+  if (type === 'failure' || type === 'success') return 'post';
+  return path === undefined ? type : 'watch';
 }
 
 export const WAITING_STATES = ['gathering', 'forwarding', 'delayed', 'queued'] as const;

@@ -16,7 +16,7 @@ import type { JobStatus } from './job-status.js';
 export interface ReportParts {
   readonly runs: RunTable;
   readonly jobs: JobSet;
-  readonly queues: readonly RunQueue[];
+  readonly queues: readonly [local: RunQueue, ...shared: RunQueue[]];
   /** With `queue.redis`. */
   readonly handovers: HandoverTable | undefined;
   readonly executor: Executor;
@@ -27,7 +27,7 @@ export interface ReportParts {
 export class Reports {
   readonly #runs: RunTable;
   readonly #jobs: JobSet;
-  readonly #queues: readonly RunQueue[];
+  readonly #queues: ReportParts['queues'];
   readonly #handovers: HandoverTable | undefined;
   readonly #executor: Executor;
   readonly #alarms: OverdueAlarms;
@@ -52,12 +52,18 @@ export class Reports {
 
   /** A run that is in both queues counts as it is in Redis, as in `history`. */
   async locate(id: string): Promise<[RunQueue, Run]> {
+    const [local, redis] = this.#queues;
     // The local queue comes first, as a run on its way to Redis leaves it only once it is there.
-    for (const queue of this.#queues) {
-      const run = await queue.find(id);
-      if (run) return (await this.#locateForwarded(run)) ?? [queue, run];
+    const onDisk = await local.find(id);
+    if (redis && (!onDisk || this.#handovers?.mayBeInRedis(onDisk))) {
+      // While Redis cannot say, the record on disk is all that is known.
+      const shared = await redis
+        .find(id)
+        .catch((error) => (onDisk ? undefined : Promise.reject(error)));
+      if (shared) return [redis, shared];
     }
-    throw noSuchRun(id);
+    if (!onDisk) throw noSuchRun(id);
+    return [local, onDisk];
   }
 
   async history(query: RunQuery): Promise<ListedRun[]> {
@@ -103,14 +109,6 @@ export class Reports {
       ];
       return new Map(jobs.map((job, i) => [job.name, JSON.stringify(factsOf(job, i))]));
     });
-  }
-
-  /** While Redis cannot say, the record on disk is all that is known. */
-  async #locateForwarded(onDisk: Run): Promise<[RunQueue, Run] | undefined> {
-    const [, redis] = this.#queues;
-    if (!redis || !this.#handovers?.mayBeInRedis(onDisk)) return undefined;
-    const run = await redis.find(onDisk.id).catch(() => undefined);
-    return run && [redis, run];
   }
 
   async #readStatuses(names: readonly string[]): Promise<JobStatus[]> {
