@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
+import { JsonText } from '../../../base/text/json-text.js';
 import type { TriggerEvent } from '../../runs/run.js';
 
 const FORM_START = 'payload=';
@@ -8,7 +9,7 @@ const FORM_START = 'payload=';
 export class Delivery {
   readonly body: Buffer;
   readonly #headers: IncomingHttpHeaders;
-  #parsed: { readonly value: unknown } | undefined;
+  #parsed: { readonly json: JsonText | undefined } | undefined;
 
   constructor(headers: IncomingHttpHeaders, body: Buffer) {
     this.#headers = headers;
@@ -32,25 +33,13 @@ export class Delivery {
   }
 
   /** Nothing if the body holds no JSON. */
-  json(): unknown {
+  json(): JsonText | undefined {
     try {
-      this.#parsed ??= {
-        value: JSON.parse(this.formPayload() ?? this.body.toString().replace(/^\ufeff/, '')),
-      };
+      this.#parsed ??= { json: new JsonText(this.formPayload() ?? this.body.toString()) };
     } catch {
-      this.#parsed = { value: undefined };
+      this.#parsed = { json: undefined };
     }
-    return this.#parsed.value;
-  }
-
-  /** Follows a dotted path into the JSON. */
-  valueAt(path: string): unknown {
-    let value = this.json();
-    for (const key of path.split('.')) {
-      if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return;
-      value = (value as Record<string, unknown>)[key];
-    }
-    return value;
+    return this.#parsed.json;
   }
 
   asPayload(): Pick<TriggerEvent, 'payload' | 'encoding'> {

@@ -1,21 +1,26 @@
+import { JsonNumber } from '../../../base/text/json-text.js';
 import { printable } from '../../../base/text/printable.js';
 import type { Delivery } from './delivery.js';
+import { SCHEMES } from './schemes.js';
 import type { WebhookConfig } from './webhook-config.js';
 
 const LONGEST_LABEL = 200;
 
 /** Returns why `events` or `match` leaves the delivery out, if one does. */
 export function whyFiltered(
-  { events, match }: WebhookConfig,
+  { scheme, events, match }: WebhookConfig,
   delivery: Delivery,
   event: string | undefined,
 ): string | undefined {
+  if (!events && event !== undefined && event === SCHEMES[scheme].greeting)
+    return `a ${event} only tries the hook (to run for it, name it in events)`;
   if (events && event === undefined) return 'it names no event (events)';
   if (events && !events.includes(event as string))
     return `its event is ${event}, not ${events.join(' or ')} (events)`;
   for (const [path, wanted] of Object.entries(match)) {
-    if (delivery.json() === undefined) return 'its body is not JSON (match)';
-    const value = delivery.valueAt(path);
+    const json = delivery.json();
+    if (!json) return 'its body is not JSON (match)';
+    const value = json.valueAt(path);
     if (value === undefined) return `its body has no ${path} (match)`;
     if (!wanted.some((text) => isSpeltAs(value, text)))
       return `its ${path} is ${show(value)}, not ${wanted.join(' or ')} (match)`;
@@ -30,11 +35,12 @@ export function asLabel(text: string): string {
 }
 
 function isSpeltAs(value: unknown, text: string): boolean {
-  if (typeof value === 'number') return text !== '' && Number(text) === value;
+  if (value instanceof JsonNumber) return value.equals(text);
   return (typeof value !== 'object' || value === null) && String(value) === text;
 }
 
 function show(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
-  return typeof value === 'object' && value !== null ? 'an object' : asLabel(String(value));
+  const isObject = typeof value === 'object' && value !== null && !(value instanceof JsonNumber);
+  return isObject ? 'an object' : asLabel(String(value));
 }

@@ -17,6 +17,8 @@ export interface Scheme {
   /** Why a proof that is right no longer holds. */
   whyStale?(delivery: Delivery): string | undefined;
   eventOf(delivery: Delivery): unknown;
+  /** The event by which the sender only tries a new hook. */
+  readonly greeting?: string;
 }
 
 const TOLERANCE_MS = 5 * 60_000;
@@ -29,6 +31,7 @@ export const SCHEMES: Record<SchemeName, Scheme> = {
     offered: (header) => [header.toLowerCase()],
     expected: ({ body }, secret) => [`sha256=${hmac(secret, body).toString('hex')}`],
     eventOf: (delivery) => delivery.header('X-GitHub-Event'),
+    greeting: 'ping',
   },
   gitea: {
     proofHeader: 'X-Gitea-Signature',
@@ -69,7 +72,7 @@ export const SCHEMES: Record<SchemeName, Scheme> = {
         ? undefined
         : "its webhook-timestamp is not within 5 minutes of the daemon's clock";
     },
-    eventOf: (delivery) => delivery.valueAt('type'),
+    eventOf: (delivery) => delivery.json()?.valueAt('type'),
   },
   bearer: {
     proofHeader: 'Authorization',
@@ -81,17 +84,23 @@ export const SCHEMES: Record<SchemeName, Scheme> = {
   },
 };
 
-/** The reason holds nothing that the sender chose, so there are few of them to log. */
+/**
+ * The proof may be of any form of the delivery. The reason holds nothing that the sender chose, so
+ * there are few of them to log.
+ */
 export function whyUnproven(
   scheme: Scheme,
-  delivery: Delivery,
+  forms: readonly [Delivery, ...Delivery[]],
   secrets: readonly string[],
 ): string | undefined {
+  const [delivery] = forms;
   const header = delivery.header(scheme.proofHeader);
   if (!header) return `it has no ${scheme.proofHeader} header`;
   // Hashes have one length, so the time that a comparison takes tells nothing of the secret's.
   const offered = scheme.offered(header).map((proof) => sha256(Buffer.from(proof, 'latin1')));
-  const expected = secrets.flatMap((secret) => scheme.expected(delivery, secret)).map(sha256);
+  const expected = forms
+    .flatMap((form) => secrets.flatMap((secret) => scheme.expected(form, secret)))
+    .map(sha256);
   const matches = expected.flatMap((right) => offered.map((it) => timingSafeEqual(it, right)));
   return matches.includes(true)
     ? scheme.whyStale?.(delivery)

@@ -13,7 +13,7 @@ export interface WebhookConfig {
   readonly path: string;
   readonly scheme: SchemeName;
   readonly secrets: readonly string[];
-  /** Absent, every event is taken. */
+  /** Absent, every event is taken but the sender's greeting. */
   readonly events: readonly string[] | undefined;
   /** The values that each dotted path into the body may have, as text. */
   readonly match: Readonly<Record<string, readonly string[]>>;
@@ -30,7 +30,9 @@ export function webhookSchema({ z, section, choice, oneOrList, text }: Values) {
       .regex(/^\/[^?#]*$/, 'Write a path like /hooks/deploy, with no host and no query')
       .optional()
       .describe("Default: /hooks/ and the job's name."),
-    events: oneOrList(text).optional().describe('The kinds of event to run for. Default: all.'),
+    events: oneOrList(text)
+      .optional()
+      .describe("The kinds of event to run for. Default: all but GitHub's ping."),
     match: z
       .record(
         z.string().regex(/^[^.]+(\.[^.]+)*$/, 'Write a dotted path like repository.name'),

@@ -10,6 +10,7 @@ import { Delivery } from './delivery.js';
 import { DeliveryMemory } from './delivery-memory.js';
 import { asLabel, whyFiltered } from './filters.js';
 import { type Answer, refusal } from './http/answer.js';
+import type { Body } from './http/bodies.js';
 import type { HookPort } from './http/hook-port.js';
 import { type Hook, HookServer } from './http/hook-server.js';
 import { SCHEMES, type Scheme, whyUnproven } from './schemes.js';
@@ -65,9 +66,9 @@ export class WebhookTrigger implements Trigger, Hook {
     return needsBody ? undefined : this.#checkProof(head);
   }
 
-  async receive(headers: IncomingHttpHeaders, body: Buffer): Promise<Answer> {
-    const delivery = new Delivery(headers, body);
-    const unproven = this.#checkProof(delivery);
+  async receive(headers: IncomingHttpHeaders, { bytes, packed }: Body): Promise<Answer> {
+    const delivery = new Delivery(headers, bytes);
+    const unproven = this.#checkProof(delivery, packed && new Delivery(headers, packed));
     if (unproven) return unproven;
     const storing = this.#store(delivery).catch((error) => {
       this.warn(messageOf(error));
@@ -83,8 +84,10 @@ export class WebhookTrigger implements Trigger, Hook {
     this.#job.warn(`a delivery was refused: ${reason}`);
   }
 
-  #checkProof(delivery: Delivery): Answer | undefined {
-    const reason = whyUnproven(this.#scheme, delivery, this.#config.secrets);
+  /** Some senders sign a body before they pack it, and some after. */
+  #checkProof(delivery: Delivery, packed?: Delivery): Answer | undefined {
+    const { secrets } = this.#config;
+    const reason = whyUnproven(this.#scheme, packed ? [delivery, packed] : [delivery], secrets);
     if (!reason) return undefined;
     this.warn(reason);
     const isBearer = this.#config.scheme === 'bearer';

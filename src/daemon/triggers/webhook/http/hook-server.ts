@@ -9,16 +9,17 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ListenAddress } from '../../../settings/kind.js';
 import { decodeHookPath } from '../hook-path.js';
 import { type Answer, refusal, send } from './answer.js';
-import { Bodies, MAX_BODY_BYTES, TOO_LARGE } from './bodies.js';
+import { Bodies, type Body, MAX_BODY_BYTES, TOO_LARGE } from './bodies.js';
 import { Connections } from './connections.js';
 import { HookPort } from './hook-port.js';
+import { unpackerFor } from './packing.js';
 
 /** What takes the deliveries to one path. */
 export interface Hook {
   /** Refuses a delivery that its headers are enough to rule out. */
   screen(headers: IncomingHttpHeaders): Answer | undefined;
   /** Never rejects. */
-  receive(headers: IncomingHttpHeaders, body: Buffer): Promise<Answer>;
+  receive(headers: IncomingHttpHeaders, body: Body): Promise<Answer>;
   /** Hears why a delivery did not get as far as `receive`. */
   warn(reason: string): void;
 }
@@ -109,13 +110,15 @@ export class HookServer {
     if (Number(headers['content-length']) > MAX_BODY_BYTES) return refuse(TOO_LARGE);
     const refused = hook.screen(headers);
     if (refused) return refused;
+    const unpack = unpackerFor(headers);
+    if (typeof unpack === 'object') return refuse(unpack);
     goAhead();
-    const receive = async (body: Buffer) => {
+    const receive = async (body: Body) => {
       // A reload may have replaced the hook while the body was coming.
       const receiving = this.#hooks.get(path)?.receive(headers, body);
       return receiving ? this.#connections.protect(socket, receiving) : this.#noHook();
     };
-    return this.#bodies.read(request, receive, refuse);
+    return this.#bodies.read(request, unpack, receive, refuse);
   }
 
   #noHook(): Answer {
