@@ -1,18 +1,25 @@
 import { delay, runAfter } from '../time/timers.js';
-import { findLiveMember } from './group-members.js';
-import { isSeenInGroup, signalGroup } from './process-table.js';
+import { isSeenInGroup, type ProcessFacts, signalGroup } from './process-table.js';
+import { listSession } from './shared-listing.js';
 
 /** The usual time between SIGTERM and SIGKILL. */
 export const DEFAULT_GRACE_MS = 5000;
 
 const LONGEST_POLL_MS = 250;
 
-/** The processes of one command: its first, and whatever that started. */
+/**
+ * The processes of one command, whose first leads a group and a session. Left alone, the command
+ * lasts as long as that group. Once it is told to end, so are the other groups of the session, which
+ * `timeout` and a shell's job control make.
+ */
 export class ProcessGroup {
   readonly #id: number;
-  #gone = false;
+  #isEnding = false;
+  #isKilling = false;
+  /** Once the session has been seen empty, its number may be a stranger's. */
+  #isSessionGone = false;
   /** While this one lives, there is no need to look for others. */
-  #member: number | undefined;
+  #member: ProcessFacts | undefined;
   #pollMs = 2;
 
   constructor(id: number) {
@@ -27,28 +34,47 @@ export class ProcessGroup {
     }
   }
 
-  /** Sends SIGTERM, then SIGKILL to whatever is left after `graceMs`. */
+  /** Sends SIGTERM to the whole session, then SIGKILL to whatever is left after `graceMs`. */
   async end(graceMs: number): Promise<void> {
-    this.#signal('SIGTERM');
-    this.#signal('SIGCONT'); // A stopped process would never see it.
+    this.#isEnding = true;
     this.#pollMs = 2;
-    const timer = runAfter(graceMs, () => this.#signal('SIGKILL'));
+    if (this.#isSessionGone) return;
+    if (graceMs === 0) signalGroups([this.#id], 'SIGTERM', 'SIGKILL');
+    // Listed first, so that what a trap starts in order to clean up is left its time. A stopped
+    // process would never see SIGTERM without SIGCONT.
+    signalGroups([this.#id, ...groupsOf(await this.#list())], 'SIGTERM', 'SIGCONT');
+    const timer = runAfter(graceMs, () => {
+      this.#isKilling = true;
+      if (!this.#isSessionGone) signalGroups([this.#id], 'SIGKILL');
+      return this.#list();
+    });
     await this.ended();
     timer.cancel();
   }
 
-  /** Once the group has been seen empty, its number may be a stranger's. */
-  #signal(signal: NodeJS.Signals | 0): void {
-    if (!this.#gone) this.#gone = !signalGroup(this.#id, signal);
+  async #isAlive(): Promise<boolean> {
+    if (!this.#isEnding && !signalGroup(this.#id, 0)) return false;
+    // Without an init process to reap them, orphans stay in the group as zombies.
+    const known = this.#isKilling ? undefined : this.#member;
+    if (known && isSeenInGroup(known.pid, known.group)) return true;
+    const members = await this.#list();
+    this.#member = members.find(({ group }) => this.#isEnding || group === this.#id);
+    return this.#member !== undefined;
   }
 
-  async #isAlive(): Promise<boolean> {
-    this.#signal(0);
-    if (this.#gone) return false;
-    // Without an init process to reap them, orphans stay in the group as zombies.
-    if (this.#member !== undefined && isSeenInGroup(this.#member, this.#id)) return true;
-    this.#member = await findLiveMember(this.#id);
-    this.#gone ||= this.#member === undefined;
-    return !this.#gone;
+  /** Past the grace, it kills what it finds, since a group can be made after any one look. */
+  async #list(): Promise<readonly ProcessFacts[]> {
+    const members = this.#isSessionGone ? [] : await listSession(this.#id);
+    this.#isSessionGone ||= members.length === 0;
+    if (this.#isKilling) signalGroups(groupsOf(members), 'SIGKILL');
+    return members;
   }
+}
+
+function groupsOf(members: readonly ProcessFacts[]): number[] {
+  return members.map(({ group }) => group);
+}
+
+function signalGroups(groups: readonly number[], ...signals: NodeJS.Signals[]): void {
+  for (const group of new Set(groups)) for (const signal of signals) signalGroup(group, signal);
 }

@@ -9,6 +9,8 @@ import { codeOf } from '../../base/errors.js';
 export interface ProcessFacts {
   readonly pid: number;
   readonly group: number;
+  /** Without /proc it is the group, since macOS's ps does not tell. */
+  readonly session: number;
   /** Tells the process from a later one that was given the same pid. */
   readonly started: string;
   /** It has ended, and only waits for a parent to notice. */
@@ -31,7 +33,8 @@ function fromProc(pid: number): ProcessFacts[] {
   if (stat === '') return [];
   // The first thread of a process shows as a zombie while the others are still ending.
   const zombie = fields[0] === 'Z' && Number(fields[17]) <= 1;
-  return [{ pid, group: Number(fields[2]), started: `${fields[19]}`, zombie }];
+  const [group, session] = [Number(fields[2]), Number(fields[3])];
+  return [{ pid, group, session, started: `${fields[19]}`, zombie }];
 }
 
 function fromPs(): ProcessFacts[] {
@@ -44,6 +47,7 @@ function fromPs(): ProcessFacts[] {
       return {
         pid: Number(pid),
         group: Number(group),
+        session: Number(group),
         started: started.join(' '),
         zombie: state.startsWith('Z'),
       };

@@ -38,12 +38,10 @@ export class AttemptTable {
   /** If this write fails or comes too late, the command can still be found by its environment. */
   noteProcess({ id }: Run, pid: number): void {
     const note = (tx: Transaction) => {
-      const [record, facts] = [this.#table.get(id), findProcess(pid)];
-      if (!record || !facts || facts.zombie) return;
-      tx.put(this.#table, id, {
-        ...record,
-        leader: { pid, started: facts.started, boot: bootId() },
-      });
+      const record = this.#table.get(id);
+      // The pid of a leader that has exited is still the number of its session.
+      const leader = { pid, started: findProcess(pid)?.started ?? '', boot: bootId() };
+      if (record) tx.put(this.#table, id, { ...record, leader });
     };
     this.#database.write(note).catch(() => {});
   }

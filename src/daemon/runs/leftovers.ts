@@ -1,5 +1,11 @@
 import { DEFAULT_GRACE_MS, ProcessGroup } from '../os/process-group.js';
-import { bootId, environmentOf, findProcess, liveProcesses } from '../os/process-table.js';
+import {
+  bootId,
+  environmentOf,
+  findProcess,
+  liveProcesses,
+  type ProcessFacts,
+} from '../os/process-table.js';
 import type { Database } from '../store/database.js';
 import type { AttemptRecord, AttemptTable } from './attempt-table.js';
 
@@ -10,6 +16,10 @@ export interface LeftoverRule {
   readonly leaderOnly: boolean;
 }
 
+interface Candidate extends ProcessFacts {
+  readonly environment: readonly string[];
+}
+
 /** Ends the commands that an earlier daemon left running, and resolves with how many there were. */
 export async function endLeftovers(
   database: Database,
@@ -18,20 +28,39 @@ export async function endLeftovers(
 ): Promise<number> {
   const records = [...attempts.all()];
   if (records.length === 0) return 0;
-  const ownGroup = findProcess(process.pid)?.group;
-  const groups = new Map<number, number>();
-  for (const { pid, group, started } of liveProcesses()) {
-    const environment = environmentOf(pid);
-    const owns = ([id, { job, attempt, leader }]: [string, AttemptRecord]) =>
-      (leader?.pid === pid && leader.started === started && leader.boot === bootId()) ||
-      (environment.includes(`LOOPD_RUN_ID=${id}`) &&
-        environment.includes(`LOOPD_ATTEMPT=${attempt}`) &&
-        !ruleFor(job)?.leaderOnly);
-    const [, owner] = records.find(owns) ?? [];
-    if (owner && group > 1 && group !== ownGroup)
-      groups.set(group, ruleFor(owner.job)?.graceMs ?? DEFAULT_GRACE_MS);
-  }
-  await Promise.all(Array.from(groups, ([group, grace]) => new ProcessGroup(group).end(grace)));
+  const ownSession = findProcess(process.pid)?.session;
+  const oldestFirst = liveProcesses()
+    .filter(({ session }) => session > 1 && session !== ownSession)
+    .map((facts) => ({ ...facts, environment: environmentOf(facts.pid) }))
+    .sort((a, b) => Number(a.started) - Number(b.started));
+  const endings = records.flatMap(([id, record]) => {
+    const { graceMs = DEFAULT_GRACE_MS, leaderOnly = false } = ruleFor(record.job) ?? {};
+    const found = oldestFirst.find(
+      (each) => isLeader(each, record) || (!leaderOnly && isMember(each, id, record)),
+    );
+    return found ? [new ProcessGroup(found.session).end(graceMs)] : [];
+  });
+  await Promise.all(endings);
   database.write((tx) => records.map(([id]) => attempts.end(tx, id))).catch(() => {});
-  return groups.size;
+  return endings.length;
+}
+
+function isLeader({ pid, started }: Candidate, { leader }: AttemptRecord): boolean {
+  return leader?.pid === pid && leader.started === started && leader.boot === bootId();
+}
+
+/**
+ * A process that has made a session of its own has the same variables, and has asked to stay. If the
+ * crash came before the leader was noted, the oldest process is the best witness of the session.
+ */
+function isMember(
+  { session, environment }: Candidate,
+  id: string,
+  { attempt, leader }: AttemptRecord,
+): boolean {
+  return (
+    (!leader || leader.pid === session) &&
+    environment.includes(`LOOPD_RUN_ID=${id}`) &&
+    environment.includes(`LOOPD_ATTEMPT=${attempt}`)
+  );
 }

@@ -19,8 +19,8 @@ import { startProcess } from './start-process.js';
 const LAST_OUTPUT_MS = 200;
 
 /**
- * Runs a command in a process group of its own. The run lasts as long as the group does, or with
- * `detach` as long as its first process.
+ * Runs a command in a session of its own. The run lasts as long as its first process's group does,
+ * or with `detach` as long as that process.
  */
 export class CommandAction implements Action {
   readonly startsProcesses = true;
