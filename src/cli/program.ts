@@ -55,6 +55,7 @@ export function createProgram(): commander.Command {
     'post <job> [payload]',
     'queue a run and print its id; a payload of - is read from standard input',
   )
+    .option('--path <file>', 'the file that the run is for, as {path}, {dir} and {name} give it')
     .addOption(
       new Option('--delay <duration>', 'not before this long, such as 10m').conflicts('at'),
     )

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { InvalidArgumentError } from '../../base/errors.js';
+import { lookAt } from '../../base/files/file-facts.js';
 import { MAX_PAYLOAD_BYTES } from '../../daemon/runs/run.js';
 import { parseDuration } from '../../daemon/settings/units.js';
 import type { CommonOptions } from '../common-options.js';
@@ -8,6 +9,7 @@ import { print, printError, printJson } from '../terminal.js';
 import { withClient } from '../with-client.js';
 
 interface PostFlags extends CommonOptions {
+  readonly path?: string;
   readonly delay?: string;
   readonly at?: string;
   readonly wait?: boolean;
@@ -35,8 +37,13 @@ export default async function post(
       ? undefined
       : (await import('../../daemon/settings/dates.js')).parseDate(flags.at);
   const payload = given === '-' ? await readPayload() : given;
+  const { path } = flags;
+  const isMissing = path && !lookAt(path);
   const run = await withClient(flags, async (client) => {
-    const posted = await client.post(job, { payload, delay, at });
+    const posted = await client.post(job, { payload, path, delay, at });
+    // It may be yet to come, or be on another machine of the fleet.
+    if (path && isMissing)
+      printError(`There is no file ${path} here. The run has been posted for it`);
     if (!flags.json) print(posted.id);
     return flags.wait ? client.wait(posted.id) : posted;
   });

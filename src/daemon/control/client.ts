@@ -1,4 +1,8 @@
+import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDate } from 'node:util/types';
+import { checkDate, invalid } from '../../base/argument-checks.js';
+import { LoopdError } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import type { Changes } from '../jobs/changes.js';
 import type { ListedRun } from '../runs/listing.js';
@@ -47,9 +51,25 @@ export class Client implements Disposable {
   }
 
   /** Resolves once the run is on disk. A guard may have skipped it, or added it to a batch. */
-  post(job: string, options: PostOptions = {}): Promise<Run> {
-    warnOfUnknownOptions('Client.post', options, { payload: true, delay: true, at: true });
-    return this.#ask('post', { ...options, job });
+  async post(job: string, options: PostOptions = {}): Promise<Run> {
+    warnOfUnknownOptions('Client.post', options, {
+      payload: true,
+      path: true,
+      delay: true,
+      at: true,
+    });
+    const path = options.path === undefined ? undefined : absolute(options.path);
+    const run = await this.#ask('post', {
+      ...options,
+      job,
+      path,
+      at: asTime('the date', options.at),
+    });
+    if (path === undefined || run.event.path !== undefined) return run;
+    throw new LoopdError(
+      'WRONG_STATE',
+      `The daemon is too old to take a path, and has queued run ${run.id} without it. Restart the daemon`,
+    );
   }
 
   show(id: string): Promise<Run> {
@@ -62,7 +82,7 @@ export class Client implements Disposable {
   }
 
   /** Runs of every state, the latest first. Past 8 MiB they are `abridged`: `show` gives the rest. */
-  history(query: HistoryQuery = {}): Promise<ListedRun[]> {
+  async history(query: HistoryQuery = {}): Promise<ListedRun[]> {
     warnOfUnknownOptions('Client.history', query, {
       job: true,
       state: true,
@@ -72,7 +92,11 @@ export class Client implements Disposable {
     const { before } = query;
     return this.#ask('history', {
       ...query,
-      before: before && 'event' in before ? positionOf(before) : before,
+      before:
+        before &&
+        ('event' in before
+          ? positionOf(before)
+          : { ...before, at: asTime('before.at', before.at) }),
     });
   }
 
@@ -82,14 +106,14 @@ export class Client implements Disposable {
   }
 
   /** The latest runs and the coming times of several jobs, in few bytes. */
-  outline(query: OutlineQuery): Promise<JobOutline[]> {
+  async outline(query: OutlineQuery): Promise<JobOutline[]> {
     warnOfUnknownOptions('Client.outline', query, {
       jobs: true,
       limit: true,
       ended: true,
       until: true,
     });
-    return this.#ask('outline', query);
+    return this.#ask('outline', { ...query, until: asTime('until', query.until) });
   }
 
   /** Resolves once no change can be missed. It has a connection of its own, which `close` ends too. */
@@ -151,4 +175,15 @@ export class Client implements Disposable {
   #ask<K extends keyof Requests>(command: K, params: Requests[K][0]): Promise<Requests[K][1]> {
     return this.#connection.request(command, params);
   }
+}
+
+function absolute(path: string): string {
+  // An empty one, as from a variable that is not set, would resolve to the current folder.
+  if (typeof path === 'string' && path !== '') return resolve(path);
+  throw invalid('the path', 'the path of a file', path);
+}
+
+/** JSON would make text of a date. */
+function asTime<T>(what: string, time: T | Date): T | number {
+  return isDate(time) ? checkDate(what, new Date(time)) : time;
 }

@@ -27,10 +27,12 @@ export interface DaemonStatus extends Partial<FleetStatus> {
 
 export interface PostOptions {
   readonly payload?: string | undefined;
+  /** The file that the run is for. A `Client` resolves it from the current folder. */
+  readonly path?: string | undefined;
   /** Milliseconds. */
   readonly delay?: number | undefined;
-  /** Milliseconds since the epoch. */
-  readonly at?: number | undefined;
+  /** A date, or milliseconds since the epoch. */
+  readonly at?: Date | number | undefined;
 }
 
 export interface HistoryQuery {

@@ -1,3 +1,4 @@
+import { isAbsolute, resolve as resolvePath } from 'node:path';
 import { checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
 import { codeOf, InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
@@ -23,6 +24,15 @@ export interface Controlled extends Readable, Pick<Handlers, 'reload' | 'stop'> 
 
 const SMALL_PAYLOAD = 4096;
 const LATEST_DATE = 8.64e15;
+const LONGEST_PATH = 4096;
+
+/** The daemon's own folder would mean nothing to the sender. */
+function checkPath(given: unknown): string {
+  const path = text('the path', given);
+  if (isAbsolute(path) && !path.includes('\0') && Buffer.byteLength(path) < LONGEST_PATH)
+    return resolvePath(path);
+  throw invalid('the path', 'the absolute path of a file', path.slice(0, 200));
+}
 
 /** Checks and carries out the requests of the control socket. */
 export function answerRequests(controlled: Controlled): Answerer {
@@ -69,7 +79,7 @@ export function answerRequests(controlled: Controlled): Answerer {
   const handlers: Handlers = {
     reload: (...args) => controlled.reload(...args).finally(lookForChanges),
     stop: controlled.stop,
-    async post({ job, payload, delay, at }) {
+    async post({ job, payload, path, delay, at }) {
       if (
         payload !== undefined &&
         Buffer.byteLength(text('the payload', payload)) > MAX_PAYLOAD_BYTES
@@ -82,12 +92,17 @@ export function answerRequests(controlled: Controlled): Answerer {
       if (delay !== undefined && at !== undefined)
         throw new InvalidArgumentError('Give a delay or a date, not both');
       const time = wallNow();
-      const due = delay === undefined ? at : time + checkDelay('the delay', delay);
-      if (due !== undefined && Math.abs(checkDate('the date', due)) > LATEST_DATE)
+      const date = delay === undefined ? at : time + checkDelay('the delay', delay);
+      const due = date === undefined ? undefined : checkDate('the date', date);
+      if (due !== undefined && Math.abs(due) > LATEST_DATE)
         throw invalid('the date', 'one that a Date can hold', due);
-      return (await jobs
-        .get(text('the job', job))
-        .submit({ type: 'post', time, payload }, { source: 'post', due })) as Run;
+      const event = {
+        type: 'post',
+        time,
+        payload,
+        ...(path !== undefined && { path: checkPath(path) }),
+      };
+      return (await jobs.get(text('the job', job)).submit(event, { source: 'post', due })) as Run;
     },
     ...readingHandlers(controlled),
     wait: ({ run }, caller) => waits.wait(text('the run', run), caller),

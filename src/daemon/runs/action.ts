@@ -46,6 +46,6 @@ export function jobEvent(
   const { path } = last;
   const placed =
     path === undefined ? last : extended(last, { dir: dirname(path), name: basename(path) });
-  const paths = events.filter((each) => each.path !== undefined).map((each) => each.path as string);
+  const paths = [...new Set(events.flatMap((each) => each.path ?? []))];
   return extended(placed, { job, runId: id, attempt, paths, events });
 }

@@ -6,7 +6,7 @@ import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
-import type { EndedState, Run, RunState, TriggerEvent } from './run.js';
+import { type EndedState, type Run, type RunState, sourceOf, type TriggerEvent } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
 
 export interface JobRecord {
@@ -163,15 +163,12 @@ export class RunTable {
     }
   }
 
-  /** Adds events to a waiting run. A later event for a path takes the place of the earlier. */
+  /** Adds events to a waiting run. A watch's later event for a path takes the place of its earlier. */
   merge(tx: Transaction, run: Run, events: readonly TriggerEvent[]): Run {
     let count = run.events === 1 ? 0 : run.events;
     for (const event of count === 0 ? [run.event, ...events] : events) {
-      tx.put(
-        this.#batches,
-        [run.id, event.path ? digest(event.path) : `${count}`],
-        [count++, event],
-      );
+      const subject = event.path && sourceOf(event) === 'watch' ? digest(event.path) : `${count}`;
+      tx.put(this.#batches, [run.id, subject], [count++, event]);
     }
     return this.put(tx, { ...run, event: events.at(-1) ?? run.event, events: count }, run);
   }

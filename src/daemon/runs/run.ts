@@ -29,7 +29,7 @@ export interface TriggerEvent {
 
 /** The key of the trigger that makes such events, or `post`. */
 export function sourceOf({ type, path }: TriggerEvent): string {
-  if (type === 'failure' || type === 'success') return 'post';
+  if (type === 'post' || type === 'failure' || type === 'success') return 'post';
   return path === undefined ? type : 'watch';
 }
 

@@ -1,3 +1,4 @@
+import { isPartOfPath, namesFile } from '../missing-file.js';
 import { shellFamily } from './code/shell-arguments.js';
 
 export const VARIABLES = {
@@ -22,6 +23,14 @@ export function placeholdersIn(argument: string): Placeholder[] {
 /** One pass, so a value that looks like a placeholder stays as it is. */
 export function fillPlaceholders(argument: string, value: (name: Placeholder) => string): string {
   return argument.replace(PATTERN, (_whole, escaped, name) => escaped ?? value(name));
+}
+
+/** Whether the text makes a longer path of the file's, and so names another if there is no file. */
+export function buildsOnFile(text: string): boolean {
+  return [...text.matchAll(PATTERN)].some(
+    ({ 0: whole, 2: name = '', index }) =>
+      namesFile(name) && isPartOfPath(text.slice(0, index), text.slice(index + whole.length)),
+  );
 }
 
 export function escapePlaceholders(literal: string): string {

@@ -3,6 +3,7 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { pathBytes } from '../../../base/files/raw-names.js';
 import type { JobEvent } from '../../runs/action.js';
+import { missingFile, namesFile } from '../missing-file.js';
 import { textOf } from './event-text.js';
 import { type BodyFormat, type RequestConfig, WHOLE_PAYLOAD } from './request-config.js';
 import { fill } from './template.js';
@@ -48,6 +49,11 @@ export function buildRequest(config: RequestConfig, event: JobEvent): HttpReques
 }
 
 function buildUrl(template: string, event: JobEvent): URL {
+  if (event.path === undefined)
+    fill(pathOf(template), (name) => {
+      if (namesFile(name)) throw missingFile(event.type, `the URL with {${name}}`);
+      return '';
+    });
   const filled = fill(template, (name) => percentEncode(textOf(name, event)));
   // Escaping is no help here, since %2E counts as a dot.
   if (countDotSegments(filled) > countDotSegments(template))
@@ -56,8 +62,13 @@ function buildUrl(template: string, event: JobEvent): URL {
 }
 
 function countDotSegments(url: string): number {
-  const [path = ''] = url.split(/[?#]/, 1);
-  return path.split(/[/\\]/).filter((segment) => /^(\.|%2e){1,2}$/i.test(segment)).length;
+  return pathOf(url)
+    .split(/[/\\]/)
+    .filter((segment) => /^(\.|%2e){1,2}$/i.test(segment)).length;
+}
+
+function pathOf(url: string): string {
+  return url.split(/[?#]/, 1)[0] ?? '';
 }
 
 function buildBody(config: RequestConfig, event: JobEvent): Buffer | undefined {
