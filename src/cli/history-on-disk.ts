@@ -11,7 +11,7 @@ import { didYouMean } from '../base/text/did-you-mean.js';
 import { peekPaths } from '../daemon/config/peek.js';
 import type { HistoryQuery } from '../daemon/control/protocol.js';
 import { temporaryPlaces } from '../daemon/os/scratch-folder.js';
-import type { ListedRun } from '../daemon/runs/listing.js';
+import { type ListedRun, MAX_LISTED } from '../daemon/runs/listing.js';
 import { RUN_STATES, type Run } from '../daemon/runs/run.js';
 import type { StoredHistory, StoredQuery } from '../daemon/runs/stored-history.js';
 import { followRunningLink, statePaths } from '../daemon/state/state-folder.js';
@@ -25,8 +25,6 @@ export interface HistoryOnDisk {
   readonly gap: string | undefined;
 }
 
-/** As the daemon has it. */
-const MAX_LISTED = 10_000;
 const FLEET_GAP =
   'Runs that went through Redis are not in the state folder. Only a running daemon of the fleet can show them';
 
@@ -35,7 +33,7 @@ export async function historyOnDisk(
   configFile: string,
   asked: HistoryQuery & { readonly run: string | undefined },
 ): Promise<HistoryOnDisk | undefined> {
-  const query = asked.run ? { run: asked.run } : listingQuery(asked);
+  const query = asked.run !== undefined ? { run: asked.run } : listingQuery(asked);
   const { stateDir, hasRedis } = findState(configFile);
   const before = stampOf(stateDir);
   const [outcome] = await Promise.allSettled([readFolder(configFile, stateDir, query)]);
@@ -112,7 +110,7 @@ async function readFolder(
 }
 
 /** A job that has never run has an empty history, and a misspelt one must not seem to. */
-async function checkJobExists(
+export async function checkJobExists(
   configFile: string,
   job: string,
   stored: readonly string[],

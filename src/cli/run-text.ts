@@ -1,9 +1,11 @@
 // Runs and times, in words.
 
 import { dirname, sep } from 'node:path';
-import type { Run, RunState } from '../daemon/runs/run.js';
+import { causesOf, type Run, type RunState } from '../daemon/runs/run.js';
 import { formatDuration } from '../daemon/settings/units.js';
 import type { Cell, Style } from './terminal.js';
+
+const LONGEST_EXPLANATION = 200;
 
 const STYLES: Partial<Record<RunState, Style>> = {
   succeeded: 'green',
@@ -23,14 +25,12 @@ export function relativeTime(time: number): string {
   return ms > 0 ? `in ${formatDuration(ms)}` : `${formatDuration(-ms)} ago`;
 }
 
-/**
- * Why it went as it did: the reason and the last thing it printed, or else the handler's result.
- */
-export function explanation({ state, reason, result, output, exitCode }: Run): string {
-  const lastWords =
-    state !== 'succeeded' && exitCode !== undefined && output?.trimEnd().split('\n').at(-1);
-  const text = [reason ?? result, lastWords].filter(Boolean).join(': ');
-  return state === 'forwarding' ? 'on its way to Redis' : shorten(text, 120);
+/** Why it went as it did, or else the handler's result. */
+export function explanation(run: Run): string {
+  const { state, reason, result = '' } = run;
+  if (state === 'forwarding') return 'on its way to Redis';
+  const text = state === 'succeeded' ? (reason ?? result) : causesOf(run).join(': ');
+  return shorten(text, LONGEST_EXPLANATION);
 }
 
 export function shorten(text: string, most: number): string {

@@ -1,14 +1,20 @@
-import { codeOf, LoopdError } from '../../base/errors.js';
-import type { ListedRun } from '../../daemon/runs/listing.js';
-import { describeEvent, durationOf, type Run, type RunState } from '../../daemon/runs/run.js';
+import { withoutColours } from '../../base/text/plain-text.js';
+import { type ListedRun, MAX_LISTED } from '../../daemon/runs/listing.js';
+import {
+  causesOf,
+  describeEvent,
+  durationOf,
+  type Run,
+  type RunState,
+} from '../../daemon/runs/run.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { formatDuration } from '../../daemon/settings/units.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
+import { findRuns } from '../find-runs.js';
 import type { HistoryOnDisk } from '../history-on-disk.js';
 import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
 import { type Cell, paint, print, printError, printJson, printLines, table } from '../terminal.js';
-import { withClient } from '../with-client.js';
 
 interface HistoryFlags extends CommonOptions {
   readonly limit: string;
@@ -16,8 +22,7 @@ interface HistoryFlags extends CommonOptions {
   readonly run?: string;
 }
 
-/** Each further try is for a daemon that started while its state folder was being read. */
-const MAX_TRIES = 10;
+const SCHEDULED = ['cron', 'at'];
 
 function took(run: Run): string {
   const ms = durationOf(run);
@@ -33,7 +38,9 @@ function rowOf(run: Run, configFile: string): Cell[] {
     relativeTime(run.at),
     took(run),
     nearConfig(describeEvent(run), configFile) +
-      (event.payload && !event.path ? ` ${shorten(event.payload, 30)}` : ''),
+      (event.payload && (!event.path || event.type === 'post')
+        ? ` ${shorten(event.payload, 30)}`
+        : ''),
     explanation(run),
   ];
 }
@@ -45,7 +52,8 @@ function payloadOf({ payload = '', payloadCut }: Run['event']): string {
 }
 
 function inFull(run: Run): string[] {
-  const { id, job, state, attempt, host, reason, result, event, output } = run;
+  const { id, job, state, attempt, host, result, event, output, followUps = [] } = run;
+  const [reason, cause] = state === 'succeeded' ? [run.reason] : causesOf(run);
   const when = `${new Date(run.at).toISOString()} (${relativeTime(run.at)})`;
   const facts = {
     run: id,
@@ -56,23 +64,25 @@ function inFull(run: Run): string[] {
     attempts: attempt,
     host,
     event: describeEvent(run),
+    slot: SCHEDULED.includes(event.type) && new Date(event.time).toISOString(),
     payload: payloadOf(event),
     reason,
+    // It can have come before the part of the output that is kept.
+    cause: !withoutColours(output ?? '').includes(cause ?? '') && cause,
     result,
   };
-  const lines = Object.entries(facts).flatMap(([name, value]) =>
+  const rows = [
+    ...Object.entries(facts),
+    ...followUps.map(({ job, run }) => ['follow-up', `${job}, run ${run}`] as const),
+  ];
+  const lines = rows.flatMap(([name, value]) =>
     value ? paint([name.padEnd(10), 'dim']) + paint(`${value}`) : [],
   );
-  return output
-    ? [
-        ...lines,
-        '',
-        ...output
-          .trimEnd()
-          .split('\n')
-          .map((line) => paint(`| ${line}`)),
-      ]
-    : lines;
+  if (!output) return lines;
+  const printed = withoutColours(output)
+    .trimEnd()
+    .split(/\r\n?|\n/);
+  return [...lines, '', ...printed.map((line) => paint(`| ${line}`))];
 }
 
 function explainGaps(runs: readonly ListedRun[], { json }: HistoryFlags): void {
@@ -85,32 +95,6 @@ function explainGaps(runs: readonly ListedRun[], { json }: HistoryFlags): void {
     );
 }
 
-/** From the daemon, or else from its state folder. */
-async function findRuns(flags: HistoryFlags, job: string | undefined): Promise<ListedRun[] | Run> {
-  const { run, state } = flags;
-  const query = { job, state, limit: countOption('--limit', flags.limit) };
-  const file = findConfig(flags.config);
-  for (let tries = 0; tries < MAX_TRIES; tries++) {
-    try {
-      return await withClient<ListedRun[] | Run>(flags, async (client) => {
-        if (run) return client.show(run);
-        const runs = await client.history(query);
-        if ((await client.status()).redis === 'away')
-          printError('Redis is away, so the runs that are there are left out');
-        return runs;
-      });
-    } catch (error) {
-      if (codeOf(error) !== 'NOT_RUNNING' && codeOf(error) !== 'BAD_CONFIG') throw error;
-    }
-    const { historyOnDisk } = await import('../history-on-disk.js');
-    const onDisk = await historyOnDisk(file, { ...query, run });
-    if (!onDisk) continue;
-    explainSource(onDisk, flags);
-    return onDisk.found;
-  }
-  throw new LoopdError('NOT_RUNNING', 'A daemon is at work, and does not answer yet. Try again');
-}
-
 function explainSource({ found, stateDir, gap }: HistoryOnDisk, { json }: HistoryFlags): void {
   if (!json) printError(`No daemon is running, so this is read from ${stateDir}`);
   if (!json && [found].flat().some(({ state }) => state === 'running'))
@@ -118,9 +102,24 @@ function explainSource({ found, stateDir, gap }: HistoryOnDisk, { json }: Histor
   if (gap) printError(gap);
 }
 
+function explainLimit(found: number, limit: number): void {
+  if (limit < MAX_LISTED && found > limit)
+    printError(
+      `These are the latest ${limit}. There are more runs: use --limit ${Math.min(5 * limit, MAX_LISTED)} to see them`,
+    );
+  else if (found === MAX_LISTED)
+    printError(`A listing holds at most ${MAX_LISTED} runs. Name a job or a --state to see more`);
+}
+
 export default async function history(flags: HistoryFlags, job: string | undefined): Promise<void> {
-  const found = await findRuns(flags, job);
-  if (flags.json) printJson(found);
+  const { run, state, json } = flags;
+  const limit = countOption('--limit', flags.limit);
+  // One more than is shown tells whether there are more.
+  const query = { job, state, run, limit: json || limit === 0 ? limit : limit + 1 };
+  const { found, onDisk, isRedisAway } = await findRuns(flags, query);
+  if (isRedisAway) printError('Redis is away, so the runs that are there are left out');
+  if (onDisk) explainSource(onDisk, flags);
+  if (json) printJson(found);
   else if (!Array.isArray(found)) printLines(inFull(found));
   else if (found.length === 0) print('No runs');
   else {
@@ -128,9 +127,10 @@ export default async function history(flags: HistoryFlags, job: string | undefin
     printLines(
       table(
         ['RUN', 'JOB', 'STATE', 'WHEN', 'TOOK', 'EVENT', 'DETAIL'],
-        found.map((run) => rowOf(run, file)),
+        found.slice(0, limit).map((run) => rowOf(run, file)),
       ),
     );
+    explainLimit(found.length, limit);
   }
   if (Array.isArray(found)) explainGaps(found, flags);
 }

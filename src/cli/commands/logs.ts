@@ -1,3 +1,4 @@
+import { codeOf, LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
 import { readLog } from '../../daemon/log/read-log.js';
 import { readableLines } from '../../daemon/log/readable-line.js';
@@ -13,6 +14,23 @@ interface LogsFlags extends CommonOptions {
   readonly run?: string;
 }
 
+/** A misspelt job or run must not pass for one that has logged nothing. */
+async function checkKnown(flags: LogsFlags, job: string | undefined): Promise<void> {
+  const { run } = flags;
+  const { findRuns } = await import('../find-runs.js');
+  try {
+    if (job !== undefined) await findRuns(flags, { job, run: undefined, limit: 1 });
+    if (run !== undefined) await findRuns(flags, { run });
+  } catch (error) {
+    if (codeOf(error) === 'NOT_FOUND') throw error;
+    // Nothing else keeps the log from being read. This one means that no run was ever stored.
+    if (codeOf(error) !== 'NOT_RUNNING') return;
+    const { checkJobExists } = await import('../history-on-disk.js');
+    if (job !== undefined) await checkJobExists(findConfig(flags.config), job.normalize(), []);
+    if (run !== undefined) throw new LoopdError('NOT_FOUND', `There is no run "${run}"`);
+  }
+}
+
 /** The log is read from its file, so it is there when the daemon is not. */
 export default async function logs(flags: LogsFlags, job: string | undefined): Promise<void> {
   const last = countOption('--lines', flags.lines);
@@ -22,6 +40,12 @@ export default async function logs(flags: LogsFlags, job: string | undefined): P
   const wanted = Object.entries({ job: job?.normalize(), run: flags.run }).filter(
     ([, value]) => value !== undefined,
   );
+  if (wanted.length > 0) {
+    // The log can outlast a run that was pruned, or a job that was removed.
+    const latest = readLog(logFile, { last: 1, follow: false, wanted });
+    if ((await latest.next()).done) await checkKnown(flags, job);
+    else await latest.next();
+  }
   const format = flags.json ? (line: string) => `${printable(line)}\n` : readableLines(hasColour());
   let printed = 0;
   for await (const line of readLog(logFile, { last, follow: flags.follow ?? false, wanted })) {
@@ -29,6 +53,6 @@ export default async function logs(flags: LogsFlags, job: string | undefined): P
     process.stdout.write(format(line));
     printed++;
   }
-  if (printed === 0 && last > 0)
-    printError(`There is nothing ${job ? `about "${job}" ` : ''}in ${logFile}`);
+  const about = wanted.map(([field, value]) => `about the ${field} "${value}" `).join('and ');
+  if (printed === 0 && last > 0) printError(`There is nothing ${about}in ${logFile}`);
 }

@@ -1,12 +1,16 @@
 import type { Logger } from 'pino';
+import { findCause } from '../../base/text/failure-cause.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
 import type { Values } from '../settings/kind.js';
+import { LastBytes } from './last-bytes.js';
 import { type MaskedStream, Secrets } from './secret-mask.js';
 
 export type StreamName = 'stdout' | 'stderr';
 
 const LONGEST_LINE = 8192;
 const TAIL_BYTES = 2048;
+/** Enough for the 1,024 frames that Java prints below an error. */
+const SEARCHED_BYTES = 128 * 1024;
 /** About what a line costs in the log beyond its text, so that empty lines are not free. */
 const LINE_OVERHEAD = 100;
 
@@ -18,7 +22,8 @@ export class Output {
   readonly #masks: Record<StreamName, MaskedStream>;
   #logged = 0;
   #total = 0;
-  #tail: Buffer = Buffer.alloc(0);
+  readonly #latest = new LastBytes(SEARCHED_BYTES);
+  readonly #latestErrors = new LastBytes(SEARCHED_BYTES);
 
   constructor(log: Logger, mostBytes: number, secrets = new Secrets()) {
     this.#log = log;
@@ -37,9 +42,15 @@ export class Output {
       this.#keep(stream, this.#masks[stream].end());
       this.#lines[stream].end();
     }
-    const cut = this.#total - this.#tail.length;
     if (this.#total === 0) return undefined;
-    return cut > 0 ? `[cut: ${cut} earlier bytes]\n${this.#tail}` : `${this.#tail}`;
+    const tail = this.#latest.bytes.subarray(-TAIL_BYTES);
+    const cut = this.#total - tail.length;
+    return cut > 0 ? `[cut: ${cut} earlier bytes]\n${tail}` : `${tail}`;
+  }
+
+  /** The line that says what went wrong. Call it after `end`. */
+  cause(): string | undefined {
+    return findCause(`${this.#latest.bytes}`, `${this.#latestErrors.bytes}`);
   }
 
   /** Logs what is left, and starts the allowance afresh. */
@@ -50,7 +61,8 @@ export class Output {
 
   #keep(stream: StreamName, chunk: Buffer): void {
     this.#total += chunk.length;
-    this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+    this.#latest.add(chunk);
+    if (stream === 'stderr') this.#latestErrors.add(chunk);
     if (this.#logged <= this.#most) this.#lines[stream].push(chunk);
   }
 

@@ -4,6 +4,7 @@ import { codeOf, LoopdError } from '../../base/errors.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { ownSupervisor } from '../os/supervisor.js';
 import type { FleetStatus } from '../queue/fleet-status.js';
+import { MAX_LISTED } from '../runs/listing.js';
 import { RUN_STATES } from '../runs/run.js';
 import { maskedConfig } from '../status/masked-config.js';
 import { outlineOf } from '../status/outlines.js';
@@ -26,7 +27,6 @@ export interface Readable {
 
 type ReadingName = 'status' | 'show' | 'history' | 'job' | 'outline' | 'subscribe';
 
-const MAX_LISTED = 10_000;
 const MAX_OUTLINED_JOBS = 100;
 const MAX_OUTLINED_RUNS = 500;
 const LONGEST_ID = 100;

@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import { wallNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
-import { durationOf, type Run, type TriggerEvent } from '../runs/run.js';
+import { causesOf, durationOf, type Run, type TriggerEvent } from '../runs/run.js';
 import { formatDuration } from '../settings/units.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Job } from './job.js';
@@ -50,7 +50,7 @@ export function postFollowUp(tx: Transaction, target: Job, event: TriggerEvent, 
 }
 
 function summaryOf(run: Run): string {
-  const { job, state, host = hostname(), event, events, attempt, reason, output } = run;
+  const { job, state, host = hostname(), event, events, attempt } = run;
   const ms = durationOf(run);
   const hasFailed = state === 'failed';
   const outcome = [
@@ -59,15 +59,7 @@ function summaryOf(run: Run): string {
     !hasFailed && ms !== undefined && `in ${formatDuration(ms)}`,
     attempt > 1 && `after ${attempt} attempts`,
   ];
-  // An exit code says little, and a command's last line usually says the rest.
-  const lastLine =
-    run.exitCode === undefined
-      ? ''
-      : output
-          ?.trim()
-          .split(/[\r\n]/)
-          .at(-1);
-  const causes = hasFailed ? [reason, lastLine].flatMap((text) => text?.trim() || []) : [];
+  const causes = hasFailed ? causesOf(run) : [];
   return [outcome.filter(Boolean).join(' '), ...causes.map(shortened)].join(': ');
 }
 

@@ -1,4 +1,5 @@
 import { prettyFactory } from 'pino-pretty';
+import { withoutColours } from '../../base/text/plain-text.js';
 import { printable } from '../../base/text/printable.js';
 
 /** Returns a function that turns one JSON line of the log into a line for people. */
@@ -11,7 +12,7 @@ export function readableLines(colorize: boolean): (line: string) => string {
     messageFormat(record, _key, _label, { colors }) {
       const { job, run, stream, msg, err } = record as Record<string, string | undefined>;
       const source = printable([job, run].filter(Boolean).join(' '));
-      const message = printable(`${msg}`);
+      const message = printable(stream ? withoutColours(`${msg}`) : `${msg}`);
       const stack =
         (err as { stack?: string } | undefined)?.stack?.split('\n').map(printable) ?? [];
       const text = stream ? colors.reset(`| ${message}`) : [message, ...stack].join('\n    ');

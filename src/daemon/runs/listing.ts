@@ -11,6 +11,8 @@ export interface RunQuery {
   readonly isSoonest?: boolean;
 }
 
+export const MAX_LISTED = 10_000;
+
 /** Waiting runs are not kept in the order of a listing, so a listing looks at this many. */
 export const MAX_WAITING_PAGED = 10_000;
 

@@ -1,5 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { extended } from '../../base/extended.js';
+import { findCause } from '../../base/text/failure-cause.js';
+import { plainText } from '../../base/text/plain-text.js';
 import type { JobSettings } from './job-settings.js';
 
 /** What set a run off. */
@@ -50,6 +52,8 @@ export interface Outcome {
   readonly result?: string | undefined;
   /** The end of what it printed. */
   readonly output?: string | undefined;
+  /** For a command that failed: the line of its output that says why. */
+  readonly cause?: string | undefined;
   /** The least wait before another attempt, if the other party has asked for one. */
   readonly retryAfter?: number | undefined;
 }
@@ -140,8 +144,22 @@ export function describeEvent({
   return `${subject ? `${type} ${subject}` : type}${events > 1 ? ` (and ${events - 1} more)` : ''}`;
 }
 
+/** Its reason, and then what its command said of the cause, each in plain text. */
+export function causesOf({ reason = '', exitCode, cause, output = '' }: Run): string[] {
+  // An earlier loopd stored no cause.
+  const said = exitCode === undefined ? undefined : (cause ?? findCause(output));
+  return [plainText(reason).trim(), said ?? ''].filter(Boolean);
+}
+
 export function started(run: Run, now: number): Run {
-  const { reason: _reason, exitCode: _exitCode, result: _result, output: _output, ...kept } = run;
+  const {
+    reason: _reason,
+    exitCode: _exitCode,
+    result: _result,
+    output: _output,
+    cause: _cause,
+    ...kept
+  } = run;
   return extended(kept, { state: 'running', at: now, startedAt: now, attempt: run.attempt + 1 });
 }
 

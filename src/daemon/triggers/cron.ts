@@ -1,6 +1,6 @@
 import { wallNow } from '../../base/clock.js';
 import type { Subscription } from '../../index.js';
-import { MISSED } from '../runs/run.js';
+import { missedSlots, passedSlots, withDelay } from '../runs/passed-slots.js';
 import { checkCron, cronSchedule } from '../settings/cron.js';
 import type { Transaction } from '../store/transaction.js';
 import { onClockSetBack } from '../time/clock-steps.js';
@@ -86,7 +86,7 @@ class ArmedCron implements ArmedTrigger {
     if (missed !== undefined && missed <= now) {
       // A slot that was still waiting out a longer delay has not been missed.
       const runs = config.catchUp || missed + lastDelay > wallNow();
-      this.#fire(missed, runs ? undefined : MISSED);
+      this.#fire(missed, runs);
     } else if (coveredUntil === undefined)
       job.write((tx) => this.#cover(tx, now)).catch((error) => job.warn(error));
     // A clock that went back a little while we were down must not bring a slot round again.
@@ -133,13 +133,21 @@ class ArmedCron implements ArmedTrigger {
     this.#event?.cancel();
     if (slot === undefined) return;
     this.#event = runAt(slot + this.#delay, () => {
-      this.#fire(slot, undefined);
+      this.#fire(slot, true);
       this.#plan(Math.max(slot, this.#now()));
     });
   }
 
-  #fire(slot: number, skip: string | undefined): void {
-    const until = Math.max(slot, this.#now());
+  #fire(slot: number, runs: boolean): void {
+    const [until, delay] = [Math.max(slot, this.#now()), this.#delay];
+    // Slots are at least a second apart.
+    const passed =
+      !runs || until - slot >= 1000
+        ? passedSlots(withDelay(this.#slotAfter, delay), slot + delay, until + delay)
+        : undefined;
+    const skip = passed && !runs ? missedSlots('the daemon was not running', passed) : undefined;
+    if (runs && passed && passed.count > 1)
+      this.#job.info(`one late run stands for ${passed.words}`);
     this.#job.fire(
       { type: 'cron', time: slot + this.#delay },
       { source: 'cron', skip, remember: (tx) => this.#cover(tx, until) },

@@ -1,5 +1,5 @@
-import { stripVTControlCharacters } from 'node:util';
 import type { Client, DaemonStatus, JobDetails, JobStatus } from '../../daemon/index.js';
+import { causesOf } from '../../daemon/runs/run.js';
 import type { Trouble } from '../api.js';
 
 const LONGEST_CAUSE = 200;
@@ -48,12 +48,5 @@ export function troublesOfJob(status: JobStatus): Trouble[] {
 export async function withCause(client: Client, trouble: Trouble): Promise<Trouble> {
   const run = trouble.run && (await client.show(trouble.run).catch(() => undefined));
   if (!run) return trouble;
-  const lastWords =
-    run.exitCode !== undefined &&
-    run.output
-      ?.trimEnd()
-      .split(/[\r\n]/)
-      .at(-1);
-  const causes = [run.reason, lastWords].filter(Boolean).join(': ');
-  return { ...trouble, text: stripVTControlCharacters(causes).slice(0, LONGEST_CAUSE) };
+  return { ...trouble, text: causesOf(run).join(': ').slice(0, LONGEST_CAUSE) };
 }

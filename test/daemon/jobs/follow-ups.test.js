@@ -38,7 +38,7 @@ test('each job of a list follows a result once, and is told of it in words', asy
     reason: 'exit code 3',
     exitCode: 3,
     attempts: 2,
-    summary: `work failed on ${hostname()} after 2 attempts: exit code 3: \\u001b[31mtwo`,
+    summary: `work failed on ${hostname()} after 2 attempts: exit code 3: two`,
   };
   // With no waiting, since they were stored along with the results.
   expect(await payloads(site, 'next')).toEqual([success]);

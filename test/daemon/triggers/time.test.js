@@ -1,13 +1,14 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { root } from '../../support/processes.js';
+import { hasRedis, startRedis } from '../../support/redis.js';
 import { Site } from '../../support/site.js';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 
 /** A daemon on a virtual clock, with a job for each schedule. */
-async function driven(date, schedules, site = new Site()) {
+async function driven(date, schedules, site = new Site(), settings = {}) {
   const job = (schedule) => ({
     timezone: 'America/New_York',
     concurrency: 500,
@@ -15,6 +16,7 @@ async function driven(date, schedules, site = new Site()) {
     ...(typeof schedule === 'string' ? { cron: schedule } : schedule),
   });
   site.configure({
+    ...settings,
     jobs: Object.fromEntries(Object.entries(schedules).map(([name, each]) => [name, job(each)])),
   });
   await site.start({
@@ -111,4 +113,46 @@ test('what was missed while the daemon was down runs once with catchUp, and is r
         ['01-02T12:00 skipped'],
       ]);
   }
+});
+
+test('the record of missed slots counts them, and names the first and the last', async () => {
+  const schedules = {
+    one: '0 3 * * *',
+    six: '0 * * * *',
+    caught: { cron: '0 * * * *', catchUp: true },
+    countless: '* * * * * *',
+  };
+  const site = await driven('2027-01-01T06:30Z', schedules);
+  await site.client.pause('caught'); // Any write: those before it are then on disk.
+  await site.end('SIGKILL');
+  await driven('2027-01-01T12:30Z', schedules, site);
+  const reasons = async (job) => (await site.runs(job)).map(({ reason }) => reason);
+  const down = 'the daemon was not running at';
+  const six = '6 slots, 2027-01-01T07:00:00Z to 2027-01-01T12:00:00Z';
+  await expect
+    .poll(() => Promise.all(['one', 'six', 'countless'].map(reasons)))
+    .toEqual([
+      [`${down} the slot 2027-01-01T08:00:00Z (catchUp would run it late)`],
+      [`${down} ${six} (catchUp would run the first)`],
+      [`${down} 1001 or more slots, from 2027-01-01T06:30:01Z on (catchUp would run the first)`],
+    ]);
+  const [{ id }] = await site.runs('caught');
+  expect((await site.loopd('history', '--run', id)).stdout).toMatch(/^slot +2027-01-01T07:00/m);
+  expect((await site.loopd('logs', 'caught')).stdout).toContain(`one late run stands for ${six}`);
+});
+
+test.runIf(hasRedis)('in a fleet too, the record of missed slots counts them', async () => {
+  const [redis, schedules] = [await startRedis(), { six: '0 * * * *' }];
+  const settings = { queue: { redis: redis.url } };
+  const site = await driven('2027-01-01T06:30Z', schedules, new Site(), settings);
+  const latest = async () => {
+    await site.clock({ ms: 100 });
+    return site.client.history({ job: 'six' });
+  };
+  await expect.poll(latest).toMatchObject([{ state: 'delayed' }]);
+  await site.end('SIGKILL');
+  await driven('2027-01-01T12:30Z', schedules, site, settings);
+  await expect
+    .poll(async () => (await latest()).find(({ state }) => state === 'skipped')?.reason)
+    .toContain('no daemon was running at 6 slots, 2027-01-01T07:00:00Z to 2027-01-01T12:00:00Z');
 });

@@ -88,7 +88,7 @@ export class CommandAction implements Action {
     const ending = { exitCode: killer ? 128 + killer : code, output: output.end() };
     if (ending.exitCode === 0) return { state: 'succeeded', ...ending };
     const reason = killer ? `killed by ${nameOfSignal(killer)}` : `exit code ${code}`;
-    return { state: 'failed', reason, ...ending };
+    return { state: 'failed', reason, ...ending, cause: output.cause() };
   }
 
   #whyNotStarted(error: unknown, program: string | undefined): string {

@@ -4,6 +4,7 @@
 import { wallNow } from '../../../../base/clock.js';
 import type { Retention } from '../../../runs/history.js';
 import type { JobSettings, Schedule } from '../../../runs/job-settings.js';
+import { type PassedSlots, passedSlots, withDelay } from '../../../runs/passed-slots.js';
 import { cronSchedule } from '../../../settings/cron.js';
 import { digest } from '../../../store/digest.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
@@ -60,6 +61,20 @@ export async function makeNextSlot(
   if (next) await redis.ask('control', addNextSlot, { queue, after: id, next, now: wallNow() });
 }
 
+/** A slot that is taken late, and those that have come since. */
+export function slotsSince(time: number, slotOptions: string | null): PassedSlots {
+  const { repeat }: { repeat?: Repeat } = JSON.parse(slotOptions ?? '{}');
+  return passedSlots(
+    repeat && 'pattern' in repeat ? cronOf(repeat) : () => undefined,
+    time,
+    wallNow(),
+  );
+}
+
+function cronOf({ pattern, tz, jitter }: Extract<Repeat, { pattern: string }>) {
+  return withDelay(cronSchedule(pattern, tz), jitter);
+}
+
 function delayOf({ repeat }: Schedule): number {
   return 'delay' in repeat ? (repeat.delay ?? 0) : 0;
 }
@@ -69,11 +84,6 @@ function repeatOf({ repeat }: Schedule, start: number): Repeat {
     return { pattern: repeat.expression, tz: repeat.timezone, jitter: repeat.delay };
   const every = Math.round(repeat.ms);
   return { every, limit: repeat.times, offset: start % every };
-}
-
-function cronSlotAfter(after: number, pattern: string, tz?: string, delay = 0): number | undefined {
-  const slot = cronSchedule(pattern, tz)(after - delay);
-  return slot === undefined ? undefined : slot + delay;
 }
 
 /** Slots that have passed meanwhile are left out. */
@@ -86,7 +96,7 @@ function slotAfter(
   const after = Math.max(last, wallNow());
   const time =
     'pattern' in repeat
-      ? cronSlotAfter(after, repeat.pattern, repeat.tz, repeat.jitter)
+      ? cronOf(repeat)(after)
       : last + repeat.every * (Math.floor((after - last) / repeat.every) + 1);
   if (time === undefined) return undefined;
   const next = {

@@ -4,6 +4,7 @@ import { codeOf, messageOf } from '../../../../base/errors.js';
 import { extended } from '../../../../base/extended.js';
 import type { ExecutionSlot } from '../../../runs/executor.js';
 import type { JobSettings } from '../../../runs/job-settings.js';
+import { missedSlots } from '../../../runs/passed-slots.js';
 import {
   concluded,
   ENDED_STATES,
@@ -24,7 +25,7 @@ import type { Claims } from './claims.js';
 import { destinationOf, type Release, type Releases } from './releases.js';
 import type { RunReader } from './run-reader.js';
 import type { SlotLoans } from './slot-loans.js';
-import { makeNextSlot } from './slots.js';
+import { makeNextSlot, slotsSince } from './slots.js';
 import { decodeData, encodeData, lastSavedRun, runOptions, type Slot } from './stored-run.js';
 
 export interface TakenRunParts extends RedisQueueParts {
@@ -50,8 +51,7 @@ interface Passage extends Circumstances {
 const PROMPT_MS = 250;
 /** One that no daemon has wanted by this long after its time is missed. */
 const MISSED_AFTER_MS = 60_000;
-const NOT_TAKEN =
-  'at its time Redis was away, the job was paused or no daemon was running (catchUp would run it late)';
+const NOT_TAKEN = 'Redis was away, the job was paused or no daemon was running';
 const RECHECK_MS = 1000;
 const UNREADABLE_RECHECK_MS = 60_000;
 
@@ -129,7 +129,9 @@ export class TakenRuns {
     if (verdict.kind === 'wait') return later(untouched, RECHECK_MS);
     if (verdict.kind === 'skip') return conclude({ state: 'skipped', reason: verdict.reason });
     const reason =
-      data.slot && !data.run && (await this.#whySkip(run, data.slot, passage.wantedSince));
+      data.slot &&
+      !data.run &&
+      (await this.#whySkip(run, data.slot, slotOptions, passage.wantedSince));
     return reason ? conclude({ state: 'skipped', reason }) : this.#attempt(passage, run, job);
   }
 
@@ -170,6 +172,7 @@ export class TakenRuns {
   async #whySkip(
     { job, event: { time } }: Run,
     slot: Slot,
+    slotOptions: string | null,
     wantedSince: number,
   ): Promise<string | undefined> {
     const late = wallNow() - time;
@@ -179,7 +182,8 @@ export class TakenRuns {
     );
     if (latest.some(({ startedAt = Infinity, at }) => startedAt <= time && at > time))
       return 'an earlier run was still going (onBusy: skip)';
-    return wantedSince - time > MISSED_AFTER_MS && !slot.catchUp ? NOT_TAKEN : undefined;
+    if (slot.catchUp || wantedSince - time <= MISSED_AFTER_MS) return undefined;
+    return missedSlots(NOT_TAKEN, slotsSince(time, slotOptions));
   }
 
   #unlessDraining<T>(work: Promise<T>): Promise<T> {

@@ -1,0 +1,124 @@
+// The cause of a failure, from what real programs print.
+import { expect, test } from 'vitest';
+import { findCause } from '../../../../build/base/text/failure-cause.js';
+import { available } from '../../../support/platform.js';
+import { running } from '../../../support/site.js';
+
+const node = (code) => [process.execPath, '-e', code];
+const python = (code) => ['python3', '-c', code];
+
+async function expectCauses(cases, files) {
+  const jobs = cases.map(([run], i) => [
+    i,
+    { run, shell: Array.isArray(run) ? undefined : 'bash' },
+  ]);
+  const site = await running(Object.fromEntries(jobs), { files });
+  const runs = await Promise.all(cases.map((_, i) => site.runOnce(`${i}`)));
+  expect(runs.map(({ cause }) => cause)).toEqual(
+    cases.map(([, cause]) => (cause instanceof RegExp ? expect.stringMatching(cause) : cause)),
+  );
+}
+
+test('of a shell', () =>
+  expectCauses([
+    ['echo working; echo "the table is gone" >&2; exit 1', 'the table is gone'],
+    ['echo one; echo two; exit 1', 'two'],
+    ['exit 1', undefined],
+    ["trap 'echo cleaning up' EXIT; cat nosuch", 'cat: nosuch: No such file or directory'],
+    ['echo "warning: old flag" >&2; echo "3 rows are bad"; exit 1', '3 rows are bad'],
+    ['echo "Cloning..." >&2; echo "ERROR: no branch"; echo bye; exit 1', 'ERROR: no branch'],
+    ['set -x; cat nosuch; exit 1', 'cat: nosuch: No such file or directory'],
+    ['ls --nosuch', /^ls: unrecognized option/],
+    ['if then', /syntax error/],
+    ["printf '\\e[1;38:5:196mno\\e[0m \\e]8;;x\\aluck\\e]8;;\\a\\e[K\\n\\e[0m'; exit 1", 'no luck'],
+    ["printf '10%%\\r20%%\\rthe disk is gone\\r\\n'; exit 1", 'the disk is gone'],
+    ["printf '\\r10%%\\r20%%Error: full\\n'; exit 1", 'Error: full'],
+    ["printf '10%%\\rError: full\\r20%%\\r'; exit 1", 'Error: full'],
+    ["echo out of rows; for i in $(seq 900); do printf '\\r%s%%' $i; done; exit 1", 'out of rows'],
+    ["echo 'error: soon mended'; seq 20; echo gave up; exit 1", 'gave up'],
+  ]));
+
+test('of Node', () =>
+  expectCauses([
+    [node('throw new Error("no such table")'), 'Error: no such table'],
+    [node('Promise.reject(new TypeError("one\\ntwo"))'), 'TypeError: one'],
+    [node('throw "plain words"'), 'plain words'],
+    [node('throw Object.assign(new Error("x"), { name: "Refusal", code: 7 })'), 'Refusal: x'],
+    [node('require("nosuch")'), "Error: Cannot find module 'nosuch'"],
+    [node('fs.promises.readFile("nosuch")'), /^Error: ENOENT: .*'nosuch'$/],
+    [node('fs.createReadStream("nosuch")'), /^Error: ENOENT: .*'nosuch'$/],
+    [node('let let'), /^SyntaxError: /],
+    [node('assert.deepStrictEqual({ a: 1 }, { a: 2 })'), /^AssertionError .*Expected values/],
+    [node('throw new Error("a", { cause: new Error("b") })'), 'Error: a, caused by Error: b'],
+    [
+      node('throw Object.assign(new Error("big"), { body: Array(99).fill("x".repeat(99)) })'),
+      'Error: big',
+    ],
+    [node('console.error(new Error("old")); throw new RangeError("new")'), 'RangeError: new'],
+    [node('console.error(new Error("caught")); process.exit(2)'), 'Error: caught'],
+    [
+      `FORCE_COLOR=1 node -e 'null.x' || { echo "step failed" >&2; exit 1; }`,
+      /^TypeError: Cannot read/,
+    ],
+  ]));
+
+test.runIf(available('Python', 'python3', '--version'))('of Python', () =>
+  expectCauses([
+    [python('print("row\\n" * 1500); 1 / 0'), 'ZeroDivisionError: division by zero'],
+    [python('raise ValueError("one\\n(see the manual)")'), 'ValueError: one'],
+    [python('try: {}["a"]\nexcept KeyError: raise OSError("second")'), 'OSError: second'],
+    [python('import sys; sys.exit("nothing to load")'), 'nothing to load'],
+    [python('def'), /^SyntaxError: /],
+  ]),
+);
+
+test.runIf(available('a JDK', 'javac', '--version'))('of Java', () => {
+  const main = (body) => `class Main {
+    static void deep(int n) { if (n == 0) throw new IllegalStateException("no table"); deep(n - 1); }
+    public static void main(String[] args) { ${body} }
+  }`;
+  const files = {
+    'Deep.java': main('deep(900);'),
+    'Caused.java': main('try { deep(3); } catch (Exception e) { throw new Error("load", e); }'),
+  };
+  const cases = [
+    [['java', 'Deep.java'], 'java.lang.IllegalStateException: no table'],
+    [
+      ['java', 'Caused.java'],
+      'java.lang.Error: load, caused by java.lang.IllegalStateException: no table',
+    ],
+  ];
+  return expectCauses(cases, files);
+});
+
+test('the alert, history and post give it in plain text, and no secret', async () => {
+  const script = 'throw new Error(`\\x1b[31mbad ${process.env.KEY}\\x1b[0m`)';
+  const site = await running(
+    {
+      load: {
+        run: ['node', 'load.js'],
+        env: { KEY: 'swordfish' },
+        secrets: 'KEY',
+        onFailure: 'tell',
+      },
+      tell: { run: 'echo "$LOOPD_SUMMARY" > out' },
+    },
+    { files: { 'load.js': script } },
+  );
+  const said = 'exit code 1: Error: bad ***';
+  const { stdout, stderr } = await site.loopd('post', 'load', '--wait');
+  expect(stderr).toBe(`failed: ${said}\n`);
+  await expect.poll(() => site.lines()).toEqual([expect.stringContaining(`: ${said}`)]);
+  expect((await site.loopd('history', 'load')).stdout).toContain(said);
+  for (const command of ['history', 'logs'])
+    expect((await site.loopd(command, '--run', stdout.trim())).stdout).toContain(
+      '| Error: bad ***',
+    );
+});
+
+test('a run that was stored with no cause gets one from the end of its output', () => {
+  expect(findCause('[cut: 9 earlier bytes]\nError: x\n    at y\n\nNode.js v20.1.0\n')).toBe(
+    'Error: x',
+  );
+  expect(findCause('[cut: 9 earlier bytes]\n\n')).toBeUndefined();
+});
