@@ -2,7 +2,6 @@ import {
   type Document,
   isAlias,
   isMap,
-  isPair,
   isScalar,
   isSeq,
   LineCounter,
@@ -13,13 +12,15 @@ import {
   type YAMLError,
 } from 'yaml';
 import { messageOf } from '../../base/errors.js';
+import { expandVariables, variableIn } from '../settings/expand-variables.js';
 import { hideUrls } from '../settings/hide-urls.js';
 import { byLine, ConfigError, type ConfigProblem, type KeyPath } from '../settings/problems.js';
 import { readText } from '../settings/read-text.js';
+import { AnchoredText, keysAbove } from './anchored-text.js';
 import { cleanPasted } from './pasted-text.js';
 import { NAMING, spellingKey, TEXTUAL, UNEXPANDED } from './spelling.js';
 import { nameCharacter, oddCharacterIn, slipInLine, slipInUnquoted } from './typing-slips.js';
-import { explainUnset, slipInVariable } from './variable-slips.js';
+import { explainFault, slipInVariable } from './variable-slips.js';
 
 const MAX_ALIAS_USES = 2000;
 /** A secret that YAML takes for syntax. Its own message would quote it. */
@@ -56,14 +57,13 @@ export class ParsedFile {
     for (const error of this.#document.errors) this.#reportSyntax(error);
     visit(this.#document, { Alias: (_key, alias) => this.#checkAlias(alias) });
     this.#throwIfProblems();
+    const anchored = new AnchoredText(this.#document);
     visit(this.#document, {
       Map: (_key, map) => this.#checkKeys(map.items.map(({ key }) => key)),
       Scalar: (role, scalar, parents) => {
-        if (role !== 'key')
-          this.#interpret(
-            scalar,
-            parents.filter(isPair).map(({ key }) => String(key)),
-          );
+        const nodes = [...parents, scalar];
+        if (role !== 'key' && !anchored.isUnused(nodes))
+          this.#interpret(scalar, keysAbove(parents), () => anchored.reachesCommand(nodes));
       },
     });
   }
@@ -235,7 +235,7 @@ export class ParsedFile {
     }
   }
 
-  #interpret(scalar: Scalar, keys: string[]): void {
+  #interpret(scalar: Scalar, keys: string[], reachesCommand: () => boolean): void {
     const leaf = spellingKey(keys);
     if (TEXTUAL.has(leaf) && scalar.value !== null) scalar.value = scalar.source ?? scalar.value;
     // As the names themselves are.
@@ -248,18 +248,11 @@ export class ParsedFile {
     else if (slip)
       this.warnings.push({ ...this.#position(offset), key: keys.join('.'), message: slip.message });
     if (!scalar.value.includes('${')) return;
-    const text = scalar.value.replace(
-      /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g,
-      (whole, name, fallback) => {
-        if (name === undefined) return '${';
-        const value = (
-          fallback !== undefined && !process.env[name] ? fallback : process.env[name]
-        ) as string | undefined;
-        if (value !== undefined) return value;
-        this.#add(offset, explainUnset(name, leaf), keys.join('.'));
-        return whole;
-      },
-    );
+    const text = expandVariables(scalar.value, {
+      lookUp: (name) => variableIn(process.env, name),
+      onFault: (fault) => this.#add(offset, explainFault(fault, leaf), keys.join('.')),
+      isForShell: reachesCommand(),
+    });
     const isNumber = scalar.type === Scalar.PLAIN && !TEXTUAL.has(leaf) && /^\d+$/.test(text);
     scalar.value = isNumber ? Number(text) : text;
   }

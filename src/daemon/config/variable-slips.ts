@@ -1,4 +1,6 @@
-// What is said of a variable in a config that is not set, or is written as a shell would take it.
+// What is said of a variable in a config that has no value, or is written as a shell would take it.
+
+import type { VariableFault } from '../settings/expand-variables.js';
 
 /** Their values go to another party, which no shell stands before. */
 const SENT = new Set(['request', 'url', 'headers', 'json', 'body', 'heartbeat']);
@@ -27,7 +29,14 @@ export function slipInVariable(
   };
 }
 
-export function explainUnset(name: string, key: string): string {
+export function explainFault(fault: VariableFault, key: string): string {
+  if (fault.kind === 'required') return fault.message;
+  if (fault.kind === 'unset') return explainUnset(fault.name, key);
+  const name = /secret|password/i.test(key) ? undefined : fault.name;
+  return `${fault.explain(name ?? 'NAME')}. For plain text, write $\${ in place of \${`;
+}
+
+function explainUnset(name: string, key: string): string {
   const unset = `\${${name}} is not set`;
   if (SENT.has(key) && IN_REQUEST[name]) return `${unset} here. Write ${IN_REQUEST[name]}`;
   if (key === 'secret') return `${unset}. Set it in the environment of loopd`;

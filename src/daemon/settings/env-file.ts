@@ -1,13 +1,17 @@
 // Files of variables in dotenv form. The parsers on npm and in Node pass over a line that they cannot
 // read, and a job must not run with a variable silently missing. No message here quotes the file,
-// since it holds secrets.
+// since it holds secrets, except for what a `${NAME:?message}` asks to be said.
 
 import { statSync } from 'node:fs';
 import { devNull } from 'node:os';
+import {
+  expandVariables,
+  type VariableFault,
+  type Variables,
+  variableIn,
+} from './expand-variables.js';
 import { ConfigError } from './problems.js';
 import { readText } from './read-text.js';
-
-type Variables = Readonly<Record<string, string | undefined>>;
 
 /** A blank line, a comment, or a name alone, which leaves that variable as it is. */
 const NOTHING = /[^\S\n]*(?:[#;][^\n]*|(?:export +)?[A-Z_][A-Z\d_]*[^\S\n]*)?(?:\n|$)/y;
@@ -15,9 +19,14 @@ const NAME = /[^\S\n]*(?:export[^\S\n]+)?([\p{L}_][\p{L}\p{N}_.-]*)[^\S\n]*(?:=|
 const QUOTED = /[^\S\n]*("(?:[^"\\]|\\.)*"|'[^']*'|`[^`]*`)/sy;
 const LINE_END = /[^\S\n]*(?:#[^\n]*)?(?:\n|$)/y;
 const REST_OF_LINE = /([^\n]*)\n?/y;
-const REFERENCE = /\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g;
-const ESCAPE_OR_REFERENCE = new RegExp(`\\\\[nrt"\\\\$]|${REFERENCE.source}`, 'g');
-const ESCAPES: Variables = { '\\n': '\n', '\\r': '\r', '\\t': '\t', '$${': '${' };
+const ESCAPES: Variables = {
+  '\\n': '\n',
+  '\\r': '\r',
+  '\\t': '\t',
+  '\\"': '"',
+  '\\\\': '\\',
+  '\\$': '$',
+};
 
 /**
  * The variables that a file sets. Throws a `ConfigError` that names the file.
@@ -37,6 +46,15 @@ function isSpecial(file: string): boolean {
   } catch {
     return false; // Reading it says why.
   }
+}
+
+function explainFault(fault: VariableFault): string {
+  if (fault.kind === 'required') return fault.message;
+  const cause =
+    fault.kind === 'form'
+      ? fault.explain('NAME')
+      : 'A variable that this value refers to is not set';
+  return `${cause}. For plain text, use 'single quotes'`;
 }
 
 class EnvParser {
@@ -71,27 +89,21 @@ class EnvParser {
     if (!this.#take(LINE_END))
       this.#refuse('Text follows the closing quote, or that quote is missing');
     const value = quoted.slice(1, -1);
-    return quoted.startsWith('"') ? this.#expand(value, ESCAPE_OR_REFERENCE) : value;
+    return quoted.startsWith('"') ? this.#expand(value, ESCAPES) : value;
   }
 
   #bare(): string {
     const value = (this.#take(REST_OF_LINE)?.[1] ?? '').replace(/\s#.*/s, '').trim();
     if (/^["'`]/.test(value)) this.#refuse('The quote that opens this value is never closed');
     if (/^[“”„‘’].*[“”‘’]$/.test(value)) this.#refuse(`Curly quotes do not quote. Use " or '`);
-    return this.#expand(value, REFERENCE);
+    return this.#expand(value);
   }
 
-  #expand(value: string, pattern: RegExp): string {
-    return value.replace(pattern, (whole, name?: string, fallback?: string) => {
-      if (name === undefined) return ESCAPES[whole] ?? whole.slice(1);
-      const outer = Object.hasOwn(this.#outer, name) ? this.#outer[name] : undefined;
-      const found = this.#variables.get(name) ?? outer;
-      return (
-        (found || (fallback ?? found)) ??
-        this.#refuse(
-          "A variable that this value refers to is not set. For plain text, use 'single quotes'",
-        )
-      );
+  #expand(value: string, escapes?: Variables): string {
+    return expandVariables(value, {
+      lookUp: (name) => this.#variables.get(name) ?? variableIn(this.#outer, name),
+      onFault: (fault) => this.#refuse(explainFault(fault)),
+      ...(escapes && { escapes }),
     });
   }
 
