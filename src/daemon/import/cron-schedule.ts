@@ -1,14 +1,15 @@
 import { createHash } from 'node:crypto';
-import { checkCron } from '../settings/cron.js';
+import { indexOfName, MONTHS, WEEKDAYS } from '../settings/cron.js';
 import { checkTimezone } from '../settings/dates.js';
+import { explainHash } from '../triggers/cron-dialects.js';
+import { checkCron } from '../triggers/cron-expression.js';
+import { cronWarnings } from '../triggers/cron-warnings.js';
 import { type Line, verbatim } from './imported.js';
 
 /** croner knows L, W, # and ?, and cron does not. */
 const FIELD = /^((\*|(\d+|[a-z]{3,})(-(\d+|[a-z]{3,}))?)(\/\d+)?(,(?!$)|$))+$/i;
 const RANDOM_RANGE = /^(\w*)~(\w*)(?:\/(\d+))?$/;
-const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
-const WEEKDAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'];
-const DAY_OR_NUMBER = `(\\d+|(${WEEKDAYS.join('|')})((|s|nes|rs|ur)day)?)`;
+const DAY_OR_NUMBER = `(\\d+|(${WEEKDAYS.map((day) => day.slice(0, 3)).join('|')})((|s|nes|rs|ur)day)?)`;
 const LAST_FIELD = new RegExp(`^([*?~]|${DAY_OR_NUMBER})([-,/#~*L]|${DAY_OR_NUMBER})*$`, 'i');
 
 interface Field {
@@ -35,11 +36,16 @@ export function isSixthField(word: string): boolean {
 /** The keys that make a job fire on a crontab's five fields, or on its macro. */
 export function triggerFor(schedule: string, timezone: string | undefined, line: Line): object {
   if (schedule.toLowerCase() === '@reboot') return { after: '0s', once: 'boot' };
+  const given = schedule.split(/\s+/);
+  const hashed = !schedule.includes('~') && explainHash(given);
+  if (hashed) throw new Error(hashed);
   const fields = schedule.startsWith('@')
-    ? [schedule]
-    : schedule.split(/\s+/).map((text, i) => fixedField(text, i, line));
+    ? given
+    : given.map((text, i) => fixedField(text, i, line));
+  const cron = checkCron(fields.join(' '));
+  for (const warning of cronWarnings(cron)) line.note(warning);
   return {
-    cron: checkCron(fields.join(' ')),
+    cron,
     ...(timezone && { timezone: verbatim(checkTimezone(timezone)) }),
   };
 }
@@ -66,7 +72,7 @@ function pickFromRange(part: string, field: Field, luck: number): string | undef
   if (from === undefined || to === undefined) return undefined;
   const { lowest, highest, openEnd = highest, names = [] } = field;
   const numberOf = (text: string) =>
-    /^\d+$/.test(text) ? Number(text) : names.indexOf(text.toLowerCase()) + lowest;
+    /^\d+$/.test(text) ? Number(text) : indexOfName(text, names) + lowest;
   const start = from ? numberOf(from) : lowest;
   const end = to ? numberOf(to) : Math.max(start, step ? highest : openEnd);
   const choices = Math.min(end - start + 1, Number(step ?? Infinity));

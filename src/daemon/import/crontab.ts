@@ -1,4 +1,5 @@
 import { escapePlaceholders } from '../actions/command/placeholders.js';
+import { explainYear } from '../triggers/cron-expression.js';
 import { MailJobs } from './cron-mail.js';
 import { isSixthField, triggerFor } from './cron-schedule.js';
 import { CronSettings } from './cron-settings.js';
@@ -20,6 +21,9 @@ const FLAG_NOTES: Readonly<Record<string, string>> = {
   q: '-q (do not log) is left out. loopd logs every run',
   s: '-s (one run at a time) became "onBusy: skip"',
 };
+
+const FOR_SECONDS =
+  'For seconds, write the job by hand: its "cron" key takes six fields, with seconds first';
 
 export function importCrontab(table: string, options: CrontabOptions = {}): Imported {
   const { system = false, environment = new Map() } = options;
@@ -68,7 +72,7 @@ function splitFields({ text, note }: Line, system: boolean) {
     throw new Error(
       isMacro
         ? `"${next}" is a time field, and ${schedule.trim()} takes none`
-        : `"${next}" is a sixth time field, and cron has five. For seconds, write the job by hand: its "cron" key takes six fields, with seconds first`,
+        : `"${next}" is a sixth time field, and cron has five. ${explainYear(`${schedule}${next}`.split(/\s+/)) ?? FOR_SECONDS}`,
     );
   return { schedule: schedule.trim(), user: user || undefined, rest };
 }

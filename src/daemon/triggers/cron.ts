@@ -1,10 +1,12 @@
 import { wallNow } from '../../base/clock.js';
 import type { Subscription } from '../../index.js';
 import { missedSlots, passedSlots, withDelay } from '../runs/passed-slots.js';
-import { checkCron, cronSchedule } from '../settings/cron.js';
+import { cronSchedule } from '../settings/cron.js';
 import type { Transaction } from '../store/transaction.js';
 import { onClockSetBack } from '../time/clock-steps.js';
 import { type PendingTimer, runAt } from '../time/timers.js';
+import { checkCron } from './cron-expression.js';
+import { cronWarnings } from './cron-warnings.js';
 import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';
@@ -32,15 +34,10 @@ export const cron = defineTrigger({
     jitter: jitterKey(values),
   }),
   resolve: ({ cron, timezone, catchUp, jitter }, source) =>
-    cron.map(
-      (expression): CronConfig => ({
-        kind: 'cron',
-        expression,
-        timezone,
-        catchUp,
-        ...resolveJitter(jitter, source),
-      }),
-    ),
+    cron.map((expression, i): CronConfig => {
+      for (const warning of cronWarnings(expression)) source.warn(warning, 'cron', i);
+      return { kind: 'cron', expression, timezone, catchUp, ...resolveJitter(jitter, source) };
+    }),
   describe: (config) => describe(config) + describeJitter(config),
   fleetWide: 'always',
   prepare: (config, { job }) => armedAtStart(() => new ArmedCron(config, job)),

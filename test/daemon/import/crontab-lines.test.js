@@ -19,6 +19,10 @@ test.each([
   ['0 0 12 1 * ? report', /sixth time field/],
   ['0 12 * * * 2030 report', /sixth time field/],
   ['* * * * * */2 report', /sixth time field/],
+  ['0 18 ? * MON-FRI * report', /a year.*"0 18 \* \* MON-FRI"/],
+  ['0 0 * * MAR report', /MAR is a month.*"0 0 \* MAR \*"/],
+  ['H/15 * * * * report', /"jitter: 15m"/],
+  ['@every 5s report', /"every: /],
   ['@daily 5 report', /@daily takes none/],
   ['@daily -x report', /neither a program/],
   ['@daily -n', /empty/],
@@ -41,6 +45,7 @@ test.each([
 test.each([
   ['@daily deploy-user /usr/bin/report', /add --system/, { run: 'deploy-user /usr/bin/report' }],
   ['RANDOM_DELAY=30\n@daily report', /change their order/, { jitter: '30m' }],
+  ['*/90 * * * * report', /"every: 90m"/, { cron: '*/90 * * * *' }],
   ['@daily -n report -q', /-n .* left out/, { run: 'report -q' }],
   ['@daily -q -n report', /-q .*\n-n /, { run: 'report' }],
   ['@daily -s report', /-s /, { run: 'report', concurrency: 1, onBusy: 'skip' }],
