@@ -1,12 +1,36 @@
+const simplify = (text: string) => text.toLowerCase().replace(/[-_ ]/g, '');
+
 /** Offers the nearest of `known`, if one is near enough to be a slip of the finger. */
 export function didYouMean(word: string, known: Iterable<string>): string {
-  const simplify = (text: string) => text.toLowerCase().replace(/[-_ ]/g, '');
+  const meant = nearestWithin(Math.ceil(word.length / 3), word, known);
+  return meant === undefined ? '' : ` Did you mean "${meant}"?`;
+}
+
+/** The nearest of `known`, if it is at most so many edits away. Case and separators are free. */
+export function nearestWithin(
+  most: number,
+  word: string,
+  known: Iterable<string>,
+): string | undefined {
   const ranked = Array.from(known, (name) => ({
     name,
     edits: distance(simplify(word), simplify(name)),
   }));
-  const [best] = ranked.sort((a, b) => a.edits - b.edits);
-  return best && best.edits <= Math.ceil(word.length / 3) ? ` Did you mean "${best.name}"?` : '';
+  return ranked.filter(({ edits }) => edits <= most).sort((a, b) => a.edits - b.edits)[0]?.name;
+}
+
+/** Those of `known` that are most like the word, however little that is. */
+export function nearestFew(count: number, word: string, known: Iterable<string>): string[] {
+  const given = simplify(word);
+  const unlikeness = (name: string) => {
+    const longer = Math.max(given.length, name.length);
+    const sharesStem = given.includes(name.slice(0, 4)) || name.includes(given.slice(0, 4));
+    return Math.min(distance(given, name) / longer, 1) - Number(sharesStem);
+  };
+  return Array.from(known, (name) => ({ name, rank: unlikeness(simplify(name)) }))
+    .sort((a, b) => a.rank - b.rank)
+    .slice(0, count)
+    .map(({ name }) => name);
 }
 
 /**

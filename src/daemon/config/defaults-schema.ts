@@ -5,6 +5,7 @@ import { ACTION_KINDS } from '../actions/action-kinds.js';
 import type { KindWithKeys } from '../settings/kind.js';
 import { section } from '../settings/values.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
+import { explainBorrowedKey, ownKeyFor } from './borrowed-keys.js';
 import { jobSchema } from './job-schema.js';
 
 export const KINDS: readonly KindWithKeys[] = [...TRIGGER_KINDS, ...ACTION_KINDS];
@@ -16,7 +17,7 @@ export const DEFAULTABLE: ReadonlyMap<string, z.ZodType> = new Map(
 );
 
 export const defaultsSchema = section(Object.fromEntries(DEFAULTABLE), (key) =>
-  isKindKey(key)
+  isKindKey(ownKeyFor(key) ?? key)
     ? 'A trigger or an action cannot be a default. Give it to each job that needs it'
-    : undefined,
+    : explainBorrowedKey(key),
 );

@@ -7,6 +7,7 @@ import { BUSY_POLICIES, GUARD_KINDS } from '../policies/policy-kinds.js';
 import type { KindWithKeys, Parsed } from '../settings/kind.js';
 import * as values from '../settings/values.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
+import { explainBorrowedKey } from './borrowed-keys.js';
 
 const { choice, count, duration, flag, period, section, text, textOrNumber, withShortForm } =
   values;
@@ -66,7 +67,7 @@ const kindShape: z.ZodRawShape = Object.assign(
   ...GUARD_KINDS.map((kind) => ({ [kind.key]: kind.schema(values) })),
 );
 
-export const jobSchema = section({ ...kindShape, ...ownShape });
+export const jobSchema = section({ ...kindShape, ...ownShape }, explainBorrowedKey);
 
 export type ParsedJob = Parsed<typeof ownShape> & Record<string, unknown>;
 

@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { messageOf } from '../../base/errors.js';
-import { didYouMean } from '../../base/text/did-you-mean.js';
+import { didYouMean, nearestFew } from '../../base/text/did-you-mean.js';
 import { parseDuration, parseSize } from './units.js';
 
 export { z };
@@ -53,8 +53,17 @@ export function oneOrList<T extends z.ZodType>(item: T) {
   return z.union([item.transform((value): z.output<T>[] => [value]), z.array(item).min(1)]);
 }
 
+const MOST_KEYS_LISTED = 5;
+const NEAREST_KEYS = 3;
+
+function offerKeys(key: string, known: readonly string[]): string {
+  return known.length <= MOST_KEYS_LISTED
+    ? ` The keys here are: ${known.join(', ')}`
+    : ` The nearest keys here are: ${nearestFew(NEAREST_KEYS, key, known).join(', ')}`;
+}
+
 /**
- * An object that names the nearest key when it meets one that it does not know.
+ * An object that names the nearest keys when it meets one that it does not know.
  *
  * @param explainStray Has better words for some such keys.
  */
@@ -64,8 +73,7 @@ export function section<Shape extends z.ZodRawShape>(
 ) {
   const known = Object.keys(shape);
   const explain = (key: string) =>
-    explainStray?.(key) ??
-    `Unknown key.${didYouMean(key, known) || ` The keys here are: ${known.join(', ')}`}`;
+    explainStray?.(key) ?? `Unknown key.${didYouMean(key, known) || offerKeys(key, known)}`;
   return z.strictObject(shape, {
     error: (issue) =>
       issue.code === 'unrecognized_keys' ? issue.keys.map(explain).join('\n') : undefined,
