@@ -7,12 +7,19 @@ import { tempFolder } from './scoped.js';
 const describe = (problems) =>
   problems.map((problem) => describeProblem({ ...problem, file: undefined })).join('\n');
 
+const NOT_INSTALLED = /^There is no (program|file (?!.*Runs fail))/;
+
+/** Most tests name programs and scripts that need not exist, and are not about the warning of that. */
+const apartFromPrograms = (warnings) =>
+  warnings.filter(({ message }) => !NOT_INSTALLED.test(message));
+
 /** What loopd makes of a config: `accepted`, `warned` or `refused`, and what it says. */
-export function judge(content, folder = tempFolder()) {
+export function judge(content, folder = tempFolder(), { withPrograms = false } = {}) {
   const file = join(folder, 'loopd.yaml');
   writeFileSync(file, content);
   try {
-    const { jobs, warnings } = loadConfig(file);
+    const { jobs, warnings: all } = loadConfig(file);
+    const warnings = withPrograms ? all : apartFromPrograms(all);
     return { verdict: warnings.length > 0 ? 'warned' : 'accepted', said: describe(warnings), jobs };
   } catch (error) {
     if (!error.problems) throw error;
@@ -20,4 +27,5 @@ export function judge(content, folder = tempFolder()) {
   }
 }
 
-export const judgeJob = (job, folder) => judge(JSON.stringify({ jobs: { a: job } }), folder);
+export const judgeJob = (job, folder, options) =>
+  judge(JSON.stringify({ jobs: { a: job } }), folder, options);

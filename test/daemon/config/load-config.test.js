@@ -23,7 +23,7 @@ function problems(content) {
   return 'no problem';
 }
 
-const job = (keys) => `jobs:\n  a:\n    run: x\n    ${keys}\n`;
+const job = (keys) => `jobs:\n  a:\n    run: ls\n    ${keys}\n`;
 
 const CLEAN = `jobs:
   café-日本:
@@ -52,7 +52,7 @@ test('other spellings give the same config', () => {
     .replace('true', 'Yes')
     .replace('café', 'café'.normalize('NFD'));
   expect(load(spelled, folder)).toEqual(load(CLEAN, folder));
-  expect(load('{\n\t"jobs": {\n\t\t"a": { "run": "x" }\n\t}\n}', folder)).toEqual(
+  expect(load('{\n\t"jobs": {\n\t\t"a": { "run": "ls" }\n\t}\n}', folder)).toEqual(
     load(job(''), folder),
   );
 });

@@ -20,7 +20,7 @@ test('check prints warnings and succeeds', async () => {
     problems: [{ line: 5 }],
     warnings: [{ line: 4 }],
   });
-  site.configure(config('x'));
+  site.configure(config('echo'));
   expect((await site.json('check')).warnings).toEqual([]);
 });
 

@@ -4,17 +4,19 @@ import { didYouMean } from '../../../base/text/did-you-mean.js';
 import { readEnvFile } from '../../settings/env-file.js';
 import type { JobSource } from '../../settings/kind.js';
 import type { CommandConfig } from './command-config.js';
+import { baseEnvironment } from './invocation.js';
 
 /** These only warn, since a file may be made or mended before the first run. */
-export function checkVariables(
-  { run, env, envFiles = [], secrets = [] }: CommandConfig,
-  { warn }: JobSource,
-): void {
+export function checkVariables(config: CommandConfig, { warn }: JobSource): void {
+  const { env, envFiles = [], secrets = [] } = config;
   const fromFiles: Record<string, string> = {};
   for (const [i, file] of envFiles.entries()) {
     try {
       accessSync(file, constants.R_OK);
-      Object.assign(fromFiles, readEnvFile(file, { ...process.env, ...fromFiles }));
+      // As a run will see them, or a variable that only the job sets would seem to be missing.
+      const files = Object.entries(fromFiles).filter(([name]) => !Object.hasOwn(env, name));
+      const outer = { ...baseEnvironment(config), ...Object.fromEntries(files) };
+      Object.assign(fromFiles, readEnvFile(file, outer));
     } catch (error) {
       // The daemon may be allowed to read what the one who checks its config is not.
       if (codeOf(error) === 'ENOENT')
@@ -28,10 +30,5 @@ export function checkVariables(
   for (const name of secrets) {
     const hint = !own.includes(name) && !(name in process.env) && didYouMean(name, unmasked);
     if (hint) warn(`Nothing sets ${name}, so it masks nothing.${hint}`, 'secrets');
-  }
-  const [, name] = /(?<![{$%])\{(summary|output)\}/.exec([run].flat().join(' ')) ?? [];
-  if (name) {
-    const variable = `$LOOPD_${name.toUpperCase()}`;
-    warn(`{${name}} is replaced only in a request. In a shell command, write "${variable}"`, 'run');
   }
 }

@@ -3,6 +3,8 @@ import { defineAction } from '../action-kind.js';
 import { Secrets } from '../secret-mask.js';
 import { checkBatches } from './check-batches.js';
 import { checkPlaceholders } from './check-command.js';
+import { checkFiles } from './check-files.js';
+import { checkPlaceholderNames } from './check-placeholder-names.js';
 import { checkVariables } from './check-variables.js';
 import { CommandAction } from './command-action.js';
 import { commandSchema, resolveCommand } from './command-config.js';
@@ -21,8 +23,10 @@ export const command = defineAction({
     const config = resolveCommand(job, source);
     if (!config) return undefined;
     checkPlaceholders(config, source);
+    checkPlaceholderNames(config, source);
     checkBatches(config, source);
     checkVariables(config, source);
+    checkFiles(config, source);
     return config;
   },
   describe: ({ run, secrets, env }) =>

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { JobSource, Values } from '../../settings/kind.js';
-import { falsePlaceholderIn, fill, hasPlaceholder } from './template.js';
+import { falsePlaceholdersIn, fill, hasPlaceholder } from './template.js';
 
 export type BodyFormat = 'json' | 'form' | 'markup' | 'text';
 
@@ -75,8 +75,8 @@ export function resolveRequest(
   checkHeaders(given.headers, report);
   checkJson(json, report, ['json']);
   for (const key of ['url', 'headers', 'json', 'body'] as const) {
-    const slip = falsePlaceholderIn(JSON.stringify(given[key] ?? ''));
-    if (slip) source.warn(slip, 'request', key);
+    for (const slip of new Set(textsIn(given[key]).flatMap(falsePlaceholdersIn)))
+      source.warn(slip, 'request', key);
   }
   if (
     typeof json === 'string' &&
@@ -104,6 +104,13 @@ export function resolveRequest(
     escape: given.escape,
     timeout: hasTimeout ? undefined : DEFAULT_TIMEOUT_MS,
   };
+}
+
+function textsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value];
+  return typeof value === 'object' && value !== null
+    ? Object.entries(value).flat().flatMap(textsIn)
+    : [];
 }
 
 /** No message repeats the URL, which may be a secret. */

@@ -1,4 +1,5 @@
 import { didYouMean } from '../../../base/text/did-you-mean.js';
+import { misspeltPlaceholders } from '../misspelt-placeholders.js';
 
 const NAMES = ['path', 'dir', 'name', 'event', 'payload', 'paths', 'summary', 'output'] as const;
 
@@ -12,11 +13,20 @@ export function fill(template: string, value: (name: Placeholder) => string): st
   return template.replace(PATTERN, (_whole, escaped, name) => escaped ?? value(name));
 }
 
-/** Says so if the text has a word in braces that looks like a placeholder, and is none. */
-export function falsePlaceholderIn(template: string): string | undefined {
-  const [, word] = /(?<![{$\w])\{([a-zA-Z]{3,})\}/.exec(template.replace(PATTERN, '')) ?? [];
-  const hint = word && (didYouMean(word, NAMES) || ` The placeholders are: ${NAMES.join(', ')}`);
-  return word && `{${word}} is no placeholder, and is sent as it stands.${hint}`;
+/** Says what is wrong with each word in braces that looks like a placeholder, and is none. */
+export function falsePlaceholdersIn(template: string): string[] {
+  // Braces within braces, with no quote between them, are a language such as GraphQL.
+  const isCode = /\{\s*\w[^{}"]*\{/.test(template);
+  const hints = new Map<string, string>();
+  const words = template.replace(PATTERN, ' ').matchAll(/(?<![{$\w])\{([a-zA-Z]{3,})\}/g);
+  for (const [written, word = ''] of words) hints.set(written, didYouMean(word, NAMES));
+  for (const { written, meant } of misspeltPlaceholders(template, NAMES, isCode))
+    hints.set(written, meant ? ` Did you mean "${meant}"?` : '');
+  return Array.from(
+    hints,
+    ([written, hint]) =>
+      `${written} is no placeholder, and is sent as it stands.${hint || ` The placeholders are: ${NAMES.join(', ')}`}`,
+  );
 }
 
 export function hasPlaceholder(template: string): boolean {

@@ -6,6 +6,8 @@ import { programName, STANDARD_INPUT } from './shell-arguments.js';
 export interface InterpreterCall {
   readonly code: readonly string[];
   readonly readsInput: boolean;
+  /** The file that it takes its code from. */
+  readonly script?: string | undefined;
   /** An operand that would be an option with code in it, if it started with a dash. */
   readonly openOperand?: string | undefined;
 }
@@ -30,7 +32,10 @@ function language(
     const code = options.values(...codeOptions.split(' '));
     const [script = '-'] = [...options.values(...fileOptions.split(' ')), ...options.operands];
     const openOperand = options.isOpen && code.length > 0 ? options.operands[0] : undefined;
-    return { code, readsInput: code.length === 0 && STANDARD_INPUT.test(script), openOperand };
+    const readsInput = code.length === 0 && STANDARD_INPUT.test(script);
+    // Python's -m names a module, and with -S or Ruby's -C the script is looked for elsewhere.
+    const isFile = code.length === 0 && !readsInput && !options.has('m', 'S', 'C');
+    return { code, readsInput, openOperand, script: isFile ? script : undefined };
   };
 }
 
@@ -43,6 +48,7 @@ function filter(syntax: OptionSyntax): Interpreter['read'] {
     return {
       code: code.length + files.length > 0 ? code : options.operands.slice(0, 1),
       readsInput: files.some((file) => STANDARD_INPUT.test(file)),
+      script: files.find((file) => !STANDARD_INPUT.test(file)),
     };
   };
 }
@@ -87,7 +93,8 @@ function readSqlite(args: readonly string[]): InterpreterCall {
 function readPowerShell(args: readonly string[]): InterpreterCall {
   const at = args.findIndex((each) => /^--?(c|com[a-z]*|f|file)$|\.ps1$/i.test(each));
   const code = /^--?c/i.test(args[at] ?? '') ? args.slice(at + 1) : [];
-  return { code, readsInput: at < 0 || args[at + 1] === '-' };
+  const script = code.length > 0 ? undefined : args.find((each) => /\.ps1$/i.test(each));
+  return { code, readsInput: at < 0 || args[at + 1] === '-', script };
 }
 
 const INTERPRETERS: readonly Interpreter[] = [
@@ -182,6 +189,8 @@ const INTERPRETERS: readonly Interpreter[] = [
     read: ([action, ...args]) => ({
       code: action === 'eval' ? new Options(args, {}).operands.slice(0, 1) : [],
       readsInput: args.at(-1) === '-',
+      script:
+        action === 'run' ? args.find((each) => /^[^-:][^:]*\.[cm]?[jt]sx?$/.test(each)) : undefined,
     }),
   },
   { names: /^(pwsh|powershell)$/, safeForm: undefined, read: readPowerShell },

@@ -10,6 +10,8 @@ export interface ShellCall {
   /** An operand that would be an option with code in it, if it started with a dash. */
   readonly openOperand?: string | undefined;
   readonly readsInput: boolean;
+  /** The file that a shell of the Bourne kind takes its code from. */
+  readonly script?: string | undefined;
   /** What the script is given. */
   readonly parameters: readonly string[];
 }
@@ -89,7 +91,8 @@ function readBourne(family: Family, args: readonly string[]): ShellCall {
   }
   const readsInput = flags.includes('s') || STANDARD_INPUT.test(first ?? '-');
   const fileOrCode = family === 'ksh' && !readsInput ? first : undefined;
-  return { code: [], fileOrCode, readsInput, parameters };
+  const script = readsInput || fileOrCode ? undefined : first;
+  return { code: [], fileOrCode, readsInput, script, parameters };
 }
 
 /** Each `c` of a cluster takes the next argument, and the options go on after it. */
