@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
-import { importTypeScript, isTypeScript } from './import-typescript.js';
-import { type Exports, findPackage, importUrl, registerHooks } from './node-loader.js';
+import { importJavaScript, importTypeScript, isTypeScript } from './import-typescript.js';
+import { type Exports, findPackage, registerHooks } from './node-loader.js';
 
 /** An application's bundle has no such file, but then the handler's own module contains loopd. */
 export function workerEntry(): string | undefined {
@@ -16,7 +16,8 @@ export function importModule(url: string): Promise<Exports> {
   workerData.loopd.imports ??= new Map();
   const imports: Map<string, Promise<Exports>> = workerData.loopd.imports;
   if (imports.size === 0) fallBackToThisCopy(url);
-  const imported = imports.get(url) ?? (isTypeScript(url) ? importTypeScript(url) : importUrl(url));
+  const imported =
+    imports.get(url) ?? (isTypeScript(url) ? importTypeScript(url) : importJavaScript(url));
   imports.set(url, imported);
   return imported;
 }
