@@ -1,4 +1,5 @@
 import { checkDate, checkDelay, checkLimit } from '../base/argument-checks.js';
+import { warnIfKeyed } from './runtime/keyed-refs.js';
 import {
   type CallOptions,
   type CloseOptions,
@@ -220,6 +221,7 @@ export class HandlerRef<T = unknown> implements AsyncDisposable {
   removeEvents(method?: Fn<never>): void;
   removeEvents<M, H = M>(this: Having<M, H>, method: OwnName<M, H>): void;
   removeEvents(method?: MethodKey): void {
+    warnIfKeyed(this, 'removeEvents');
     this.#target.remove(method);
   }
 
@@ -227,11 +229,13 @@ export class HandlerRef<T = unknown> implements AsyncDisposable {
   hasEvents(method?: Fn<never>): boolean;
   hasEvents<M, H = M>(this: Having<M, H>, method: OwnName<M, H>): boolean;
   hasEvents(method?: MethodKey): boolean {
+    warnIfKeyed(this, 'hasEvents');
     return this.#target.has(method);
   }
 
   /** Pauses after the running event. Posts are still taken, and nothing is lost. */
   stop(): void {
+    warnIfKeyed(this, 'stop');
     this.#target.stop();
   }
 
@@ -255,10 +259,12 @@ export class HandlerRef<T = unknown> implements AsyncDisposable {
    * one can still cut the wait short with its own options.
    */
   close(options?: CloseOptions): Promise<void> {
+    warnIfKeyed(this, 'close');
     return this.#target.close(...readCloseOptions(options));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
+    warnIfKeyed(this, 'close');
     return this.#target.close(true, Infinity);
   }
 }

@@ -7,6 +7,8 @@ import {
   type ResultOf,
   targetOf,
 } from '../handler-ref.js';
+import { Mailbox } from '../queue/mailbox.js';
+import { markKeyed } from '../runtime/keyed-refs.js';
 import { type MethodKey, toPayload } from '../target.js';
 import { defineShareable } from '../wire/cloned-message.js';
 import { PoolTarget } from './pool-target.js';
@@ -35,6 +37,8 @@ export class PoolRef<T = unknown> extends HandlerRef<T> {
   constructor(members: readonly HandlerRef[]) {
     super(() => new PoolTarget(members.map(targetOf)));
     this.#members = members;
+    // One on this thread is the handler itself, which may well stop or close itself.
+    for (const member of members) if (!(targetOf(member) instanceof Mailbox)) markKeyed(member);
     if (members[0]) poolsByMember.set(members[0], this);
   }
 
@@ -52,7 +56,10 @@ export class PoolRef<T = unknown> extends HandlerRef<T> {
     return (targetOf(this) as PoolTarget).broadcast(method, toPayload(args));
   }
 
-  /** The instance that all events for this key should go to, so that they stay in order. */
+  /**
+   * The instance that all events for this key should go to, so that they stay in order. Other keys
+   * share it, so its `removeEvents`, `hasEvents`, `stop` and `close` concern them too.
+   */
   byKey(key: string | number): HandlerRef<T> {
     if (typeof key !== 'string' && typeof key !== 'number') {
       throw invalid('the key', 'a string or a number', key);
