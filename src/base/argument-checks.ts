@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { InvalidArgumentError } from './errors.js';
 
 /** The error for a bad argument: what was expected, and what came. */
@@ -36,7 +36,8 @@ export function checkLimit(what: string, count: number, least = 1): number {
 
 /** Returns the date in milliseconds since the epoch. */
 export function checkDate(what: string, date: Date | number): number {
-  const time = date instanceof Date ? date.getTime() : date;
+  // `instanceof` knows no Date from another realm, such as outside Jest's sandbox.
+  const time = types.isDate(date) ? date.getTime() : date;
   if (Number.isFinite(time)) return time;
   throw invalid(what, 'a valid Date or milliseconds since the epoch', date);
 }
