@@ -6,6 +6,9 @@ import { importModule } from './threads/import-module.js';
 import type { WorkerSetup } from './threads/launch.js';
 
 const setup = workerData.loopd as WorkerSetup;
+// Unless `write` has been replaced, pino passes the stream by for a buffer of its own, which is lost
+// with a thread that crashes or is terminated.
+if (setup.unreadOutput) process.stdout.write = process.stdout.write.bind(process.stdout);
 // A failure is reported by the request to spawn, which imports the module again.
 await importModule(setup.firstModule).catch(() => {});
 // A thread that is already served may be ended at any moment, and Node leaks the descriptor of a

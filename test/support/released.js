@@ -8,6 +8,7 @@ import { root } from './processes.js';
 const RELEASE = '23def96';
 /** Of the protocol between threads. */
 export const LAST_OF_REVISION_2 = 'ddfe075';
+export const LAST_OF_REVISION_3 = '9d50a78';
 
 /** A copy without git's history cannot build it. */
 export const hasRelease = available("git's history", 'git', '-C', root, 'cat-file', '-e', RELEASE);

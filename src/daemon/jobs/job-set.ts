@@ -96,6 +96,7 @@ export class JobSet {
     for (const { job, triggers } of jobs) job.triggers = triggers;
     for (const { job, config, action } of differing) {
       if (action) this.#executor.install(job.name, action);
+      this.#executor.configure(config);
       job.configure(config);
     }
     beforeServing();

@@ -2,6 +2,7 @@ import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
 import type { EarlyEnd } from './early-end.js';
+import type { JobSettings } from './job-settings.js';
 import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from './run.js';
 
 /** What a handler's method is called with. */
@@ -25,12 +26,20 @@ export interface Attempt {
   newLog(): Logger;
   /** The action still resolves only when it is really over. */
   readonly earlyEnd: EarlyEnd;
+  /** The job's, in milliseconds. */
+  readonly timeout: number | undefined;
+  /** An action that `waitsToStart` calls this when the work itself begins. */
+  startTimeout(): void;
   onProcess(pid: number): void;
 }
 
 export interface Action {
   /** They can outlive a crash, so each attempt is recorded before it starts. */
   readonly startsProcesses?: true;
+  /** An attempt may wait for its turn inside the action, and its timeout does not count that. */
+  readonly waitsToStart?: true;
+  /** Hears the settings of its job, at first and whenever the job changes. */
+  configure?(job: JobSettings): void;
   perform(attempt: Attempt): Promise<Outcome>;
   /** Called when no attempt is running. */
   close(): Promise<void>;

@@ -4,7 +4,7 @@ import { lookAt } from '../../base/files/file-facts.js';
 import { Signal } from '../../index.js';
 import { ProcessGroup } from '../os/process-group.js';
 import { formatDuration } from '../settings/units.js';
-import { runAfter } from '../time/timers.js';
+import { type PendingTimer, runAfter } from '../time/timers.js';
 import { type Action, jobEvent } from './action.js';
 import type { AttemptTable } from './attempt-table.js';
 import { EarlyEnd } from './early-end.js';
@@ -75,6 +75,11 @@ export class Executor {
     else this.#actions.delete(job);
     if (old) this.#leave(old);
     if (!action) this.dropFormerActions(job);
+  }
+
+  /** Tells the job's action of the job's settings. */
+  configure(job: JobSettings): void {
+    this.#actions.get(job.name)?.action.configure?.(job);
   }
 
   /** Keeps the job's action at hand, under this name, when another is installed. */
@@ -208,9 +213,13 @@ export class Executor {
 
     const earlyEnd = new EarlyEnd();
     const { timeout = Infinity } = job;
-    const deadline = runAfter(timeout, () =>
-      earlyEnd.ask({ state: 'failed', reason: `timed out after ${formatDuration(timeout)}` }),
-    );
+    let deadline: PendingTimer | undefined;
+    const startTimeout = () => {
+      deadline ??= runAfter(timeout, () =>
+        earlyEnd.ask({ state: 'failed', reason: `timed out after ${formatDuration(timeout)}` }),
+      );
+    };
+    if (!action.waitsToStart) startTimeout();
     this.#running.set(run.id, { job: run.job, earlyEnd });
     logAttemptStarted(this.#log, run);
     this.started.emit(run);
@@ -221,6 +230,8 @@ export class Executor {
         (await action.perform({
           event: jobEvent(run, events),
           earlyEnd,
+          timeout: job.timeout,
+          startTimeout,
           newLog: () => this.#log.child({ job: run.job, run: run.id }),
           onProcess: (pid) => {
             this.#groups.set(run.id, pid);
@@ -231,7 +242,7 @@ export class Executor {
     } catch (error) {
       return { state: 'failed', reason: messageOf(error) };
     } finally {
-      deadline.cancel();
+      deadline?.cancel();
       this.#running.delete(run.id);
       this.#groups.delete(run.id);
     }

@@ -172,9 +172,12 @@ export class Backlog {
     this.#discount(0);
   }
 
-  dropFuture(): void {
+  /** Returns how many events have lost an occurrence. */
+  dropFuture(): number {
     timeline.catchUp();
+    const { length } = this.#timed.filter((event) => event.hasFuture);
     for (const event of [...this.#timed]) event.endAfterQueued();
+    return length;
   }
 
   moveTo(dispatcher: Dispatcher): void {

@@ -63,6 +63,10 @@ export class Mailbox implements Target {
     return this.handler.constructor.name;
   }
 
+  get concurrency(): number {
+    return this.#scheduler.concurrency;
+  }
+
   get closed(): boolean {
     return this.#closing;
   }

@@ -91,6 +91,12 @@ export class TimedEvent extends Alarm implements EventObserver, EventHandle {
     this.cancel();
   }
 
+  /** Whether an occurrence has yet to be queued. */
+  get hasFuture(): boolean {
+    const repetition = this.#repetition;
+    return repetition ? repetition.fired < repetition.times : this.heapIndex >= 0;
+  }
+
   /** Lets the occurrences that are already due run, and no more. */
   endAfterQueued(): void {
     this.#repetition = undefined;

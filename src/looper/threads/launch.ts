@@ -20,6 +20,10 @@ export interface Launch {
   readonly activity?: SharedArrayBuffer;
   /** Set by the worker just before it exits of its own accord. */
   readonly finished: Int32Array;
+  /** Asks for the worker's output to be sent over the link. See worker-output.ts. */
+  readonly unreadOutput?: Int32Array | undefined;
+  /** Asks for the notices `failed` and `dropped`. */
+  readonly isSupervised?: boolean;
 }
 
 export interface WorkerSetup extends Launch {
@@ -49,7 +53,7 @@ export function checkNotRecursive(url: string): void {
 
 /** @throws InvalidArgumentError if Node refuses `execArgv`, or the NODE_OPTIONS in `env`. */
 export function launchWorker(launch: Launch, settings: WorkerSettings): Worker {
-  const { resourceLimits = {}, env, execArgv, argv, name, onOutput } = settings;
+  const { resourceLimits = {}, env, execArgv, argv, name, supervisor } = settings;
   const loopd: WorkerSetup = {
     ...launch,
     protocol: PROTOCOL_VERSION,
@@ -70,11 +74,12 @@ export function launchWorker(launch: Launch, settings: WorkerSettings): Worker {
     // Node lists no script for a data: URL, and programs look for their arguments after one.
     argv: argv && ['[loopd worker]', ...argv],
     name,
-    stdout: onOutput !== undefined,
-    stderr: onOutput !== undefined,
+    stdout: supervisor !== undefined,
+    stderr: supervisor !== undefined,
   });
-  for (const stream of onOutput ? (['stdout', 'stderr'] as const) : [])
-    worker[stream].on('data', (chunk) => onOutput?.(stream, chunk));
+  // These carry what is printed before loopd has loaded there, and all that an older copy prints.
+  for (const stream of supervisor ? (['stdout', 'stderr'] as const) : [])
+    worker[stream].on('data', (chunk) => supervisor?.onOutput(stream, chunk));
   worker.unref();
   return worker;
 }

@@ -23,6 +23,9 @@ export function registeredTsNode(): TsNodeService | undefined {
   return Reflect.get(process, Symbol.for('ts-node.register.instance'));
 }
 
+/** Bun and Deno have their own ways to print and to write files. */
+export const isNode = !process.versions.bun && !process.versions.deno;
+
 export function currentToolchain(): Toolchain | undefined {
   return workerData?.loopd?.toolchain ?? detect();
 }

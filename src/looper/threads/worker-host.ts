@@ -1,4 +1,6 @@
-import { LoadError } from '../../base/errors.js';
+import { inspect } from 'node:util';
+import { LoadError, messageOf } from '../../base/errors.js';
+import { redirectErrors } from '../../base/print-error.js';
 import { targetOf } from '../handler-ref.js';
 import { Looper } from '../looper.js';
 import type { Mailbox } from '../queue/mailbox.js';
@@ -7,8 +9,11 @@ import { runtime } from '../runtime/thread-runtime.js';
 import { exportMailbox } from '../transport/exported-handlers.js';
 import { Link } from '../transport/link.js';
 import { type Address, PROTOCOL_VERSION, type SpawnRequest } from '../transport/protocol.js';
+import { FileWrites } from './file-writes.js';
 import { setup, type WorkerSetup } from './launch.js';
 import { loadClass, loading } from './load-class.js';
+import { isNode } from './toolchain.js';
+import { sendOutput } from './worker-output.js';
 
 /** Starts serving this thread if loopd started it, and no other copy of loopd has. */
 export function serveIfWorker(): void {
@@ -27,24 +32,35 @@ class WorkerHost {
   readonly #setup: WorkerSetup;
   readonly #link: Link;
   readonly #mailboxes = new Set<Mailbox>();
+  readonly #activity: Activity;
+  readonly #writes = isNode ? new FileWrites(() => this.#onWritten()) : undefined;
+  #onWritten = runtime.wake;
   #flushing: Promise<void> | undefined;
+  #isExiting = false;
 
   constructor(setup: WorkerSetup) {
     this.#setup = setup;
     runtime.becomeWorker(
       { name: setup.name, root: setup.root, capacityWords: setup.capacity.words },
-      { hasUnflushedOutput: () => this.#flushOutput() !== undefined },
+      { hasUnflushedOutput: () => Boolean(this.#flushOutput() ?? this.#writes?.mustWait()) },
     );
     loading.above = setup.loadingAbove;
     loading.here.add(setup.firstModule);
-    Looper.setCurrent(
-      new Looper({ capacity: setup.capacity.events }, new Activity(setup.activity)),
-    );
+    this.#activity = new Activity(setup.activity);
+    Looper.setCurrent(new Looper({ capacity: setup.capacity.events }, this.#activity));
 
     this.#link = new Link(setup.owner, setup.end);
     this.#link.commands.spawn = (request) => this.#spawn(request);
     this.#link.commands.shutDown = (drain) => this.#shutDown(drain);
     setup.end.port.ref();
+
+    const { outbox } = this.#link;
+    if (setup.unreadOutput) sendOutput(outbox, setup.unreadOutput);
+    if (setup.isSupervised) {
+      redirectErrors((where, error) =>
+        outbox.notify('failed', where, messageOf(error), inspect(error)),
+      );
+    }
   }
 
   async #spawn({ id, location, args, board }: SpawnRequest): Promise<Address> {
@@ -75,18 +91,36 @@ class WorkerHost {
   }
 
   #shutDown(drain: boolean): void {
+    if (this.#setup.isSupervised) this.#link.outbox.notify('dropped', this.#dropEvents(drain));
     const closing = [...this.#mailboxes].map((mailbox) => mailbox.close(drain, Infinity));
     void Promise.all(closing).then(() => this.#exit());
   }
 
+  /** Drops what a close would, and returns how many events that was. */
+  #dropEvents(drain: boolean): number {
+    const mailboxes = [...this.#mailboxes];
+    if (drain) return mailboxes.reduce((sum, { backlog }) => sum + backlog.dropFuture(), 0);
+    const before = this.#activity.ownPending;
+    for (const mailbox of mailboxes) void mailbox.close(false, Infinity);
+    return before - this.#activity.ownPending;
+  }
+
   async #exit(): Promise<void> {
+    if (this.#isExiting) return;
+    this.#isExiting = true;
+    this.#writes?.renew();
+    if (this.#writes?.mustWait()) {
+      await new Promise<void>((resolve) => {
+        this.#onWritten = resolve;
+      });
+    }
     await this.#flushOutput();
     await new Promise(setImmediate); // Lets the last answers be sent.
     Atomics.store(this.#setup.finished, 0, 1);
     process.exit(0);
   }
 
-  /** A worker's output waits here until the main thread asks for it, and is lost at an exit. */
+  /** Output waits here while the other thread has no room for it, and is lost at an exit. */
   #flushOutput(): Promise<void> | undefined {
     const unflushed = [process.stdout, process.stderr].filter(
       (stream) => stream.writableLength > 0,

@@ -22,6 +22,7 @@ import {
 import { checkNotRecursive } from './launch.js';
 import { type RestartOptions, RestartPolicy } from './restart-policy.js';
 import { SpawnedHandlers } from './spawned-handlers.js';
+import { SupervisedHandler } from './supervision.js';
 import { checkWorkerSettings, type WorkerSettings } from './worker-settings.js';
 import { WorkerThread } from './worker-thread.js';
 
@@ -47,7 +48,7 @@ export const WORKER_OPTIONS: OptionKeys<WorkerLooperOptions> = {
   execArgv: true,
   argv: true,
   name: true,
-  onOutput: 'hidden',
+  supervisor: 'hidden',
 };
 
 /** The methods of a handler that is spawned by its module, unless a type is given. */
@@ -121,6 +122,11 @@ export class WorkerLooper implements AsyncDisposable {
     looper.#eventsOutliveThread = Boolean(options.restart);
     if (options.restart) looper.#handlers.keepAll();
     return looper;
+  }
+
+  /** @internal */
+  static supervise(ref: HandlerRef): SupervisedHandler {
+    return new SupervisedHandler(ref);
   }
 
   /** Constructs the handler on this looper's thread, with a copy of `args`. */
@@ -303,6 +309,9 @@ export class WorkerLooper implements AsyncDisposable {
     this.#backoff?.cancel();
     this.#backoff = undefined;
     this.#retireThread(reason);
+    // The error of a death has its own count.
+    if (this.#thread && reason instanceof ClosedError)
+      this.#options.supervisor?.onDropped(this.#thread.dropped + this.#thread.activity.ownPending);
     this.#finishClosing();
   }
 }

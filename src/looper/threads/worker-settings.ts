@@ -1,6 +1,7 @@
 import { SHARE_ENV } from 'node:worker_threads';
 import { invalid } from '../../base/argument-checks.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
+import type { Supervisor } from './supervision.js';
 
 /** Heap and stack limits of a worker thread, as in Node's `Worker`. */
 export interface ResourceLimits {
@@ -23,8 +24,8 @@ export interface WorkerSettings {
   readonly argv?: readonly unknown[] | undefined;
   /** Shown in the thread's title in a debugger. */
   readonly name?: string | undefined;
-  /** Takes what the thread prints, in place of this thread's streams. @internal */
-  readonly onOutput?: ((stream: 'stdout' | 'stderr', chunk: Uint8Array) => void) | undefined;
+  /** @internal */
+  readonly supervisor?: Supervisor | undefined;
 }
 
 /** Whether a thread can have the options in `execArgv` shows only when Node starts it. @internal */

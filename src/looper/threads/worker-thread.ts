@@ -5,6 +5,8 @@ import { timeline } from '../time/timeline.js';
 import { Link } from '../transport/link.js';
 import { createChannel } from '../wire/channel.js';
 import { type Launch, launchWorker } from './launch.js';
+import { isNode } from './toolchain.js';
+import { receiveOutput } from './worker-output.js';
 import type { WorkerSettings } from './worker-settings.js';
 
 export type ThreadOptions = Pick<Launch, 'capacity' | 'firstModule' | 'alone'>;
@@ -15,6 +17,8 @@ export class WorkerThread {
   readonly memory = new SharedArrayBuffer(ACTIVITY_BYTES);
   readonly activity = new Activity(this.memory);
   startedAt = 0;
+  /** How many events that were posted on it a close has dropped. Only a supervisor is told. */
+  dropped = 0;
   readonly #launch: Launch;
   readonly #settings: WorkerSettings;
   readonly #onExit: (cause: unknown) => void;
@@ -26,16 +30,26 @@ export class WorkerThread {
   constructor(options: ThreadOptions, settings: WorkerSettings, onExit: (cause: unknown) => void) {
     const [near, end] = createChannel();
     const finished = new Int32Array(new SharedArrayBuffer(4));
+    const unreadOutput = new Int32Array(new SharedArrayBuffer(4));
+    const { supervisor } = settings;
     this.#launch = {
       ...options,
       name: runtime.newThreadName(),
       end,
       finished,
       activity: this.memory,
+      unreadOutput: isNode ? unreadOutput : undefined,
+      isSupervised: supervisor !== undefined,
     };
     this.#settings = settings;
     this.#onExit = onExit;
     this.link = new Link(this.#launch.name, near);
+    const { notices } = this.link;
+    notices.printed = receiveOutput(unreadOutput, supervisor?.onOutput);
+    notices.failed = (...error) => queueMicrotask(() => supervisor?.onError(...error));
+    notices.dropped = (count) => {
+      this.dropped += count;
+    };
     Link.to(runtime.identity.root)?.connectPeers(this.link);
     Link.track(runtime.identity.name, near, this.link.thread, this.memory);
     this.link.onEnded = () => {

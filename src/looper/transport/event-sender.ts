@@ -56,6 +56,7 @@ export class EventSender {
     const route = this.#routeOf(method, kept) * (call.cancellable ? -1 : 1);
     const id = outbox.nextRequestId();
     if (call.front) outbox.notify('front', id);
+    if (call.onStart) outbox.notify('tellStart', id);
     const weight = this.#send(call.kind, route, id, payload, kept, transfer);
     this.#expect(call, id, weight);
     call.ticket = kept?.nextTicket;

@@ -42,6 +42,7 @@ export function exportMailbox(mailbox: Mailbox, id = --lastExportId, cells?: Int
     capacity: { events: mailbox.backlog.dispatcher.capacity, words: capacityWords },
     revision: REVISION,
     activity: types.isSharedArrayBuffer(memory) ? memory : undefined,
+    concurrency: mailbox.concurrency,
   };
   addresses.set(mailbox, address);
   return address;

@@ -5,6 +5,7 @@ import { timeline } from '../time/timeline.js';
 import type { Channel } from '../wire/channel.js';
 import { exportedMailbox } from './exported-handlers.js';
 import {
+  AnnouncedCall,
   type Destination,
   RecallablePosts,
   RemoteCall,
@@ -38,6 +39,7 @@ export class Inbox implements Sender {
   /** Lets go of handlers that outlive the link. */
   readonly #onClose = new Set<() => void>();
   #goesFirst = 0;
+  #announced = 0;
   #timedEvents = 0;
   #closed = false;
 
@@ -71,12 +73,13 @@ export class Inbox implements Sender {
       this.refuse(kind, routeId, id, closed(), weight);
       return;
     }
-    const Call = kind === Frame.CALL ? RemoteCall : RemoteDelivery;
+    const Plain = kind === Frame.CALL ? RemoteCall : RemoteDelivery;
+    const Call = id === this.#announced ? AnnouncedCall : Plain;
     const call = new Call(this, to, id, weight, this.#admit(Math.abs(routeId), 1));
     if (routeId < 0) this.cancellable.set(id, call);
     if (id === this.#goesFirst) to.mailbox.backlog.addFirst(to.method, payload, call);
     else to.mailbox.backlog.add(to.method, payload, call, 0);
-    this.#goesFirst = 0;
+    this.#goesFirst = this.#announced = 0;
   }
 
   schedule(routeId: number, id: number, payload: unknown, weight: number): void {
@@ -114,6 +117,10 @@ export class Inbox implements Sender {
     } catch (error) {
       this.#send(Frame.FAILURE, id, error);
     }
+  }
+
+  announceStart(id: number): void {
+    if (!this.#closed) this.#channel.send(Frame.NOTICE, 0, 0, ['started', id]);
   }
 
   openStream(id: number, mailbox: Mailbox, generator: OpenGenerator): boolean {
@@ -168,6 +175,9 @@ export class Inbox implements Sender {
   readonly notices: EventNotices = {
     front: (id) => {
       this.#goesFirst = id;
+    },
+    tellStart: (id) => {
+      this.#announced = id;
     },
     tickets: (roll, page) => this.#rolls.set(roll, { page, at: 0 }),
     recalled: (id) => exportedMailbox(id)?.backlog.discardRecalled(),

@@ -17,6 +17,7 @@ export interface Sender {
   /** By request: delayed events, streams, and calls that were sent with a signal or a timeout. */
   readonly cancellable: Map<number, { cancel(): void }>;
   answer(kind: number, id: number, value: unknown): void;
+  announceStart(id: number): void;
   /** Returns false if the sender is too old to read a stream. */
   openStream(id: number, mailbox: Mailbox, generator: OpenGenerator): boolean;
 }
@@ -111,6 +112,10 @@ export class RemoteCall extends QueuedCall {
     return Number(ticket !== undefined && isRecalled(ticket.page, ticket.at) && !this.start());
   }
 
+  protected announceStart(): void {
+    this.#sender.announceStart(this.#id);
+  }
+
   protected override onLeftQueue(): boolean {
     const won = this.#ticket === undefined || take(this.#ticket.page, this.#ticket.at);
     if (!won) this.#sender.cancellable.delete(this.#id);
@@ -122,6 +127,15 @@ export class RemoteCall extends QueuedCall {
     this.#sender.cancellable.delete(this.#id);
     if (!this.#answered) this.#sender.answer(kind, this.#id, value);
     return !this.#answered;
+  }
+}
+
+/** A call whose caller has asked to hear when it starts. */
+export class AnnouncedCall extends RemoteCall {
+  override start(): boolean {
+    const isOurs = super.start();
+    if (isOurs) this.announceStart();
+    return isOurs;
   }
 }
 

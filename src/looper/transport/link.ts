@@ -32,12 +32,12 @@ export class Link implements PolledLink {
   readonly channel: Channel;
   readonly outbox: Outbox;
   readonly commands: Partial<Commands>;
+  readonly notices: Partial<Notices>;
   readonly rescuers = new Set<Rescuer>();
   /** The other thread has ended. The thread that started it hears how, and overrides this. */
   onEnded = (): void => this.readToEnd(() => this.#closeAsPeer());
   suspended = false;
   readonly #inbox: Inbox;
-  readonly #notices: Notices;
   readonly #peersConnected = new WeakSet<Link>();
   // STATUS frames are left out of these counts, or acknowledging would never end.
   #statusesSent = 0;
@@ -53,7 +53,12 @@ export class Link implements PolledLink {
     this.channel = new Channel(end, this, runtime.wake);
     this.outbox = new Outbox(this.channel);
     this.#inbox = new Inbox(this.channel, Link.reportLoss);
-    this.#notices = { ...this.#inbox.notices, ...signalNotices, ...Link.#endNotices };
+    this.notices = {
+      ...this.#inbox.notices,
+      ...signalNotices,
+      ...Link.#endNotices,
+      started: (id) => this.outbox.expected(id)?.onStart?.(),
+    };
     this.commands = { ...this.#inbox.commands, connect: Link.#toPeer };
     runtime.addLink(this);
   }
@@ -277,7 +282,7 @@ export class Link implements PolledLink {
   }
 
   #takeNotice([name, ...args]: [keyof Notices, ...unknown[]]): void {
-    (this.#notices[name] as ((...args: unknown[]) => unknown) | undefined)?.(...args);
+    (this.notices[name] as ((...args: unknown[]) => unknown) | undefined)?.(...args);
   }
 
   #runCommand(id: number, [name, ...args]: [keyof Commands, ...unknown[]]): void {

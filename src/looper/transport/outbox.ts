@@ -17,6 +17,8 @@ export interface Request {
    * or a `stream` let the events that came before them run first.
    */
   readonly role: 'call' | 'spawn' | 'stream' | 'timed' | 'background';
+  /** Hears that the method of a call has started. */
+  readonly onStart?: (() => void) | undefined;
   /** The answer has come, though it may be handed over later. */
   onAnswer?(): void;
   onItem?(item: unknown): void;

@@ -9,7 +9,7 @@ import type { CallOptions, EventHandle, Timing } from '../target.js';
 import { watchLimits } from '../time/deadline.js';
 import type { Outbox, Request } from './outbox.js';
 import { Frame } from './protocol.js';
-import { recall, type Ticket } from './tickets.js';
+import { isWaiting, recall, type Ticket } from './tickets.js';
 
 /** What an event needs of the mailbox that it was last sent through. */
 export interface EventRoute {
@@ -49,6 +49,7 @@ export class OutgoingCall extends OutgoingEvent implements Request {
   readonly kind: number;
   readonly front: boolean;
   readonly resolve: (value: unknown) => void;
+  onStart: (() => void) | undefined = undefined;
   readonly #reject: (error: unknown) => void;
   #stopWatching: (() => void) | undefined = undefined;
 
@@ -77,6 +78,18 @@ export class OutgoingCall extends OutgoingEvent implements Request {
 
   get cancellable(): boolean {
     return this.#stopWatching !== undefined;
+  }
+
+  /** Whether it is certain that the call has not started. */
+  get isWaiting(): boolean {
+    return this.ticket !== undefined && isWaiting(this.ticket.page, this.ticket.at);
+  }
+
+  /** Returns false if the call may have started. Otherwise it never runs, and is never answered. */
+  withdraw(): boolean {
+    if (!this.ticket || !this.#recall()) return false;
+    this.tellToCancel();
+    return true;
   }
 
   watch(what: string, options: CallOptions): void {

@@ -54,6 +54,8 @@ export interface Address {
   readonly revision?: number;
   /** The memory of its looper's `Activity`, on a worker. */
   readonly activity?: SharedArrayBuffer | undefined;
+  /** How many of its events can overlap. From revision 4. */
+  readonly concurrency?: number;
 }
 
 /** Where a worker finds a handler's class. */
@@ -109,6 +111,8 @@ export interface TrackedEvents {
 export interface EventNotices {
   /** The call that follows, with this request, goes ahead of the events that wait. */
   front(request: number): void;
+  /** The start of the call that follows is to be told with `started`. From revision 4. */
+  tellStart(request: number): void;
   /** The next events of this roll's routes take their tickets from `page`. */
   tickets(roll: number, page: Int32Array): void;
   /** Some of the handler's queued events have been recalled. */
@@ -138,4 +142,21 @@ export interface EndNotices {
   lost(error: Error): void;
 }
 
-export type Notices = EventNotices & SignalNotices & EndNotices;
+/** About the calls that the receiver has made. */
+export interface CallerNotices {
+  /** Its method is about to be called. */
+  started(request: number): void;
+}
+
+export type StreamName = 'stdout' | 'stderr';
+
+/** From a worker to the thread that started it, if that has asked for them in its `Launch`. */
+export interface OwnerNotices {
+  printed(stream: StreamName, chunk: string | Uint8Array): void;
+  /** An error had nobody to be thrown to. `details` is what would have been printed of it. */
+  failed(where: string, message: string, details: string): void;
+  /** The close has dropped this many events that were posted on the worker. */
+  dropped(count: number): void;
+}
+
+export type Notices = EventNotices & CallerNotices & SignalNotices & EndNotices & OwnerNotices;

@@ -146,6 +146,11 @@ export class RemoteMailbox implements Target, EventRoute {
     });
   }
 
+  /** Sends a call with a ticket, so that its caller can withdraw it. */
+  sendKept(call: OutgoingCall, payload: unknown): void {
+    this.#sender.call(this.#admit(call.method), call, payload, this.kept);
+  }
+
   /** From now on, keeps every event for a thread that replaces this one, not only delayed ones. */
   keepAll(): void {
     this.#keepsAll = true;

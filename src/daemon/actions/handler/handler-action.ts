@@ -1,12 +1,12 @@
-import { inspect } from 'node:util';
 import type { Logger } from 'pino';
-import { codeOf, messageOf } from '../../../base/errors.js';
-import { type HandlerRef, WorkerLooper } from '../../../index.js';
+import { messageOf } from '../../../base/errors.js';
 import type { Action, Attempt } from '../../runs/action.js';
+import type { JobSettings } from '../../runs/job-settings.js';
 import type { Outcome } from '../../runs/run.js';
-import { runAfter } from '../../time/timers.js';
-import { Output } from '../output.js';
 import { Secrets } from '../secret-mask.js';
+import { HandlerLog } from './handler-log.js';
+import { type Ending, HandlerThread, type LoadedHandler } from './handler-thread.js';
+import { asText, cutResult } from './result-text.js';
 
 export interface HandlerConfig {
   readonly kind: 'handler';
@@ -18,77 +18,82 @@ export interface HandlerConfig {
   readonly secrets?: readonly string[];
 }
 
-/** Of a class that is known only by its module. */
-type AnyMethods = Record<string, (...args: unknown[]) => unknown>;
-
-const LONGEST_RESULT = 2048;
-const LOADING_MS = 60_000;
-const CLOSING_MS = 5000;
-
-interface Instance {
-  readonly looper: WorkerLooper;
-  readonly handler: Promise<HandlerRef<AnyMethods>>;
-}
-
 /**
- * Calls a method of one instance on a worker thread. The only way to end a method early is to end
- * the thread; the next run then gets a new instance, as it does after a crash.
+ * Calls a method of one instance on a worker thread. When that thread has crashed, or has been
+ * ended to stop a method, the next run gets a new instance.
  */
 export class HandlerAction implements Action {
+  readonly waitsToStart = true;
   readonly #config: HandlerConfig;
-  readonly #log: Logger;
   readonly #secrets: Secrets;
-  readonly #output: Output;
-  #instance: Instance | undefined;
+  readonly #log: HandlerLog;
+  #thread: HandlerThread;
+  /** Resolves when the threads before the present one are gone. */
+  #formerThreads: Promise<unknown> = Promise.resolve();
+  #class: Pick<LoadedHandler, 'className' | 'concurrency'> | undefined;
 
   private constructor(config: HandlerConfig, log: Logger) {
     this.#config = config;
-    this.#log = log;
     this.#secrets = new Secrets(config.secrets, process.env);
-    this.#output = new Output(log, config.maxOutput, this.#secrets);
+    this.#log = new HandlerLog(log, config.maxOutput, this.#secrets);
+    this.#thread = this.#newThread();
   }
 
   /** Rejects unless the class loads and has the method. */
   static async load(config: HandlerConfig, log: Logger): Promise<HandlerAction> {
     const action = new HandlerAction(config, log);
-    await action.#current().handler;
+    const { className, concurrency } = await action.#thread.loaded;
+    action.#class = { className, concurrency };
     return action;
   }
 
-  async perform({ event, newLog, earlyEnd }: Attempt): Promise<Outcome> {
-    const instance = this.#current();
-    // A thread's output cannot be told apart by run, so each run only renews the allowance.
-    this.#output.renew();
-    earlyEnd.onAsked = () => this.#discard(instance);
-    try {
-      const value = await (await instance.handler).call(this.#config.method, event);
-      return {
-        state: 'succeeded',
-        result: value === undefined ? undefined : this.#forHistory(asText(value)),
-      };
-    } catch (error) {
-      const wasEnded = this.#instance !== instance && codeOf(error) === 'CLOSED';
-      if (wasEnded)
-        return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
-      newLog().error({ err: this.#forLog(error) }, 'the handler threw');
-      const stack = (error as Error | undefined)?.stack;
-      return {
-        state: 'failed',
-        reason: this.#forHistory(messageOf(error)),
-        output: stack && this.#forHistory(stack),
-      };
-    } finally {
-      earlyEnd.onAsked = undefined;
+  configure({ concurrency: wanted }: JobSettings): void {
+    const { className, concurrency = Infinity } = this.#class ?? {};
+    if (wanted <= concurrency) return;
+    this.#log.warn(
+      `the job has concurrency ${wanted}, but ${className || 'its class'} runs ${concurrency} at ` +
+        `a time, so the other runs wait. Give the class "static concurrency = ${wanted}", or ` +
+        "lower the job's",
+    );
+  }
+
+  async perform(attempt: Attempt): Promise<Outcome> {
+    this.#log.renew();
+    for (;;) {
+      const ending = await this.#current().perform(attempt);
+      const outcome = this.#outcomeOf(ending, attempt) ?? attempt.earlyEnd.outcome;
+      if (outcome) return outcome;
     }
   }
 
   async close(): Promise<void> {
-    await this.#instance?.looper.close({ timeout: CLOSING_MS });
-    this.#output.end();
+    await Promise.all([this.#formerThreads, this.#thread.close()]);
+  }
+
+  #outcomeOf(ending: Ending, { newLog }: Attempt): Outcome | undefined {
+    switch (ending.kind) {
+      case 'returned': {
+        const { value } = ending;
+        const result = value === undefined ? undefined : this.#forHistory(asText(value));
+        return { state: 'succeeded', result };
+      }
+      case 'threw': {
+        newLog().error({ err: this.#forLog(ending.error) }, 'the handler threw');
+        const stack = (ending.error as Error | undefined)?.stack;
+        const reason = this.#forHistory(messageOf(ending.error));
+        return { state: 'failed', reason, output: stack && this.#forHistory(stack) };
+      }
+      case 'cut short':
+        return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
+      case 'stuck':
+        return { state: 'failed', reason: ending.reason };
+      case 'withdrawn':
+        return undefined;
+    }
   }
 
   #forHistory(text: string): string {
-    return this.#secrets.mask(text).slice(0, LONGEST_RESULT);
+    return cutResult(this.#secrets.mask(text));
   }
 
   /** An error's other fields, such as the headers of a request, could hold a secret at any depth. */
@@ -99,38 +104,17 @@ export class HandlerAction implements Action {
     return masked;
   }
 
-  #current(): Instance {
-    if (this.#instance) return this.#instance;
-    const looper = new WorkerLooper({
-      onOutput: (stream, chunk) => this.#output.write(stream, Buffer.from(chunk)),
-      onDeath: (error) => {
-        this.#log.warn(`${this.#secrets.mask(error.message)}. The next run gets a new instance`);
-        this.#discard(instance);
-      },
-    });
-    const giveUp = runAfter(LOADING_MS, () => this.#discard(instance));
-    const source = { module: this.#config.module, export: this.#config.export };
-    const handler = looper.spawn(source).then((ref) => {
-      ref.hasEvents(this.#config.method); // Throws if there is no such method.
-      return ref;
-    });
-    const instance = { looper, handler };
-    void handler.catch(() => this.#discard(instance)).finally(() => giveUp.cancel());
-    this.#instance = instance;
-    return instance;
+  #current(): HandlerThread {
+    const { ending } = this.#thread;
+    if (ending) {
+      this.#formerThreads = this.#formerThreads.then(() => ending);
+      this.#thread = this.#newThread();
+    }
+    return this.#thread;
   }
 
-  #discard(instance: Instance): void {
-    if (this.#instance === instance) this.#instance = undefined;
-    void instance.looper.close({ drain: false, timeout: 0 });
-  }
-}
-
-function asText(value: unknown): string {
-  if (typeof value === 'string') return value;
-  try {
-    return value instanceof Map || value instanceof Set ? inspect(value) : JSON.stringify(value);
-  } catch {
-    return inspect(value);
+  #newThread(): HandlerThread {
+    const { module, export: name, method } = this.#config;
+    return new HandlerThread({ module, export: name }, method, this.#log);
   }
 }

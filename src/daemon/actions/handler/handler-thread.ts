@@ -1,0 +1,175 @@
+import { now } from '../../../base/clock.js';
+import { codeOf, LoadError } from '../../../base/errors.js';
+import { type HandlerModule, WorkerLooper } from '../../../index.js';
+import type { Attempt } from '../../runs/action.js';
+import { formatDuration } from '../../settings/units.js';
+import { type PendingTimer, runAfter } from '../../time/timers.js';
+import type { HandlerLog } from './handler-log.js';
+
+export type LoadedHandler = ReturnType<typeof WorkerLooper.supervise>;
+
+/** What became of an attempt on one thread. */
+export type Ending =
+  | { readonly kind: 'returned'; readonly value: unknown }
+  | { readonly kind: 'threw'; readonly error: unknown }
+  /** The thread was ended on purpose while the method ran. */
+  | { readonly kind: 'cut short' }
+  /** The method has not started and never will here, so another thread can have the attempt. */
+  | { readonly kind: 'withdrawn' }
+  | { readonly kind: 'stuck'; readonly reason: string };
+
+interface Turn {
+  readonly attempt: Attempt;
+  readonly resolve: (ending: Ending) => void;
+  /** Absent while the class is loading. */
+  call?: ReturnType<LoadedHandler['call']>;
+  patience?: PendingTimer;
+}
+
+const LOADING_MS = 60_000;
+const CLOSING_MS = 5000;
+/** A short timeout says nothing of how long the handler's own events may take. */
+const LEAST_PATIENCE_MS = 10_000;
+
+/** One instance of a job's handler on a thread of its own, and the attempts that it has been given. */
+export class HandlerThread {
+  /** Rejects unless the class loads and has the method. */
+  readonly loaded: Promise<LoadedHandler>;
+  /** Once this is set, it takes no more attempts. It resolves when the thread is gone. */
+  ending: Promise<void> | undefined;
+  readonly #method: string;
+  readonly #log: HandlerLog;
+  readonly #looper: WorkerLooper;
+  readonly #turns = new Set<Turn>();
+  #handler: LoadedHandler | undefined;
+  #timedMethods: readonly string[] = [];
+  #lastAnswerAt: number | undefined;
+  #wasEnded = false;
+
+  constructor(source: HandlerModule, method: string, log: HandlerLog) {
+    this.#method = method;
+    this.#log = log;
+    this.#looper = new WorkerLooper({
+      supervisor: {
+        onOutput: (stream, chunk) => log.printed(stream, chunk),
+        onError: (where, message, details) => log.failed(where, message, details),
+        onDropped: (count) => queueMicrotask(() => log.dropped(count, this.#timedMethods)),
+      },
+      onDeath: (error) => this.#onDeath(error),
+    });
+    this.loaded = this.#load(source);
+    this.loaded.catch(() => this.#close(false, 0));
+  }
+
+  /** Never rejects. */
+  perform(attempt: Attempt): Promise<Ending> {
+    return new Promise((resolve) => {
+      const turn: Turn = { attempt, resolve };
+      this.#turns.add(turn);
+      // The only way to end a method early is to end its thread.
+      attempt.earlyEnd.onAsked = () => this.#withdraw(turn) || this.#end();
+      this.loaded.then(
+        (handler) => this.#turns.has(turn) && this.#send(turn, handler),
+        (error) => this.#finish(turn, { kind: 'threw', error }),
+      );
+    });
+  }
+
+  /** Lets the events that are due run first. */
+  close(): Promise<void> {
+    return this.ending ?? (this.#handler ? this.#close(true, CLOSING_MS) : this.#close(false, 0));
+  }
+
+  async #load(source: HandlerModule): Promise<LoadedHandler> {
+    let limit: PendingTimer | undefined;
+    const tooLate = new Promise<never>((_, reject) => {
+      const message = `${source.module} did not load within ${formatDuration(LOADING_MS)}`;
+      limit = runAfter(LOADING_MS, () => reject(new LoadError(message)));
+    });
+    try {
+      const ref = await Promise.race([this.#looper.spawn(source), tooLate]);
+      ref.hasEvents(this.#method); // Throws if there is no such method.
+      this.#handler = WorkerLooper.supervise(ref);
+      return this.#handler;
+    } finally {
+      limit?.cancel();
+    }
+  }
+
+  #send(turn: Turn, handler: LoadedHandler): void {
+    const { event, timeout, startTimeout } = turn.attempt;
+    const onStart = () => {
+      turn.patience?.cancel();
+      if (this.#turns.has(turn)) startTimeout();
+    };
+    turn.call = handler.call(this.#method, event, timeout === undefined ? undefined : onStart);
+    if (timeout !== undefined) this.#limitWait(turn, Math.max(timeout, LEAST_PATIENCE_MS));
+    const answer = (ending: Ending) => {
+      this.#lastAnswerAt = now();
+      this.#finish(turn, ending);
+    };
+    turn.call.result.then(
+      (value) => answer({ kind: 'returned', value }),
+      (error) => {
+        const isCutShort = this.#wasEnded && codeOf(error) === 'CLOSED';
+        answer(isCutShort ? { kind: 'cut short' } : { kind: 'threw', error });
+      },
+    );
+  }
+
+  /** Waiting behind other runs has no limit, since each of those has its timeout. */
+  #limitWait(turn: Turn, most: number, after = most): void {
+    turn.patience = runAfter(after, () => {
+      const waited = this.#isRunning ? 0 : now() - (this.#lastAnswerAt ?? -Infinity);
+      if (waited < most) this.#limitWait(turn, most, most - waited);
+      else if (turn.call?.withdraw()) this.#giveUp(turn, most);
+    });
+  }
+
+  #giveUp(turn: Turn, waited: number): void {
+    const [event] = this.#looper.stats().running;
+    const why = event ? `busy in ${event.handler}.${event.method}` : 'paused or blocked';
+    const reason = `did not start within ${formatDuration(waited)}, because the handler was ${why}`;
+    this.#finish(turn, { kind: 'stuck', reason });
+    this.#end();
+  }
+
+  get #isRunning(): boolean {
+    return [...this.#turns].some(({ call }) => call && !call.isWaiting());
+  }
+
+  /** Returns false if its method may have started. */
+  #withdraw(turn: Turn): boolean {
+    if (turn.call && !turn.call.withdraw()) return false;
+    this.#finish(turn, { kind: 'withdrawn' });
+    return true;
+  }
+
+  #finish(turn: Turn, ending: Ending): void {
+    if (!this.#turns.delete(turn)) return;
+    turn.patience?.cancel();
+    turn.attempt.earlyEnd.onAsked = undefined;
+    turn.resolve(ending);
+  }
+
+  #end(): void {
+    this.#wasEnded = true;
+    for (const turn of this.#turns) this.#withdraw(turn);
+    void this.#close(false, 0);
+  }
+
+  #onDeath(error: Error): void {
+    this.#log.warn(`${error.message}. The next run gets a new instance`);
+    // A class that dies before it runs anything would have them go round for ever.
+    const hasServed = this.#lastAnswerAt !== undefined || this.#isRunning;
+    if (hasServed) for (const turn of this.#turns) this.#withdraw(turn);
+    void this.#close(false, 0);
+  }
+
+  #close(drain: boolean, timeout: number): Promise<void> {
+    if (this.ending) return this.ending;
+    this.#timedMethods = this.#handler?.timedMethods ?? [];
+    this.ending = this.#looper.close({ drain, timeout }).then(() => this.#log.flush());
+    return this.ending;
+  }
+}
