@@ -33,6 +33,7 @@ export class PathFollower {
   backend: BackendName | undefined;
   readonly #sink: WatchSink;
   readonly #chooseBackend: () => Promise<WatchBackend>;
+  readonly #onResolved: (() => void) | undefined;
   readonly #startedAt = Date.now();
   readonly #steps = new Serial();
   readonly #held = new HeldEvents((...event) => this.#sink.event(...event));
@@ -50,11 +51,20 @@ export class PathFollower {
   #retry: NodeJS.Timeout | undefined;
   #closed = false;
 
-  /** @param chooseBackend Asked each time, since a mount can bring another kind of file system. */
-  constructor(spec: WatchSpec, sink: WatchSink, chooseBackend: () => Promise<WatchBackend>) {
+  /**
+   * @param chooseBackend Asked each time, since a mount can bring another kind of file system.
+   * @param onResolved Called before each watch starts. Any later change of route calls it again.
+   */
+  constructor(
+    spec: WatchSpec,
+    sink: WatchSink,
+    chooseBackend: () => Promise<WatchBackend>,
+    onResolved?: () => void,
+  ) {
     this.#spec = spec;
     this.#sink = sink;
     this.#chooseBackend = chooseBackend;
+    this.#onResolved = onResolved;
   }
 
   async start(): Promise<void> {
@@ -100,6 +110,7 @@ export class PathFollower {
     this.backend = backend.name;
     this.#route = backend.watchRoute(this.#spec, () => this.#checkRouteSoon());
     this.#target = this.#resolve(this.#route);
+    this.#onResolved?.();
     this.#isStale = this.#mountChanges.length > 0;
     const sink = { ...this.#sink, event: this.#onEvent };
     this.#watch = await backend.watch(

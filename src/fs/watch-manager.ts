@@ -191,10 +191,8 @@ export class WatchManager implements AsyncDisposable {
     watch.handle = new PathFollower(
       { path, mask, recursive, ignore, settleMs: this.#settleMs },
       this.#sink(watch),
-      () => {
-        options.onRearm?.();
-        return this.#backendAt(path, watch.mask);
-      },
+      () => this.#backendAt(path, watch.mask),
+      options.onRearm,
     );
     if (!old) this.#remember(watch);
     try {

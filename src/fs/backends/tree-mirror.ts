@@ -129,7 +129,8 @@ export class TreeMirror {
     this.#unlink(path);
     this.#link(path, { identity, children: isDir ? new Set() : undefined });
     const isNews = this.isNews?.(path) ?? true;
-    if (isNew && isNews) this.#report(CREATE, path);
+    // A link cannot be changed, so one that differs has been moved in over what was there.
+    if ((isNew || stats.isSymbolicLink()) && isNews) this.#report(CREATE, path);
     const loop = stats.isSymbolicLink() && symlinkLoop(path);
     if (loop) this.#sink.warning(loop);
     if (isDir) this.list(path);

@@ -181,6 +181,15 @@ describe.each(BACKENDS)('%s', (backend) => {
     );
   });
 
+  test('reports a link that is replaced by another', async () => {
+    const prepare = (at) => fs.symlinkSync('one', at('in/link'));
+    const files = { 'in/one': '', 'in/two': '' };
+    const { at, sees } = await watching(backend, { files, target: 'in', prepare });
+    fs.symlinkSync('two', at('next'));
+    fs.renameSync(at('next'), at('in/link'));
+    await sees(CREATE | MOVED_TO, 'in/link');
+  });
+
   test('warns of a symlink loop and an unreadable folder, and watches the rest', async () => {
     const root = tempFolder({ 'ok/x': '' });
     for (const folder of [root, `${root}/ok`]) fs.chmodSync(folder, 0o777);

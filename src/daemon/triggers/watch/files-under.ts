@@ -1,7 +1,8 @@
 import type { BigIntStats } from 'node:fs';
-import { inFolder, lookAt } from '../../../base/files/file-facts.js';
+import { inFolder } from '../../../base/files/file-facts.js';
 import { listFolder } from '../../../base/files/raw-names.js';
 import type { PathFilter } from './path-filter.js';
+import { lookThroughVolume } from './volume-layout.js';
 
 export type FoundFile = [path: string, stats: BigIntStats];
 
@@ -20,9 +21,11 @@ export function* filesUnder(
   for (const folder of folders) {
     for (const entry of tryToList(folder)) {
       const path = inFolder(folder, entry.name);
-      if (filter.ignores(path, entry.isDirectory())) continue;
-      const found = !entry.isDirectory() && filter.includes(path) && lookAt(path);
-      if (entry.isDirectory() && recursive) folders.push(path);
+      const isDir = (entry.isSymbolicLink() ? lookThroughVolume(path) : entry)?.isDirectory();
+      if (isDir === undefined || filter.ignores(path, isDir)) continue;
+      if (isDir && recursive) folders.push(path);
+      const isWanted = !isDir && filter.includes(path) && !filter.isVolumeInternal(path);
+      const found = isWanted && lookThroughVolume(path);
       if (found && page.push([path, found]) === PAGE) yield page.splice(0);
     }
   }

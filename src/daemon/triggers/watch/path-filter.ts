@@ -2,8 +2,10 @@ import { realpathSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import picomatch from 'picomatch';
 import { inFolder, isWithin } from '../../../base/files/file-facts.js';
+import { withoutCompanionMarks } from './companion-names.js';
 import { Gitignore } from './gitignore.js';
 import { withoutStagingMarks } from './staging-names.js';
+import { mayBeInternal, withoutVolumeMarks } from './volume-layout.js';
 import type { WatchConfig } from './watch-config.js';
 
 /**
@@ -87,14 +89,26 @@ export class PathFilter {
     return !this.ignores(path, isDir) && this.includes(path);
   }
 
-  /**
-   * Whether a transfer tool keeps an unfinished file there. A glob of `include` overrules that if
-   * it matches because of the staging name, and not in spite of it.
-   */
+  /** Whether a transfer tool keeps an unfinished file there, or the file is treated as such. */
   isStaging(path: string): boolean {
+    return this.isCompanion(path) || this.#isMarked(path, withoutStagingMarks);
+  }
+
+  /** Whether some tool keeps the file beside a user's files, for its own purposes. */
+  isCompanion(path: string): boolean {
+    return this.#isMarked(path, withoutCompanionMarks);
+  }
+
+  /** Whether it is a part of a Kubernetes volume that programs are not meant to read. */
+  isVolumeInternal(path: string): boolean {
+    return mayBeInternal(path) && this.#isMarked(path, withoutVolumeMarks);
+  }
+
+  /** A glob of `include` overrules a mark if it matches because of it, and not in spite of it. */
+  #isMarked(path: string, withoutMarks: (relative: string, root: string) => string): boolean {
     if (path === this.#root) return false;
     const inner = this.#relative(path);
-    const plain = withoutStagingMarks(inner, this.#root);
+    const plain = withoutMarks(inner, this.#root);
     return plain !== inner && !this.#included.some((matches) => matches(inner) && !matches(plain));
   }
 

@@ -77,7 +77,8 @@ export class WatchScans {
         if (isMissing) ledger.forget(tx, path);
         return isMissing;
       };
-      return report && this.#raw & DELETE && this.#filter.covers(path)
+      const isSeen = () => this.#filter.covers(path) && !this.#filter.isVolumeInternal(path);
+      return report && this.#raw & DELETE && isSeen()
         ? this.#outlet.emit({ type: 'delete', path, mask: DELETE }, remember)
         : this.#files.write(remember);
     };

@@ -9,6 +9,7 @@ import type { JobFiles } from './files/job-files.js';
 import type { JobWatch } from './files/job-watches.js';
 import { type Departure, Moves } from './moves.js';
 import { PathFilter } from './path-filter.js';
+import { Volumes } from './volumes.js';
 import type { WatchConfig } from './watch-config.js';
 import { rawMask } from './watch-events.js';
 import { WatchOutlet } from './watch-outlet.js';
@@ -18,6 +19,11 @@ import { WrittenFiles } from './written-files.js';
 const { CREATE, MODIFY, CLOSE_WRITE, DELETE, MOVED_FROM, MOVED_TO, MOVE, ISDIR } = FsEvent;
 
 const { CARRIED_OFF } = WatchManager;
+
+/** What is remembered of a watch whose first start is over. */
+interface Seen {
+  readonly catchUp: boolean;
+}
 
 /** Turns what happens under one path into a job's events. */
 export class WatchTrigger implements Trigger, JobWatch {
@@ -31,12 +37,15 @@ export class WatchTrigger implements Trigger, JobWatch {
   readonly #outlet: WatchOutlet;
   readonly #written: WrittenFiles | undefined;
   readonly #scans: WatchScans;
+  readonly #volumes: Volumes | undefined;
   readonly #moves = new Moves((departure) => this.#onMoved(departure, undefined));
   readonly #folderScans = new Set<Promise<unknown>>();
   /** The job's watches that this one takes over from. */
   #predecessors: readonly WatchTrigger[];
   /** What happens between being prepared and being started. */
   #early: WatchEvent[] | undefined = [];
+  /** The first half of the latest move in a volume, which deletes nothing and needs no `Moves`. */
+  #lastMoved: WatchEvent | undefined;
   #id = 0;
   #delivering: Promise<void> | undefined;
   /** Another watch has been prepared in its place, and may have taken the last changes for old. */
@@ -61,6 +70,10 @@ export class WatchTrigger implements Trigger, JobWatch {
       ? new WrittenFiles(config, job, files, this.#filter, this.#outlet)
       : undefined;
     this.#scans = new WatchScans(config, files, this.#filter, this.#outlet, this.#written);
+    this.#volumes =
+      written || this.#wants.delete
+        ? new Volumes(config, job, files, this.#filter, this.#outlet, this.#written)
+        : undefined;
     this.#predecessors = outgoing
       .filter((other) => other instanceof WatchTrigger)
       .filter((other) => other.#job === job);
@@ -81,7 +94,7 @@ export class WatchTrigger implements Trigger, JobWatch {
   }
 
   async start(): Promise<void> {
-    const { path } = this.config;
+    const { path, catchUp, initial } = this.config;
     const [early, predecessors] = [this.#early ?? [], this.#predecessors];
     const wasCovered = (each: string) => predecessors.some((other) => other.covers(each));
     this.#early = undefined;
@@ -89,11 +102,15 @@ export class WatchTrigger implements Trigger, JobWatch {
     this.#files.addWatch(this);
     const backend = this.#manager.getBackend(this.#id);
     this.#job.info(`watching ${path}`, { backend });
+    const seen = this.#job.state.get<Seen>('watch', path);
+    const findsNews = seen ? catchUp && seen.catchUp : initial;
+    const stocked = this.#volumes?.start(findsNews, wasCovered);
     for (const event of early) {
       if (!wasCovered(event.path)) this.#onEvent(event);
-      else if (this.#isForWritten(event)) this.#written?.onEvent(event, false);
+      else if (!this.#volumes?.takes(event) && this.#isForWritten(event))
+        this.#written?.onEvent(event, false);
     }
-    await this.#catchUp();
+    await Promise.all([stocked, this.#catchUp(seen)]);
   }
 
   get seesCloses(): boolean {
@@ -102,6 +119,10 @@ export class WatchTrigger implements Trigger, JobWatch {
 
   covers(path: string): boolean {
     return this.#filter.covers(path);
+  }
+
+  isStaging(path: string): boolean {
+    return this.#filter.isStaging(path);
   }
 
   problems(): string[] {
@@ -123,7 +144,7 @@ export class WatchTrigger implements Trigger, JobWatch {
     await this.#delivering;
     if (this.#early) return;
     this.#moves.settleAll();
-    await Promise.all(this.#folderScans);
+    await Promise.all([...this.#folderScans, this.#volumes?.compared]);
     this.#written?.close(sawCloses);
   }
 
@@ -140,9 +161,12 @@ export class WatchTrigger implements Trigger, JobWatch {
     this.#id = await this.#manager.addWatch(path, (this.#raw | (isOneShot ? 0 : own)) >>> 0, {
       recursive,
       allowMissing: true,
-      ignore: this.#filter.ignores,
+      ignore: this.#volumes?.ignores ?? this.#filter.ignores,
       reportsCarriedOff: ledger || deletes,
-      onRearm: () => this.#filter.refresh(),
+      onRearm: () => {
+        this.#filter.refresh();
+        this.#volumes?.refresh();
+      },
     });
     const deliver = (event: WatchEvent) =>
       void (this.#early ? this.#early.push(event) : this.#onEvent(event));
@@ -150,11 +174,10 @@ export class WatchTrigger implements Trigger, JobWatch {
   }
 
   /** Resolves once a later start could tell what has changed since now. */
-  async #catchUp(): Promise<void> {
+  async #catchUp(seen: Seen | undefined): Promise<void> {
     const { path, catchUp, initial } = this.config;
     const markAsSeen = () =>
       this.#files.write((tx) => this.#job.state.set(tx, 'watch', path, { catchUp }));
-    const seen = this.#job.state.get<{ catchUp: boolean }>('watch', path);
     const isFirst = initial && !seen;
     // Without catchUp the ledger has gaps, so it is no use to a later config that has it.
     const takesStock = catchUp && !isFirst && !seen?.catchUp;
@@ -177,6 +200,10 @@ export class WatchTrigger implements Trigger, JobWatch {
       );
       return;
     }
+    if (this.#volumes?.takes(event)) {
+      this.#onVolumeEvent(event);
+      return;
+    }
     const isIncluded = this.#filter.includes(path);
     const hasLeft = mask & (DELETE | MOVED_FROM) || (mask & CARRIED_OFF && cookie !== 0);
     if (hasLeft && isIncluded && !isDir && this.#wants.ledger) void this.#files.forget(path);
@@ -194,7 +221,21 @@ export class WatchTrigger implements Trigger, JobWatch {
     const completes = !isDir && mask & (CLOSE_WRITE | MOVED_TO);
     if (this.#written && !isDir) this.#written.onEvent(event, this.seesCloses, from);
     else if (completes && this.#wants.ledger) this.#noteVersion(path);
-    if (completes && this.#written) return;
+    this.#report(event, from);
+  }
+
+  /** `written` and `delete` go by what a volume shows. Other events go by what is done to it. */
+  #onVolumeEvent(event: WatchEvent): void {
+    const { mask, path, cookie, isDir } = event;
+    if (mask & DELETE && !this.config.events.includes('in_delete')) return;
+    if (mask & MOVED_FROM) this.#lastMoved = event;
+    const from = cookie === this.#lastMoved?.cookie ? this.#lastMoved.path : undefined;
+    if (this.#filter.covers(path, isDir)) this.#report(event, from);
+  }
+
+  /** Makes the event, unless `written` stands for it or the job has not asked for it. */
+  #report({ mask, path, isDir }: WatchEvent, from: string | undefined): void {
+    if (this.#written && !isDir && mask & (CLOSE_WRITE | MOVED_TO)) return;
     if (mask & MOVED_TO && this.#wants.move)
       void this.#outlet.emit({ type: 'move', path, from, mask });
     else if (mask & this.#raw & FsEvent.ALL_EVENTS)

@@ -8,12 +8,16 @@ import { runAfter } from '../../time/timers.js';
 import type { TriggerJob } from '../trigger-job.js';
 import type { Sighting } from './files/file-ledger.js';
 import type { JobFiles } from './files/job-files.js';
+import { isEmptyFile, timeLeftToReserve } from './files/reserved-names.js';
 import type { PathFilter } from './path-filter.js';
 import { couldBeFromRsync, looksTemporary } from './staging-names.js';
 import type { WatchConfig } from './watch-config.js';
 import type { WatchOutlet } from './watch-outlet.js';
 
 const { CREATE, MODIFY, CLOSE_WRITE, DELETE, MOVED_TO, MOVE } = FsEvent;
+
+/** A file server keeps several for each file of a share, and they all stay. */
+const MAX_COMPANIONS_MENTIONED = 20;
 
 /** Decides, from one watch's events, when a file counts as written. */
 export class WrittenFiles {
@@ -25,6 +29,7 @@ export class WrittenFiles {
   readonly #untouched: SettlingFiles;
   /** One that stays is mentioned in the log, in case it is a real file with such a name. */
   readonly #staged: SettlingFiles;
+  readonly #companions = new Set<string>();
 
   constructor(
     config: WatchConfig,
@@ -37,10 +42,12 @@ export class WrittenFiles {
     this.#files = files;
     this.#filter = filter;
     this.#outlet = outlet;
-    const mention = (path: string) =>
+    const mention = (path: string) => {
+      const what = filter.isCompanion(path) ? "a tool's own file" : 'an unfinished transfer';
       job.info(
-        `${path} has the name of an unfinished transfer, so it does not count as written. To have it count, name it in include`,
+        `${path} has the name of ${what}, so it does not count as written. To have it count, name it in include`,
       );
+    };
     this.#untouched = new SettlingFiles(config.settle, (path) => this.#onLink(path), {
       isBeingWritten,
       runAfter,
@@ -62,6 +69,8 @@ export class WrittenFiles {
       unfinished.unclosed.add(path);
     if (!(mask & (CLOSE_WRITE | MOVED_TO))) return;
     unfinished.unclosed.delete(path);
+    // Before the look at the file: once rsync has removed its folder, that is not known for rsync's.
+    if (this.#passesOver(path)) return;
     const isClose = seesCloses && !scanned && !(mask & MOVED_TO);
     const isOpen = mask & MOVED_TO && ledger.isOpen(path);
     const isFromRsync = from !== undefined && couldBeFromRsync(basename(from));
@@ -72,10 +81,17 @@ export class WrittenFiles {
 
   /** For a file that was come across. Resolves once it has a run, or a wait, on disk. */
   onFound(path: string, stats: BigIntStats): Promise<unknown> | undefined {
+    if (this.#passesOver(path)) return undefined;
     const isFresh = wallNow() - Number(stats.mtimeMs) < this.#config.settle;
     // A new file can be seen a moment before its writer has it open.
     const isOpen = (isFresh && stats.size === 0n) || (this.#files.ledger.isOpen(path) ?? isFresh);
     return this.#consider(path, stats, 'found', CLOSE_WRITE, isOpen, false);
+  }
+
+  /** For a file of a Kubernetes volume, which is whole before it can be seen. */
+  onSwappedIn(path: string, stats: BigIntStats): Promise<unknown> | undefined {
+    if (this.#passesOver(path)) return undefined;
+    return this.#consider(path, stats, 'found', CLOSE_WRITE, false, false);
   }
 
   /** Leaves the files that are still being written to the job, which outlives the watch. */
@@ -100,6 +116,7 @@ export class WrittenFiles {
   }
 
   #onLink(path: string): void {
+    if (this.#passesOver(path)) return;
     const { ledger } = this.#files;
     const stats = ledger.look(path);
     const mayAwaitItsFirstByte =
@@ -117,17 +134,35 @@ export class WrittenFiles {
     isFromRsync: boolean,
   ): Promise<unknown> | undefined {
     if (!isFileOrLink(stats)) return undefined;
-    if (this.#filter.isStaging(path)) return void this.#staged.track(path);
     const { settle, quiet = 0, path: root } = this.#config;
     const { origin } = this.#outlet;
     const skip = this.#outlet.whySkip(path);
     const mustSettle = isOpen || (path !== root && looksTemporary(basename(path)));
-    const stillMs = Math.max(quiet, mustSettle ? settle : 0);
+    const stillMs = Math.max(quiet, mustSettle ? settle : 0, this.#timeIfEmpty(path, stats));
     const isFragment = isRsyncFragment(stats, isFromRsync);
     if (stillMs > 0 && !skip && !isFragment)
       return this.#files.wait(path, stats, { stillMs, mask, origin });
     const completion = { stats, sighting, mask, origin, skip, isFragment };
     return this.#files.complete(path, completion).then((run) => this.#outlet.observe(path, run));
+  }
+
+  /** An empty file may only reserve a name for a download, which its wait then finds out. */
+  #timeIfEmpty(path: string, stats: BigIntStats): number {
+    if (!isEmptyFile(stats)) return 0;
+    const { settle } = this.#config;
+    const left = timeLeftToReserve(stats, settle);
+    return left === 0 && this.#files.reserved.stagingFileFor(path, stats) ? settle : left;
+  }
+
+  #passesOver(path: string): boolean {
+    if (!this.#filter.isStaging(path)) return false;
+    if (this.#filter.isCompanion(path)) {
+      if (this.#companions.has(path) || this.#companions.size >= MAX_COMPANIONS_MENTIONED)
+        return true;
+      this.#companions.add(path);
+    }
+    this.#staged.track(path);
+    return true;
   }
 }
 

@@ -40,6 +40,10 @@ test.each([
   '.fuse_hidden0000001a00000002',
   '.git/index.lock',
   '.git/objects/4f/tmp_obj_Xk29fQ',
+  '.a.csv.~5f3a9c2d',
+  'sub/.a.~7c2',
+  'a.wkdownload',
+  'a.1.crswap',
 ])('%s is staged', (name) => {
   expect(isStaging(name)).toBe(true);
 });
@@ -71,6 +75,63 @@ test.each([
   expect(isStaging(name)).toBe(false);
 });
 
+test.each([
+  '._a.csv',
+  '~$b.xlsx',
+  '.~lock.a.csv#',
+  '.#a.csv',
+  '.a.csv.swp',
+  '.a.csv.kate-swp',
+  '.DS_Store',
+  '.localized',
+  'Icon\r',
+  'Thumbs.db',
+  'thumbs.db:encryptable',
+  'ehthumbs_vista.db',
+  'Desktop.ini',
+  'a.csv:Zone.Identifier',
+  '.sync_0f3c9a1b2d4e.db-wal',
+  '.nextcloudsync.log',
+  '@eaDir/a.csv/SYNOPHOTO_THUMB_M.jpg',
+  '@eaDir/a.csv@SynoEAStream',
+  '.@__thumb/s100a.jpg',
+  '.AppleDouble/a.csv',
+  '__MACOSX/d/a.csv',
+  '.Spotlight-V100/Store-V2/a',
+  '.Trash-1000/files/a.csv',
+  '#recycle/a.csv',
+  '@Recycle/a.csv',
+  '$RECYCLE.BIN/S-1-5/a.csv',
+  'System Volume Information/a',
+])('%j is a companion at any depth, whatever extensions are included', (name) => {
+  const include = ['*', '.*', '**/*', '*.{csv,xlsx,jpg,db,ini,log}', '*.csv*'];
+  for (const path of [name, `d/e/${name}`])
+    expect([isStaging(path), isStaging(path, include)]).toEqual([true, true]);
+});
+
+test.each([
+  '_a.csv',
+  'a._b.csv',
+  '~a.csv',
+  'a~$b.xlsx',
+  '#a.csv',
+  '.a.csv.~1~',
+  'a.csv.~5f3a',
+  'my-thumbs.db',
+  'Thumbs.db.csv',
+  'desktop.csv',
+  'Icon',
+  'a.swp',
+  '.movie.swf',
+  '@eaDir',
+  '@eaDirect/a',
+  'Thumbs.db/a',
+  'recycle/a',
+  '12:30.csv',
+])('%s only looks like a companion', (name) => {
+  expect(isStaging(name)).toBe(false);
+});
+
 test('where a name leaves doubt, being private decides', () => {
   const names = ['partial/a', '.data.csv.bakomi', '.README.Sds693', 'sedXk29fQ', '.env.backup'];
   const root = tempFolder(Object.fromEntries(names.map((name) => [name, ''])));
@@ -87,6 +148,16 @@ test.each([
   ['a.part', '*.{csv,part}', false],
   ['.syncthing.a.tmp', '.syncthing.*', false],
   ['.rsync-partial/a.csv', '.rsync-partial/*', false],
+  ['.a.csv.~5f3a', '.*.~*', false],
+  ['d/._a.csv', '._*', false],
+  ['~$b.xlsx', '~$*', false],
+  ['.~lock.a.csv#', '.~lock.*', false],
+  ['d/.DS_Store', '.DS_Store', false],
+  ['Thumbs.db', 'Thumbs.db', false],
+  ['d/@eaDir/a/b.jpg', '**/@eaDir/**', false],
+  ['.@__thumb/a.jpg', '.@__thumb/*', false],
+  ['._a.tmp', '*.tmp', true],
+  ['@eaDir/a.part', '*.part', true],
   ['a.part', '*', true],
   ['a.part', 'a.*', true],
   ['.a.csv.Xk29fQ', '.*', true],

@@ -9,11 +9,13 @@ import type { TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 import type { FileOffers } from './file-offers.js';
 import type { JobWatch, JobWatches } from './job-watches.js';
+import type { ReservedNames } from './reserved-names.js';
 import type { UnfinishedFiles } from './unfinished-files.js';
 
 export interface FileGateParts {
   readonly ledger: FileLedger;
   readonly unfinished: UnfinishedFiles;
+  readonly reserved: ReservedNames;
   readonly offers: FileOffers;
   readonly watches: JobWatches;
   /** Whether no file is on its way to a run. */
@@ -40,6 +42,7 @@ export class FileGate implements RunGate {
   readonly #job: TriggerJob;
   readonly #ledger: FileLedger;
   readonly #unfinished: UnfinishedFiles;
+  readonly #reserved: ReservedNames;
   readonly #offers: FileOffers;
   readonly #watches: JobWatches;
   readonly #isIdle: () => boolean;
@@ -50,6 +53,7 @@ export class FileGate implements RunGate {
     this.#job = job;
     this.#ledger = parts.ledger;
     this.#unfinished = parts.unfinished;
+    this.#reserved = parts.reserved;
     this.#offers = parts.offers;
     this.#watches = parts.watches;
     this.#isIdle = parts.isIdle;
@@ -170,7 +174,9 @@ export class FileGate implements RunGate {
     isOpen: boolean | undefined,
   ): number | undefined {
     const entry = this.#ledger.entry(path);
-    const hasWriter = isOpen ?? this.#unfinished.unclosed.has(path);
+    const hasWriter =
+      (isOpen ?? this.#unfinished.unclosed.has(path)) ||
+      this.#reserved.stagingFileFor(path, stats) !== undefined;
     if (!hasWriter && (!entry || entry.print === fingerprint(stats))) return undefined;
     const watches = this.#watches.covering(path);
     const settles = watches.length > 0 ? watches.map(({ settle }) => settle) : [USUAL_SETTLE_MS];

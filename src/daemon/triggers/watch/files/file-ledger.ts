@@ -3,6 +3,7 @@ import { fingerprint, isWithin, lookAt, lookThrough } from '../../../../base/fil
 import { isBeingWritten } from '../../../../linux/index.js';
 import type { JobState } from '../../../store/job-state.js';
 import type { Transaction } from '../../../store/transaction.js';
+import { contentInVolume, lookThroughVolume } from '../volume-layout.js';
 
 /** How we came to think a file complete: we saw it closed, or it was moved in or come across. */
 export type Sighting = 'closed' | 'found';
@@ -21,19 +22,30 @@ export interface LedgerEntry {
 
 /**
  * Remembers each file as it was when it last made a run, so that one version of it makes only one.
+ * Kubernetes writes every file of a volume anew when one changes, so there a version is a content.
  */
 export class FileLedger {
   readonly #state: JobState;
   readonly #isWatchedPath: (path: string) => boolean;
+  /** Until it is set, no file pays for being asked whether it is in a volume. */
+  #hasVolumes = false;
 
   constructor(state: JobState, isWatchedPath: (path: string) => boolean) {
     this.#state = state;
     this.#isWatchedPath = isWatchedPath;
   }
 
+  resume(): void {
+    this.#hasVolumes ||= !this.#state.subjects('volume').next().done;
+  }
+
+  expectVolumes(): void {
+    this.#hasVolumes = true;
+  }
+
   /** A watched path may be a link, and then it is the target that changes. */
   look(path: string): BigIntStats | undefined {
-    return this.#isWatchedPath(path) ? lookThrough(path) : lookAt(path);
+    return this.#isWatchedPath(path) ? lookThrough(path) : lookThroughVolume(path);
   }
 
   /** Whether the file is open for writing, if that can be known. */
@@ -52,7 +64,9 @@ export class FileLedger {
   /** `undefined` for a file that is not in the ledger. */
   hasChanged(path: string, stats: BigIntStats): boolean | undefined {
     const entry = this.entry(path);
-    return entry && entry.print !== fingerprint(stats);
+    if (!entry) return undefined;
+    const noted = this.#notedContent(path);
+    return noted ? noted !== contentInVolume(path) : entry.print !== fingerprint(stats);
   }
 
   /** Notes the file, and returns whether it is news. */
@@ -60,15 +74,22 @@ export class FileLedger {
     const before = this.entry(path);
     const print = fingerprint(stats);
     const isSame = before?.print === print && !before.stock;
-    if (isSame && sighting !== 'closed') return false;
-    this.#set(tx, path, { print, early: sighting !== 'closed', run: before?.run });
-    return !(isSame && before.early);
+    const isOtherContent = this.#noteContent(tx, path);
+    if (!isSame || sighting === 'closed')
+      this.#set(tx, path, { print, early: sighting !== 'closed', run: before?.run });
+    return !before || (isOtherContent ?? (!isSame || (sighting === 'closed' && !before.early)));
   }
 
   noteStock(tx: Transaction, path: string, stats: BigIntStats): void {
     const [before, print] = [this.entry(path), fingerprint(stats)];
     if (before?.print !== print)
       this.#set(tx, path, { print, early: false, run: before?.run, stock: true });
+  }
+
+  /** Takes what a volume's file holds as dealt with. */
+  noteVolumeStock(tx: Transaction, path: string, stats: BigIntStats): void {
+    this.noteStock(tx, path, stats);
+    this.#noteContent(tx, path);
   }
 
   noteFragment(tx: Transaction, path: string, stats: BigIntStats): void {
@@ -82,12 +103,26 @@ export class FileLedger {
 
   forget(tx: Transaction, path: string): void {
     this.#state.delete(tx, 'file', path);
+    if (this.#hasVolumes) this.#state.delete(tx, 'volume', path);
   }
 
   /** The paths in the ledger that are no longer there, a page at a time. */
   *missing(under: string): Generator<string[]> {
     for (const paths of this.#state.subjects('file'))
       yield paths.filter((path) => isWithin(path, under) && !lookAt(path));
+  }
+
+  #notedContent(path: string): string | undefined {
+    return this.#hasVolumes ? this.#state.get<string>('volume', path) : undefined;
+  }
+
+  /** Returns whether it differs from what was noted, if both are known. */
+  #noteContent(tx: Transaction, path: string): boolean | undefined {
+    if (!this.#hasVolumes) return undefined;
+    const [before, content] = [this.#notedContent(path), contentInVolume(path)];
+    if (content && content !== before) this.#state.set(tx, 'volume', path, content);
+    else if (before && !content) this.#state.delete(tx, 'volume', path);
+    return before && content ? before !== content : undefined;
   }
 
   #set(tx: Transaction, path: string, entry: LedgerEntry): void {

@@ -10,6 +10,7 @@ import { FileOffers, type Offer } from './file-offers.js';
 import type { FilesStatus } from './files-status.js';
 import { type JobWatch, JobWatches } from './job-watches.js';
 import { OwnChanges } from './own-changes.js';
+import { ReservedNames } from './reserved-names.js';
 import { UnfinishedFiles, type Wait } from './unfinished-files.js';
 
 export interface Completion extends Omit<Offer, 'event'> {
@@ -29,6 +30,7 @@ const MAX_PROBLEMS_SHOWN = 10;
  */
 export class JobFiles implements JobPart {
   readonly watches = new JobWatches();
+  readonly reserved = new ReservedNames((path) => this.watches.wants(path));
   readonly ledger: FileLedger;
   readonly unfinished: UnfinishedFiles;
   readonly gate: FileGate;
@@ -42,13 +44,18 @@ export class JobFiles implements JobPart {
   constructor(job: TriggerJob) {
     this.#job = job;
     this.ledger = new FileLedger(job.state, (path) => this.watches.hasRoot(path));
-    this.unfinished = new UnfinishedFiles(job.state, this.ledger, (path, wait, stats) =>
-      this.#onWaitOver(path, wait, stats),
-    );
+    this.unfinished = new UnfinishedFiles(job.state, this.ledger, this.reserved, {
+      onDone: (path, wait, stats) => this.#onWaitOver(path, wait, stats),
+      onReserved: (path, stagingFile) =>
+        job.info(
+          `${path} is empty, and does not count as written while ${stagingFile} is beside it`,
+        ),
+    });
     this.#offers = new FileOffers(job, this.ledger);
-    const { ledger, unfinished, watches } = this;
+    const { ledger, unfinished, reserved, watches } = this;
+    const offers = this.#offers;
     const isIdle = () => this.isIdle;
-    this.gate = new FileGate(job, { ledger, unfinished, watches, offers: this.#offers, isIdle });
+    this.gate = new FileGate(job, { ledger, unfinished, reserved, watches, offers, isIdle });
   }
 
   get isIdle(): boolean {
@@ -69,6 +76,7 @@ export class JobFiles implements JobPart {
   }
 
   resume(): void {
+    this.ledger.resume();
     this.unfinished.resume();
     this.#offers.resume();
   }

@@ -6,6 +6,7 @@ export interface JobWatch {
   /** Whether its backend tells of a close itself, and does not wait for the file to settle. */
   readonly seesCloses: boolean;
   covers(path: string): boolean;
+  isStaging(path: string): boolean;
   /** Why it is not armed, in whole or in part. */
   problems(): string[];
 }
@@ -15,6 +16,11 @@ export class JobWatches extends Set<JobWatch> {
   /** The configs of those that would report the path. */
   covering(path: string): WatchConfig[] {
     return [...this].filter((watch) => watch.covers(path)).map(({ config }) => config);
+  }
+
+  /** Whether a file at the path would count as written for one of them. */
+  wants(path: string): boolean {
+    return [...this].some((watch) => watch.covers(path) && !watch.isStaging(path));
   }
 
   /** Whether the path is watched, and only by backends that cannot see a close. */

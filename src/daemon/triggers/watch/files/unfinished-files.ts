@@ -5,6 +5,7 @@ import type { JobState } from '../../../store/job-state.js';
 import type { Transaction } from '../../../store/transaction.js';
 import { type PendingTimer, runAfter } from '../../../time/timers.js';
 import type { FileLedger } from './file-ledger.js';
+import { RESERVING_MS, type ReservedNames } from './reserved-names.js';
 
 export interface Wait {
   /** How long the file must be left alone. */
@@ -24,13 +25,20 @@ interface StoredWait extends Wait {
   readonly since: number;
 }
 
+export interface WaitListener {
+  /** Hears of a file that is complete or, with no stats, gone. It is to `save` it. */
+  onDone(path: string, wait: Wait, stats: BigIntStats | undefined): void;
+  onReserved(path: string, stagingFile: string): void;
+}
+
 const FIRST_POLL_MS = 2;
 const LONGEST_POLL_MS = 1000;
 /** Truncating a file by its name looks like a write, and no close follows. */
 const LONGEST_UNCLOSED_MS = 3_600_000;
 
 /**
- * Files that will count as written once nobody has them open and they have been left alone.
+ * Files that will count as written once nobody has them open, they have been left alone, and they
+ * do not reserve a name for a download.
  */
 export class UnfinishedFiles {
   /** Paths that have been written to, and not closed since, as far as events tell. */
@@ -39,19 +47,23 @@ export class UnfinishedFiles {
   readonly awaited = new Set<string>();
   readonly #state: JobState;
   readonly #ledger: FileLedger;
-  readonly #onDone: (path: string, wait: Wait, stats: BigIntStats | undefined) => void;
+  readonly #reserved: ReservedNames;
+  readonly #listener: WaitListener;
+  /** The files that reserved a name at the last look. */
+  readonly #reserving = new Set<string>();
   readonly #waits = new Map<string, { wait: StoredWait; timer: PendingTimer | undefined }>();
   #stopped = false;
 
-  /** @param onDone Hears of a file that is complete or, with no stats, gone. It is to `save` it. */
   constructor(
     state: JobState,
     ledger: FileLedger,
-    onDone: (path: string, wait: Wait, stats: BigIntStats | undefined) => void,
+    reserved: ReservedNames,
+    listener: WaitListener,
   ) {
     this.#state = state;
     this.#ledger = ledger;
-    this.#onDone = onDone;
+    this.#reserved = reserved;
+    this.#listener = listener;
   }
 
   get size(): number {
@@ -107,6 +119,7 @@ export class UnfinishedFiles {
     timer?.cancel();
     this.#waits.delete(path);
     this.awaited.delete(path);
+    if (wait) this.#reserving.delete(path);
     return wait;
   }
 
@@ -130,6 +143,7 @@ export class UnfinishedFiles {
   }
 
   #check(path: string, pollMs: number): void {
+    const wasReserving = this.#reserving.has(path);
     const before = this.leave(path) as StoredWait;
     const isOpen = this.#ledger.isOpen(path);
     const stats = this.#ledger.look(path);
@@ -138,12 +152,17 @@ export class UnfinishedFiles {
     const since = print === before.print ? Math.min(before.since, time) : time;
     const wait = { ...before, print, since };
     const hasWriter = isOpen ?? (this.unclosed.has(path) && time - since < LONGEST_UNCLOSED_MS);
-    const left = since + wait.stillMs - time;
+    const stagingFile = stats && this.#reserved.stagingFileFor(path, stats);
+    if (stagingFile) this.#reserving.add(path);
+    if (stagingFile && !wasReserving) this.#listener.onReserved(path, stagingFile);
+    // A download that is cancelled may lose its staging file first, and then the empty one.
+    const mayGo = stagingFile || (wasReserving && print === before.print);
+    const left = mayGo ? RESERVING_MS : since + wait.stillMs - time;
     if (stats && (hasWriter || left > 0)) {
       this.#schedule(path, wait, Math.max(left, pollMs), Math.min(2 * pollMs, LONGEST_POLL_MS));
       return;
     }
     this.unclosed.delete(path);
-    this.#onDone(path, wait, stats);
+    this.#listener.onDone(path, wait, stats);
   }
 }
