@@ -83,7 +83,10 @@ export function unnamedDownloadExtension(name: string, folder: string): string |
  * @param relative To `root`, whose own name does not count.
  */
 export function withoutStagingMarks(relative: string, root: string): string {
-  const parts = relative.replace(GIT_STAGING, 'x').split('/');
+  // That pattern looks back from every character, which most paths can be spared.
+  const parts = (relative.includes('.git/') ? relative.replace(GIT_STAGING, 'x') : relative).split(
+    '/',
+  );
   const plain = parts.map((name, i) => {
     const isOwnersOnly = () => isPrivate(join(root, ...parts.slice(0, i + 1)));
     if (i === parts.length - 1) return plainFileName(name, isOwnersOnly);
