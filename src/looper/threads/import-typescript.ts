@@ -10,6 +10,10 @@ import { currentToolchain, registeredTsNode, type Toolchain } from './toolchain.
 /** Returns nothing if its package is not installed. */
 type Loader = (url: string, toolchain: Partial<Toolchain>) => Promise<Exports> | undefined;
 
+interface TsxHalf {
+  register(options?: object): void;
+}
+
 interface Vite {
   runnerImport(path: string): Promise<{ module: Exports }>;
 }
@@ -98,18 +102,21 @@ const withTsx: Loader = (url, { file, tsconfig }) => {
 /** Both halves, since a module of either kind can import one of the other. */
 function registerTsx(api: string, tsconfig: string | undefined): Promise<void> {
   return once('tsx', async () => {
-    const tsx = await importUrl<{ register(options: object): void }>(api.replace(/\.cjs$/, '.mjs'));
-    registerTsxForRequire(api, tsconfig);
-    tsx.register({ tsconfig });
+    // As ES modules they share most of their files, so the second costs next to nothing.
+    const load = (half: string) => importUrl<TsxHalf>(half.replace(/\.cjs$/, '.mjs'));
+    const halves = [load(api), load(findPackage('tsx/cjs/api', api) as string)] as const;
+    const [forImport, forRequire] = await Promise.all(halves);
+    registerTsxForRequire(forRequire, tsconfig);
+    forImport.register({ tsconfig });
   });
 }
 
 /** This half of tsx takes its tsconfig only from the environment. */
-function registerTsxForRequire(api: string, tsconfig: string | undefined): void {
+function registerTsxForRequire(half: TsxHalf, tsconfig: string | undefined): void {
   const isLent = tsconfig !== undefined && process.env.TSX_TSCONFIG_PATH === undefined;
   if (isLent) process.env.TSX_TSCONFIG_PATH = tsconfig;
   try {
-    requireOf(api)('tsx/cjs/api').register();
+    half.register();
   } finally {
     if (isLent) delete process.env.TSX_TSCONFIG_PATH;
   }

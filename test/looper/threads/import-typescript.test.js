@@ -30,11 +30,11 @@ const IMPORTS = {
   cjs: [`import common from './common.cjs';`, 'common.n'],
 };
 const SHARED = {
-  'tsconfig.json': '{ "compilerOptions": { "target": "es2022" } }',
   'util.ts': 'export type Count = number; export const n: Count = 42;',
   'folder/index.ts': 'export const n: number = 42;',
   'es.mts': 'export const n: number = 42;',
-  'common.cts': `import path = require('node:path'); export = { n: path.sep.length * 42 };`,
+  'common.cts': `import { Size } from './inner.cjs'; export = { n: Size.Big };`,
+  'inner.cts': 'export enum Size { Big = 42 }',
 };
 
 function handlersWith(extension) {
