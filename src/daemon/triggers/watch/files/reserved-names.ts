@@ -5,8 +5,10 @@ import { inFolder, lookAt } from '../../../../base/files/file-facts.js';
 import { listFolder } from '../../../../base/files/raw-names.js';
 import { finalNamesOf, unnamedDownloadExtension } from '../staging-names.js';
 
-/** How far apart a browser may make, or remove, the empty file and its staging file. */
+/** How far apart a browser may remove the empty file and its staging file. */
 export const RESERVING_MS = 1000;
+/** How far apart it may make them. Every new, empty file waits this long. */
+const MAKING_MS = 300;
 
 /** A download that has no name yet, and was last written to before this, is an abandoned one. */
 const UNNAMED_DOWNLOAD_MS = 10_000n;
@@ -29,7 +31,7 @@ export function isEmptyFile(stats: BigIntStats): boolean {
 /** How much longer a new, empty file may be waiting for its staging file to be made. */
 export function timeLeftToReserve(stats: BigIntStats, settle: number): number {
   const age = wallNow() - Number(stats.birthtimeMs || stats.mtimeMs);
-  return Math.max(0, Math.min(settle, RESERVING_MS) - Math.max(0, age));
+  return Math.max(0, Math.min(settle, MAKING_MS) - Math.max(0, age));
 }
 
 /** Tells the empty file with which a browser reserves a download's name from any other. */
