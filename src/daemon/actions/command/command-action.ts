@@ -80,6 +80,8 @@ export class CommandAction implements Action {
     // A timeout or a cancel is for all that the command started, detached or not.
     if (!detach || earlyEnd.outcome) await group.ended();
     earlyEnd.onAsked = undefined;
+    // What it has put in other groups would go on beside its retry.
+    if (!detach && !earlyEnd.outcome && (killer || code)) await group.end(this.#config.killTimeout);
     await waitAtMost(LAST_OUTPUT_MS, Promise.all(drained));
     // What is detached must outlive a crash too, which leaves no time to hand anything over.
     const leave = detach ? discardOutput : discardOutputAtExit;

@@ -78,6 +78,16 @@ test.runIf(process.platform === 'linux')(
   },
 );
 
+test.runIf(process.platform === 'linux')(
+  'a retry does not run beside what a failure left',
+  async () => {
+    const script = 'timeout 300 sh work.sh & until [ -s pids ]; do sleep 0.02; done; exit 1';
+    const { site, id, alive } = await working(script, { retry: { attempts: 2, backoff: '1ms' } });
+    const { state, output } = await site.client.wait(id);
+    expect([state, output, alive()]).toEqual(['succeeded', undefined, ENDED]);
+  },
+);
+
 test('what a trap starts to clean up has until killTimeout', async () => {
   const script = `trap 'timeout 300 sh -c "sleep 0.2; echo clean > out"; exit' TERM; sh work.sh & wait`;
   const { site, id } = await working(script, { killTimeout: '1m' });
