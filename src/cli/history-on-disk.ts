@@ -14,9 +14,10 @@ import { temporaryPlaces } from '../daemon/os/scratch-folder.js';
 import { type ListedRun, MAX_LISTED } from '../daemon/runs/listing.js';
 import { RUN_STATES, type Run } from '../daemon/runs/run.js';
 import type { StoredHistory, StoredQuery } from '../daemon/runs/stored-history.js';
-import { followRunningLink, statePaths } from '../daemon/state/state-folder.js';
+import { followRunningLink } from '../daemon/state/state-folder.js';
 import { checkStateFolder } from '../daemon/state/stored-format.js';
 import { withPrivateView } from '../daemon/store/private-view.js';
+import { statePaths } from '../daemon/store/state-paths.js';
 
 export interface HistoryOnDisk {
   readonly found: ListedRun[] | Run;

@@ -13,7 +13,7 @@ import type { Changes } from './jobs/changes.js';
 import { restartCommand } from './os/supervisor.js';
 import { findConfig } from './settings/find-config.js';
 import { describeProblem, KeyError } from './settings/problems.js';
-import { statePaths } from './state/state-folder.js';
+import { statePaths } from './store/state-paths.js';
 import { runAfter, runEvery } from './time/timers.js';
 import { type DaemonParts, wireDaemon } from './wiring.js';
 

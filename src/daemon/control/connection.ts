@@ -3,7 +3,8 @@ import { codeOf, LoopdError } from '../../base/errors.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
 import { connectTo } from '../os/unix-socket.js';
-import { followRunningLink, statePaths } from '../state/state-folder.js';
+import { followRunningLink } from '../state/state-folder.js';
+import { statePaths } from '../store/state-paths.js';
 
 interface Answer {
   readonly id?: number;

@@ -2,7 +2,8 @@ import { rmSync, symlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { makeFolders } from '../os/folders.js';
 import { isListening } from '../os/unix-socket.js';
-import { followRunningLink, runningLinkOf, statePaths } from './state-folder.js';
+import { statePaths } from '../store/state-paths.js';
+import { followRunningLink, runningLinkOf } from './state-folder.js';
 import { alreadyRunning, lockStateFolder } from './state-lock.js';
 import { checkStateFolder } from './stored-format.js';
 

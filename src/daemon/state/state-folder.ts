@@ -2,18 +2,6 @@ import { readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { xdgFolder } from '../settings/find-config.js';
 
-/** What a state folder holds. */
-export function statePaths(stateDir: string) {
-  return {
-    format: join(stateDir, 'format.json'),
-    store: join(stateDir, 'runs.mdb'),
-    seal: join(stateDir, 'runs.seal'),
-    lock: join(stateDir, 'lock'),
-    socket: join(stateDir, 'control.sock'),
-    log: join(stateDir, 'loopd.log'),
-  };
-}
-
 /** The same for every path that leads to the config's folder, and the config need not exist. */
 function canonical(configFile: string): string {
   try {

@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import { codeOf, LoopdError } from '../../base/errors.js';
 import { makeFolders } from '../os/folders.js';
 import { isListening, listenAt } from '../os/unix-socket.js';
-import { statePaths } from './state-folder.js';
+import { statePaths } from '../store/state-paths.js';
 
 export function alreadyRunning(stateDir: string): LoopdError {
   return new LoopdError('ALREADY_RUNNING', `A daemon is already running on ${stateDir}`);

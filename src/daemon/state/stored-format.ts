@@ -3,7 +3,7 @@ import { LoopdError } from '../../base/errors.js';
 import { syncFolder, syncFoldersAbove } from '../os/sync-folder.js';
 import { Database } from '../store/database.js';
 import { inspectStore } from '../store/inspection.js';
-import { statePaths } from './state-folder.js';
+import { statePaths } from '../store/state-paths.js';
 
 const FORMAT = 1;
 
