@@ -36,7 +36,7 @@ await build({
     cli: 'build/cli/main.js',
     'loopd-worker': 'build/looper/worker-entry.js',
     'config-reader': 'build/daemon/config/config-reader.js',
-    'inspect-store': 'build/daemon/store/inspect-store.js',
+    'inspect-store': 'build/engine/store/inspect-store.js',
     'run-as-user': 'build/daemon/actions/command/run-as-user.js',
   },
   outdir: 'dist',

@@ -7,17 +7,17 @@ import { existsSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { checkCount, invalid } from '../base/argument-checks.js';
 import { LoopdError } from '../base/errors.js';
+import { temporaryPlaces } from '../base/files/scratch-folder.js';
 import { didYouMean } from '../base/text/did-you-mean.js';
 import { peekPaths } from '../daemon/config/peek.js';
 import type { HistoryQuery } from '../daemon/control/protocol.js';
-import { temporaryPlaces } from '../daemon/os/scratch-folder.js';
-import { type ListedRun, MAX_LISTED } from '../daemon/runs/listing.js';
-import { RUN_STATES, type Run } from '../daemon/runs/run.js';
-import type { StoredHistory, StoredQuery } from '../daemon/runs/stored-history.js';
 import { followRunningLink } from '../daemon/state/state-folder.js';
-import { checkStateFolder } from '../daemon/state/stored-format.js';
-import { withPrivateView } from '../daemon/store/private-view.js';
-import { statePaths } from '../daemon/store/state-paths.js';
+import { type ListedRun, MAX_LISTED } from '../engine/runs/listing.js';
+import { RUN_STATES, type Run } from '../engine/runs/run.js';
+import type { StoredHistory, StoredQuery } from '../engine/runs/stored-history.js';
+import { withPrivateView } from '../engine/store/private-view.js';
+import { statePaths } from '../engine/store/state-paths.js';
+import { checkStateFolder } from '../engine/store/stored-format.js';
 
 export interface HistoryOnDisk {
   readonly found: ListedRun[] | Run;

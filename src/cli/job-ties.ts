@@ -1,7 +1,7 @@
 // What ties a job to other jobs and to a monitor, for `check`. Defaults can make that hard to see.
 
+import { formatDuration } from '../base/text/units.js';
 import type { JobConfig } from '../daemon/jobs/job-config.js';
-import { formatDuration } from '../daemon/settings/units.js';
 import { type Cell, table } from './terminal.js';
 
 /** It has only the keys that the job has. */

@@ -1,8 +1,8 @@
 // Runs and times, in words.
 
 import { dirname, sep } from 'node:path';
-import { causesOf, type Run, type RunState } from '../daemon/runs/run.js';
-import { formatDuration } from '../daemon/settings/units.js';
+import { formatDuration } from '../base/text/units.js';
+import { causesOf, type Run, type RunState } from '../engine/runs/run.js';
 import type { Cell, Style } from './terminal.js';
 
 const LONGEST_EXPLANATION = 200;

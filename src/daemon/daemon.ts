@@ -3,6 +3,8 @@ import { wallNow } from '../base/clock.js';
 import { ClosedError, InvalidArgumentError, messageOf } from '../base/errors.js';
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
+import { statePaths } from '../engine/store/state-paths.js';
+import { runAfter, runEvery } from '../engine/time/timers.js';
 import type { Config } from './config/config.js';
 import { locateError, readConfig } from './config/read-config.js';
 import type { DaemonStatus } from './control/protocol.js';
@@ -13,8 +15,6 @@ import type { Changes } from './jobs/changes.js';
 import { restartCommand } from './os/supervisor.js';
 import { findConfig } from './settings/find-config.js';
 import { describeProblem, KeyError } from './settings/problems.js';
-import { statePaths } from './store/state-paths.js';
-import { runAfter, runEvery } from './time/timers.js';
 import { type DaemonParts, wireDaemon } from './wiring.js';
 
 export interface DaemonOptions {

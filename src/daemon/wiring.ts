@@ -2,6 +2,16 @@
 
 import { readlinkSync } from 'node:fs';
 import { messageOf } from '../base/errors.js';
+import { HandoverTable } from '../engine/local/handover-table.js';
+import { LocalQueue } from '../engine/local/local-queue.js';
+import type { RedisQueue } from '../engine/redis/redis-queue.js';
+import { AttemptTable } from '../engine/runs/attempt-table.js';
+import { Executor } from '../engine/runs/executor.js';
+import { History } from '../engine/runs/history.js';
+import { RunTable } from '../engine/runs/run-table.js';
+import { closeStore, openStore } from '../engine/store/stored-format.js';
+import { stopPollingDates } from '../engine/time/date-timer.js';
+import { onTimerError } from '../engine/time/timers.js';
 import { actionKindOf } from './actions/action-kinds.js';
 import { Heartbeats } from './alerts/heartbeats.js';
 import { OverdueAlarms } from './alerts/overdue-alarms.js';
@@ -10,21 +20,11 @@ import { Intake } from './jobs/intake.js';
 import { Job } from './jobs/job.js';
 import { JobSet } from './jobs/job-set.js';
 import { DaemonLog } from './log/daemon-log.js';
-import { HandoverTable } from './queue/handover-table.js';
-import { LocalQueue } from './queue/local/local-queue.js';
-import type { RedisQueue } from './queue/redis/redis-queue.js';
-import { AttemptTable } from './runs/attempt-table.js';
-import { Executor } from './runs/executor.js';
-import { History } from './runs/history.js';
 import { endLeftovers } from './runs/leftovers.js';
 import { logAttemptEnded } from './runs/run-log.js';
-import { RunTable } from './runs/run-table.js';
 import { KeyError } from './settings/problems.js';
 import { claimStateFolder } from './state/claim.js';
-import { closeStore, openStore } from './state/stored-format.js';
 import { Reports } from './status/reports.js';
-import { stopPollingDates } from './time/date-timer.js';
-import { onTimerError } from './time/timers.js';
 
 export interface WiringOptions {
   readonly onLog?: ((line: string) => void) | undefined;
@@ -73,7 +73,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   const local = new LocalQueue({ ...forQueues, handovers }, config.maxQueued);
   let redis: RedisQueue | undefined;
   if (config.queue && handovers) {
-    const { RedisQueue } = await import('./queue/redis/redis-queue.js');
+    const { RedisQueue } = await import('../engine/redis/redis-queue.js');
     redis = await RedisQueue.open(config.queue, stateDir, { ...forQueues, handovers, local });
     atStop(() => redis?.close());
   }

@@ -1,14 +1,14 @@
 import { withoutColours } from '../../base/text/plain-text.js';
-import { type ListedRun, MAX_LISTED } from '../../daemon/runs/listing.js';
+import { formatDuration } from '../../base/text/units.js';
+import { findConfig } from '../../daemon/settings/find-config.js';
+import { type ListedRun, MAX_LISTED } from '../../engine/runs/listing.js';
 import {
   causesOf,
   describeEvent,
   durationOf,
   type Run,
   type RunState,
-} from '../../daemon/runs/run.js';
-import { findConfig } from '../../daemon/settings/find-config.js';
-import { formatDuration } from '../../daemon/settings/units.js';
+} from '../../engine/runs/run.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
 import { findRuns } from '../find-runs.js';

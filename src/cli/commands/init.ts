@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { codeOf, LoopdError } from '../../base/errors.js';
-import { makeFolders } from '../../daemon/os/folders.js';
+import { makeFolders } from '../../base/files/folders.js';
 import { resolvePath } from '../../daemon/settings/find-config.js';
 import type { CommonOptions } from '../common-options.js';
 import { print } from '../terminal.js';

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { InvalidArgumentError } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
-import { MAX_PAYLOAD_BYTES } from '../../daemon/runs/run.js';
-import { parseDuration } from '../../daemon/settings/units.js';
+import { parseDuration } from '../../base/text/units.js';
+import { MAX_PAYLOAD_BYTES } from '../../engine/runs/run.js';
 import type { CommonOptions } from '../common-options.js';
 import { explanation } from '../run-text.js';
 import { print, printError, printJson } from '../terminal.js';

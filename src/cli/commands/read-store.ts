@@ -1,6 +1,6 @@
 // The hidden subcommand by which `history` reads a store in a process of its own.
 
-import { readStoredHistory } from '../../daemon/runs/stored-history.js';
+import { readStoredHistory } from '../../engine/runs/stored-history.js';
 import type { CommonOptions } from '../common-options.js';
 
 export default async function readStore(

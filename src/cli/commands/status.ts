@@ -1,8 +1,8 @@
+import { formatDuration } from '../../base/text/units.js';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
-import type { FleetDaemon } from '../../daemon/queue/fleet-status.js';
-import { describeObstacle } from '../../daemon/runs/obstacle.js';
-import { formatDuration } from '../../daemon/settings/units.js';
 import type { JobStatus } from '../../daemon/status/job-status.js';
+import type { FleetDaemon } from '../../engine/redis/fleet-status.js';
+import { describeObstacle } from '../../engine/runs/obstacle.js';
 import type { CommonOptions } from '../common-options.js';
 import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
 import { type Cell, paint, printJson, printLines, table } from '../terminal.js';

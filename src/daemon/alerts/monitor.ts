@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { now } from '../../base/clock.js';
 import { codeOf, messageOf } from '../../base/errors.js';
+import { formatDuration } from '../../base/text/units.js';
+import { delay, runAfter, waitAtMost } from '../../engine/time/timers.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import { formatDuration } from '../settings/units.js';
-import { delay, runAfter, waitAtMost } from '../time/timers.js';
 
 export interface Ping {
   readonly job: string;

@@ -1,15 +1,15 @@
 import { wallNow } from '../../base/clock.js';
 import { codeOf, messageOf } from '../../base/errors.js';
 import { Serial } from '../../base/serial.js';
+import { formatDuration } from '../../base/text/units.js';
+import type { FleetSuccesses } from '../../engine/redis/fleet-successes.js';
+import { type JobRecord, noteSuccess, type RunTable } from '../../engine/runs/run-table.js';
+import type { Database } from '../../engine/store/database.js';
+import { digest } from '../../engine/store/digest.js';
+import { type PendingTimer, runAt } from '../../engine/time/timers.js';
 import { overdueEvent, postFollowUp } from '../jobs/follow-ups.js';
 import type { JobSet } from '../jobs/job-set.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import type { FleetSuccesses } from '../queue/fleet-successes.js';
-import { type JobRecord, noteSuccess, type RunTable } from '../runs/run-table.js';
-import { formatDuration } from '../settings/units.js';
-import type { Database } from '../store/database.js';
-import { digest } from '../store/digest.js';
-import { type PendingTimer, runAt } from '../time/timers.js';
 
 export interface OverdueAlarmParts {
   readonly database: Database;

@@ -1,5 +1,5 @@
-import type { History } from '../runs/history.js';
-import { waitAtMost } from '../time/timers.js';
+import type { History } from '../../engine/runs/history.js';
+import { waitAtMost } from '../../engine/time/timers.js';
 import { OverdueAlarm, type OverdueAlarmParts } from './overdue-alarm.js';
 
 /** How long a status or a stop waits for Redis. */

@@ -1,7 +1,7 @@
+import type { RedisConfig } from '../../engine/redis/redis-config.js';
+import type { Retention } from '../../engine/runs/history.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { LogConfig } from '../log/daemon-log.js';
-import type { RedisConfig } from '../queue/redis/redis-config.js';
-import type { Retention } from '../runs/history.js';
 import type { ListenAddress } from '../settings/kind.js';
 import type { ConfigProblem } from '../settings/problems.js';
 

@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
+import { statePaths } from '../../engine/store/state-paths.js';
 import { resolvePath } from '../settings/find-config.js';
 import { defaultStateDir } from '../state/state-folder.js';
-import { statePaths } from '../store/state-paths.js';
 import { checkTogether } from './check-together.js';
 import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';

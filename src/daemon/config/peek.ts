@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
+import { statePaths } from '../../engine/store/state-paths.js';
 import { resolvePath } from '../settings/find-config.js';
 import { defaultStateDir } from '../state/state-folder.js';
-import { statePaths } from '../store/state-paths.js';
 import { ParsedFile } from './parsed-file.js';
 
 /** Where a config keeps its state and its log, whatever is wrong with its jobs or included files. */

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError } from '../../base/errors.js';
+import { connectTo } from '../../base/files/unix-socket.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
-import { connectTo } from '../os/unix-socket.js';
+import { statePaths } from '../../engine/store/state-paths.js';
 import { followRunningLink } from '../state/state-folder.js';
-import { statePaths } from '../store/state-paths.js';
 
 interface Answer {
   readonly id?: number;

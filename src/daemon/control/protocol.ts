@@ -1,9 +1,9 @@
+import type { FleetStatus } from '../../engine/redis/fleet-status.js';
+import type { ListedRun } from '../../engine/runs/listing.js';
+import type { Run, RunState } from '../../engine/runs/run.js';
+import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
 import type { Supervisor } from '../os/supervisor.js';
-import type { FleetStatus } from '../queue/fleet-status.js';
-import type { ListedRun } from '../runs/listing.js';
-import type { Run, RunState } from '../runs/run.js';
-import type { RunPosition } from '../runs/run-order.js';
 import type { JobDetails } from '../status/job-details.js';
 import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
 import type { JobStatus } from '../status/job-status.js';

@@ -1,11 +1,11 @@
 import { checkCount, checkDate, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
 import { codeOf, LoopdError } from '../../base/errors.js';
+import type { FleetStatus } from '../../engine/redis/fleet-status.js';
+import { MAX_LISTED } from '../../engine/runs/listing.js';
+import { RUN_STATES } from '../../engine/runs/run.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { ownSupervisor } from '../os/supervisor.js';
-import type { FleetStatus } from '../queue/fleet-status.js';
-import { MAX_LISTED } from '../runs/listing.js';
-import { RUN_STATES } from '../runs/run.js';
 import { maskedConfig } from '../status/masked-config.js';
 import { outlineOf } from '../status/outlines.js';
 import type { Reports } from '../status/reports.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { LineSplitter } from '../../base/text/line-splitter.js';
-import { type PendingTimer, runEvery } from '../time/timers.js';
+import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import type { ConcurrencyLimit } from './concurrency-limit.js';
 
 /** Room for the largest payload, with every character escaped. */

@@ -1,8 +1,8 @@
 import { ClosedError, codeOf } from '../../base/errors.js';
-import type { History } from '../runs/history.js';
-import { hasEnded, type Run } from '../runs/run.js';
-import { shareThread } from '../time/share-thread.js';
-import { delay } from '../time/timers.js';
+import type { History } from '../../engine/runs/history.js';
+import { hasEnded, type Run } from '../../engine/runs/run.js';
+import { shareThread } from '../../engine/time/share-thread.js';
+import { delay } from '../../engine/time/timers.js';
 import type { Caller } from './caller.js';
 
 const POLL_MS = 250;

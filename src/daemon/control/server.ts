@@ -1,8 +1,8 @@
 import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { LoopdError } from '../../base/errors.js';
-import { listenAt } from '../os/unix-socket.js';
-import { type PendingTimer, runAfter } from '../time/timers.js';
+import { listenAt } from '../../base/files/unix-socket.js';
+import { type PendingTimer, runAfter } from '../../engine/time/timers.js';
 import type { Answerer } from './caller.js';
 import { Session, SharedRoom } from './session.js';
 

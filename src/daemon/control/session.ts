@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError, messageOf } from '../../base/errors.js';
 import { Serial } from '../../base/serial.js';
-import { shareThread } from '../time/share-thread.js';
-import { type PendingTimer, runEvery } from '../time/timers.js';
+import { shareThread } from '../../engine/time/share-thread.js';
+import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import type { Answerer, Caller, Reading } from './caller.js';
 import { ConcurrencyLimit } from './concurrency-limit.js';
 import { Outbox } from './outbox.js';

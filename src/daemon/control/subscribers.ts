@@ -1,7 +1,7 @@
+import type { Run } from '../../engine/runs/run.js';
+import { withoutPayload } from '../../engine/runs/run-queue.js';
+import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import type { Signal, Subscription } from '../../index.js';
-import { withoutPayload } from '../queue/run-queue.js';
-import type { Run } from '../runs/run.js';
-import { type PendingTimer, runEvery } from '../time/timers.js';
 import type { Notify } from './caller.js';
 import type { Notice, SubscribeOptions } from './notices.js';
 

@@ -1,4 +1,4 @@
-import { type PendingTimer, runEvery } from '../time/timers.js';
+import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 
 /** Past this, big answers are not made, and clients that have stopped reading are disconnected. */
 const BUDGET_BYTES = 64 * 2 ** 20;

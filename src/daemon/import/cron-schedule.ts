@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { indexOfName, MONTHS, WEEKDAYS } from '../settings/cron.js';
+import { indexOfName, MONTHS, WEEKDAYS } from '../../engine/time/cron-schedule.js';
 import { checkTimezone } from '../settings/dates.js';
 import { explainHash } from '../triggers/cron-dialects.js';
 import { checkCron } from '../triggers/cron-expression.js';

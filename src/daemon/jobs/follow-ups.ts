@@ -4,9 +4,9 @@ import { hostname } from 'node:os';
 import { wallNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
-import { causesOf, durationOf, type Run, type TriggerEvent } from '../runs/run.js';
-import { formatDuration } from '../settings/units.js';
-import type { Transaction } from '../store/transaction.js';
+import { formatDuration } from '../../base/text/units.js';
+import { causesOf, durationOf, type Run, type TriggerEvent } from '../../engine/runs/run.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { Job } from './job.js';
 
 /** Of each part of a summary that comes from outside. The whole must fit a subject line. */

@@ -1,18 +1,18 @@
 import { wallNow } from '../../base/clock.js';
 import { extended } from '../../base/extended.js';
-import { busyPolicyNamed } from '../policies/policy-kinds.js';
-import type { LocalQueue } from '../queue/local/local-queue.js';
-import type { Executor } from '../runs/executor.js';
-import type { History } from '../runs/history.js';
+import type { LocalQueue } from '../../engine/local/local-queue.js';
+import type { Executor } from '../../engine/runs/executor.js';
+import type { History } from '../../engine/runs/history.js';
 import {
   isMissedDate,
   MISSED_DATE_SUFFIX,
   newRun,
   type Run,
   type TriggerEvent,
-} from '../runs/run.js';
-import type { RunTable } from '../runs/run-table.js';
-import type { Transaction } from '../store/transaction.js';
+} from '../../engine/runs/run.js';
+import type { RunTable } from '../../engine/runs/run-table.js';
+import type { Transaction } from '../../engine/store/transaction.js';
+import { busyPolicyNamed } from '../policies/policy-kinds.js';
 import type { Submission } from '../triggers/trigger-job.js';
 import { findTriggerKind } from '../triggers/trigger-kinds.js';
 import type { JobConfig } from './job-config.js';

@@ -1,7 +1,7 @@
+import type { JobSettings } from '../../engine/runs/job-settings.js';
 import type { ActionConfig } from '../actions/action-kind.js';
 import type { DebounceConfig } from '../policies/debounce.js';
 import type { GuardValues } from '../policies/guards.js';
-import type { JobSettings } from '../runs/job-settings.js';
 import type { TriggerConfig } from '../triggers/trigger-kind.js';
 
 /** A job after loading: defaults filled in, paths absolute, durations in milliseconds. */

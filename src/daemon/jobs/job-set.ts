@@ -1,8 +1,8 @@
 import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
-import type { RunQueue } from '../queue/run-queue.js';
-import type { Executor } from '../runs/executor.js';
-import type { History } from '../runs/history.js';
+import type { Executor } from '../../engine/runs/executor.js';
+import type { History } from '../../engine/runs/history.js';
+import type { RunQueue } from '../../engine/runs/run-queue.js';
 import type { Changes } from './changes.js';
 import { endedEvent, postFollowUp } from './follow-ups.js';
 import type { Job } from './job.js';

@@ -1,9 +1,9 @@
 import { LoopdError } from '../../base/errors.js';
-import type { LocalQueue } from '../queue/local/local-queue.js';
-import type { Executor } from '../runs/executor.js';
-import { type Run, WAITING_STATES } from '../runs/run.js';
-import type { RunTable } from '../runs/run-table.js';
-import type { Transaction } from '../store/transaction.js';
+import type { LocalQueue } from '../../engine/local/local-queue.js';
+import type { Executor } from '../../engine/runs/executor.js';
+import { type Run, WAITING_STATES } from '../../engine/runs/run.js';
+import type { RunTable } from '../../engine/runs/run-table.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { JobRuns } from '../triggers/trigger-job.js';
 
 /** One job's view of the local queue. */

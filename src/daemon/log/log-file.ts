@@ -8,8 +8,8 @@ import {
   rmSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
+import { makeFolders } from '../../base/files/folders.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
-import { makeFolders } from '../os/folders.js';
 
 export interface Rotation {
   readonly size: number;

@@ -1,4 +1,4 @@
-import { delay, runAfter } from '../time/timers.js';
+import { delay, runAfter } from '../../engine/time/timers.js';
 import { isSeenInGroup, type ProcessFacts, signalGroup } from './process-table.js';
 import { listSession } from './shared-listing.js';
 

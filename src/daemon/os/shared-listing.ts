@@ -2,7 +2,7 @@
 // event loop. So all who ask share one listing, and listings take a bounded share of the time.
 
 import { now } from '../../base/clock.js';
-import { delay } from '../time/timers.js';
+import { delay } from '../../engine/time/timers.js';
 import { liveProcesses, type ProcessFacts } from './process-table.js';
 
 /** The rest after a listing, as a multiple of how long it took. */

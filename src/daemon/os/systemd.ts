@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
+import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import { findAddon } from '../../linux/index.js';
-import { type PendingTimer, runEvery } from '../time/timers.js';
 
 /** Tells systemd of a change of state, as sd_notify(3) does. Outside a unit it does nothing. */
 export function notifySystemd(...lines: string[]): void {

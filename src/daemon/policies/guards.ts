@@ -1,7 +1,7 @@
 import { Serial } from '../../base/serial.js';
-import type { TriggerEvent } from '../runs/run.js';
-import type { JobState } from '../store/job-state.js';
-import type { Transaction } from '../store/transaction.js';
+import type { TriggerEvent } from '../../engine/runs/run.js';
+import type { JobState } from '../../engine/store/job-state.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { Guard } from './policy-kind.js';
 import { GUARD_KINDS } from './policy-kinds.js';
 

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
-import type { TriggerEvent } from '../runs/run.js';
+import type { TriggerEvent } from '../../engine/runs/run.js';
+import type { JobState } from '../../engine/store/job-state.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { Values } from '../settings/kind.js';
-import type { JobState } from '../store/job-state.js';
-import type { Transaction } from '../store/transaction.js';
 
 /** Lets an event through, or has it recorded as skipped. */
 export interface Guard {

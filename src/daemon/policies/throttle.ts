@@ -1,5 +1,5 @@
+import { formatDuration } from '../../base/text/units.js';
 import { OncePerInterval } from '../../index.js';
-import { formatDuration } from '../settings/units.js';
 import { defineGuard } from './policy-kind.js';
 
 export const throttle = defineGuard<number>({

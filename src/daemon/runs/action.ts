@@ -1,9 +1,9 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
-import type { EarlyEnd } from './early-end.js';
-import type { JobSettings } from './job-settings.js';
-import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from './run.js';
+import type { EarlyEnd } from '../../engine/runs/early-end.js';
+import type { JobSettings } from '../../engine/runs/job-settings.js';
+import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from '../../engine/runs/run.js';
 
 /** What a handler's method is called with. */
 export interface JobEvent extends TriggerEvent {

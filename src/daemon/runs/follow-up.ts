@@ -1,4 +1,4 @@
-import type { TriggerEvent } from './run.js';
+import type { TriggerEvent } from '../../engine/runs/run.js';
 
 /** The types of event by which one job tells another how it went. Their payload is JSON. */
 export const FOLLOW_UP_TYPES = ['failure', 'success'] as const;

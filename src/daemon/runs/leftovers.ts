@@ -1,3 +1,5 @@
+import type { AttemptRecord, AttemptTable } from '../../engine/runs/attempt-table.js';
+import type { Database } from '../../engine/store/database.js';
 import { DEFAULT_GRACE_MS, ProcessGroup } from '../os/process-group.js';
 import {
   bootId,
@@ -6,8 +8,6 @@ import {
   liveProcesses,
   type ProcessFacts,
 } from '../os/process-table.js';
-import type { Database } from '../store/database.js';
-import type { AttemptRecord, AttemptTable } from './attempt-table.js';
 
 /** How to end the processes of an attempt whose daemon died. */
 export interface LeftoverRule {

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { wallNow } from '../../base/clock.js';
-import { formatDuration } from '../settings/units.js';
-import { describeEvent, durationOf, type Run } from './run.js';
+import { formatDuration } from '../../base/text/units.js';
+import { describeEvent, durationOf, type Run } from '../../engine/runs/run.js';
 
 const LEVELS = { succeeded: 'info', skipped: 'info', cancelled: 'warn', failed: 'error' } as const;
 

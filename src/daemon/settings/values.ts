@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { messageOf } from '../../base/errors.js';
 import { didYouMean, nearestFew } from '../../base/text/did-you-mean.js';
-import { parseDuration, parseSize } from './units.js';
+import { parseDuration, parseSize } from '../../base/text/units.js';
 
 export { z };
 

@@ -1,11 +1,11 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { makeFolders } from '../os/folders.js';
-import { isListening } from '../os/unix-socket.js';
-import { statePaths } from '../store/state-paths.js';
+import { makeFolders } from '../../base/files/folders.js';
+import { isListening } from '../../base/files/unix-socket.js';
+import { alreadyRunning, lockStateFolder } from '../../engine/store/state-lock.js';
+import { statePaths } from '../../engine/store/state-paths.js';
+import { checkStateFolder } from '../../engine/store/stored-format.js';
 import { followRunningLink, runningLinkOf } from './state-folder.js';
-import { alreadyRunning, lockStateFolder } from './state-lock.js';
-import { checkStateFolder } from './stored-format.js';
 
 /**
  * Takes the state folder for one daemon, and returns the function that gives it up. The checks come

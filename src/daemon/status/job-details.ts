@@ -1,4 +1,4 @@
-import type { FleetStatus } from '../queue/fleet-status.js';
+import type { FleetStatus } from '../../engine/redis/fleet-status.js';
 import type { JobStatus } from './job-status.js';
 
 export interface JobDetails {

@@ -1,4 +1,4 @@
-import type { RunState } from '../runs/run.js';
+import type { RunState } from '../../engine/runs/run.js';
 
 export interface OutlineQuery {
   /** Up to 100. */

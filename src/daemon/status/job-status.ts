@@ -1,5 +1,5 @@
-import type { Obstacle } from '../runs/obstacle.js';
-import type { EndedState, Run } from '../runs/run.js';
+import type { Obstacle } from '../../engine/runs/obstacle.js';
+import type { EndedState, Run } from '../../engine/runs/run.js';
 import type { FilesStatus } from '../triggers/watch/files/files-status.js';
 
 export interface JobStatus {

@@ -1,6 +1,6 @@
 import { wallNow } from '../../base/clock.js';
+import { ENDED_STATES, type Run } from '../../engine/runs/run.js';
 import type { Job } from '../jobs/job.js';
-import { ENDED_STATES, type Run } from '../runs/run.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 import type { JobOutline, OutlineQuery } from './job-outline.js';
 import type { Reports } from './reports.js';

@@ -1,15 +1,15 @@
 import { Serial } from '../../base/serial.js';
+import type { HandoverTable } from '../../engine/local/handover-table.js';
+import type { Executor } from '../../engine/runs/executor.js';
+import { type ListedRun, Listing, type RunQuery } from '../../engine/runs/listing.js';
+import { type Run, type RunState, WAITING_STATES } from '../../engine/runs/run.js';
+import { latestFirst } from '../../engine/runs/run-order.js';
+import { noSuchRun, type QueueSummary, type RunQueue } from '../../engine/runs/run-queue.js';
+import type { RunTable } from '../../engine/runs/run-table.js';
+import { shareThread } from '../../engine/time/share-thread.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { Job } from '../jobs/job.js';
 import type { JobSet } from '../jobs/job-set.js';
-import type { HandoverTable } from '../queue/handover-table.js';
-import { noSuchRun, type QueueSummary, type RunQueue } from '../queue/run-queue.js';
-import type { Executor } from '../runs/executor.js';
-import { type ListedRun, Listing, type RunQuery } from '../runs/listing.js';
-import { type Run, type RunState, WAITING_STATES } from '../runs/run.js';
-import { latestFirst } from '../runs/run-order.js';
-import type { RunTable } from '../runs/run-table.js';
-import { shareThread } from '../time/share-thread.js';
 import { describeTrigger } from '../triggers/trigger-kinds.js';
 import type { JobStatus } from './job-status.js';
 

@@ -1,10 +1,10 @@
 import { wallNow } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
-import { MISSED } from '../runs/run.js';
+import { MISSED } from '../../engine/runs/run.js';
+import { digest } from '../../engine/store/digest.js';
+import type { Transaction } from '../../engine/store/transaction.js';
+import { runAt } from '../../engine/time/timers.js';
 import { parseDate } from '../settings/dates.js';
-import { digest } from '../store/digest.js';
-import type { Transaction } from '../store/transaction.js';
-import { runAt } from '../time/timers.js';
 import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';

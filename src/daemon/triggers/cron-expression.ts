@@ -11,7 +11,7 @@ import {
   indexOfName,
   MONTHS,
   WEEKDAYS,
-} from '../settings/cron.js';
+} from '../../engine/time/cron-schedule.js';
 import {
   explainHash,
   explainOtherKey,

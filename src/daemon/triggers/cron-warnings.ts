@@ -1,6 +1,12 @@
 // What a valid schedule may say that its author probably did not mean.
 
-import { type CronField, fieldAt, indexOfName, MONTHS, WEEKDAYS } from '../settings/cron.js';
+import {
+  type CronField,
+  fieldAt,
+  indexOfName,
+  MONTHS,
+  WEEKDAYS,
+} from '../../engine/time/cron-schedule.js';
 import { hasQuartzNumbers, UNITS, withWeekdayNames } from './cron-dialects.js';
 
 /** Takes what `checkCron` has returned. */

@@ -1,10 +1,10 @@
 import { wallNow } from '../../base/clock.js';
+import type { Transaction } from '../../engine/store/transaction.js';
+import { onClockSetBack } from '../../engine/time/clock-steps.js';
+import { cronSchedule } from '../../engine/time/cron-schedule.js';
+import { missedSlots, passedSlots, withDelay } from '../../engine/time/passed-slots.js';
+import { type PendingTimer, runAt } from '../../engine/time/timers.js';
 import type { Subscription } from '../../index.js';
-import { missedSlots, passedSlots, withDelay } from '../runs/passed-slots.js';
-import { cronSchedule } from '../settings/cron.js';
-import type { Transaction } from '../store/transaction.js';
-import { onClockSetBack } from '../time/clock-steps.js';
-import { type PendingTimer, runAt } from '../time/timers.js';
 import { checkCron } from './cron-expression.js';
 import { cronWarnings } from './cron-warnings.js';
 import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';

@@ -1,4 +1,4 @@
-import { formatDuration } from '../settings/units.js';
+import { formatDuration } from '../../base/text/units.js';
 import { armInterval } from './interval.js';
 import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
 import { armedAtStart, defineTrigger } from './trigger-kind.js';

@@ -1,6 +1,6 @@
 import { now, wallNow } from '../../base/clock.js';
+import { runAfter } from '../../engine/time/timers.js';
 import { Timer } from '../../index.js';
-import { runAfter } from '../time/timers.js';
 import type { TriggerJob } from './trigger-job.js';
 import type { ArmedTrigger } from './trigger-kind.js';
 

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
+import { formatDuration } from '../../base/text/units.js';
+import { digest } from '../../engine/store/digest.js';
 import type { JobSource, Values } from '../settings/kind.js';
-import { formatDuration } from '../settings/units.js';
-import { digest } from '../store/digest.js';
 
 /** Part of a trigger's config. Without jitter it adds nothing, as digests of those are stored. */
 export interface Jittered {

@@ -1,8 +1,8 @@
 // What a trigger may use of its job.
 
-import type { Run, TriggerEvent } from '../runs/run.js';
-import type { JobState } from '../store/job-state.js';
-import type { Transaction } from '../store/transaction.js';
+import type { Run, TriggerEvent } from '../../engine/runs/run.js';
+import type { JobState } from '../../engine/store/job-state.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 
 export interface Submission {
   /** The kind of trigger that it came from, or `post`. */

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
-import type { Schedule } from '../runs/job-settings.js';
-import type { TriggerEvent } from '../runs/run.js';
-import type { RunGate } from '../runs/run-gate.js';
+import type { Schedule } from '../../engine/runs/job-settings.js';
+import type { TriggerEvent } from '../../engine/runs/run.js';
+import type { RunGate } from '../../engine/runs/run-gate.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { TriggerJob } from './trigger-job.js';
 

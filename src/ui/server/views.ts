@@ -10,7 +10,7 @@ import type {
   Run,
 } from '../../daemon/index.js';
 import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
-import { latestFirst } from '../../daemon/runs/run-order.js';
+import { latestFirst } from '../../engine/runs/run-order.js';
 import {
   type DaemonsData,
   JOBS_PER_PAGE,

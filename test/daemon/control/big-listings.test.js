@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test, vi } from 'vitest';
-import { Listing } from '../../../build/daemon/runs/listing.js';
+import { Listing } from '../../../build/engine/runs/listing.js';
 import { hasRedis, startRedis } from '../../support/redis.js';
 import { freePort, running } from '../../support/site.js';
 

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { importCrontab } from '../../../build/daemon/import/crontab.js';
 import { readPamEnvironment } from '../../../build/daemon/import/pam-environment.js';
-import { cronSchedule } from '../../../build/daemon/settings/cron.js';
+import { cronSchedule } from '../../../build/engine/time/cron-schedule.js';
 import { SAVED_FORMS } from '../../support/saved-forms.js';
 import { HOLD, Site } from '../../support/site.js';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cronSchedule } from '../../../build/daemon/settings/cron.js';
 import { checkCron } from '../../../build/daemon/triggers/cron-expression.js';
 import { cronWarnings } from '../../../build/daemon/triggers/cron-warnings.js';
+import { cronSchedule } from '../../../build/engine/time/cron-schedule.js';
 import { judgeJob } from '../../support/load-config.js';
 
 const judgeCron = (cron) => judgeJob({ cron, run: 'true' });

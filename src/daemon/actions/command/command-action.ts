@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { findSignalName } from '../../../base/signal-names.js';
+import type { Outcome } from '../../../engine/runs/run.js';
+import { waitAtMost } from '../../../engine/time/timers.js';
 import { ProcessGroup } from '../../os/process-group.js';
 import type { Action, Attempt } from '../../runs/action.js';
-import type { Outcome } from '../../runs/run.js';
-import { waitAtMost } from '../../time/timers.js';
 import { Output, type StreamName } from '../output.js';
 import { Secrets } from '../secret-mask.js';
 import type { CommandConfig } from './command-config.js';

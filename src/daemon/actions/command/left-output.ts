@@ -3,8 +3,8 @@
 
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { withCoveredDescriptors } from '../../../engine/store/private-descriptors.js';
 import { findProgram } from '../../../linux/index.js';
-import { withCoveredDescriptors } from '../../os/private-descriptors.js';
 
 const stillRead = new Set<Socket>();
 

@@ -5,6 +5,7 @@ import { Socket } from 'node:net';
 import { devNull } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { signalNumber } from '../../../base/signal-names.js';
+import { type Stdio, withCoveredDescriptors } from '../../../engine/store/private-descriptors.js';
 import {
   type Command,
   checkResult,
@@ -12,7 +13,6 @@ import {
   findAddon,
   quickSpawn,
 } from '../../../linux/index.js';
-import { type Stdio, withCoveredDescriptors } from '../../os/private-descriptors.js';
 import type { StreamName } from '../output.js';
 import type { Report } from './run-as-user.js';
 

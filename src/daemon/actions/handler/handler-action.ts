@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../../base/errors.js';
+import type { JobSettings } from '../../../engine/runs/job-settings.js';
+import type { Outcome } from '../../../engine/runs/run.js';
 import type { Action, Attempt } from '../../runs/action.js';
-import type { JobSettings } from '../../runs/job-settings.js';
-import type { Outcome } from '../../runs/run.js';
 import { Secrets } from '../secret-mask.js';
 import { HandlerLog } from './handler-log.js';
 import { type Ending, HandlerThread, type LoadedHandler } from './handler-thread.js';

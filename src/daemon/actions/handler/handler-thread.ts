@@ -1,9 +1,9 @@
 import { now } from '../../../base/clock.js';
 import { codeOf, LoadError } from '../../../base/errors.js';
+import { formatDuration } from '../../../base/text/units.js';
+import { type PendingTimer, runAfter } from '../../../engine/time/timers.js';
 import { type HandlerModule, WorkerLooper } from '../../../index.js';
 import type { Attempt } from '../../runs/action.js';
-import { formatDuration } from '../../settings/units.js';
-import { type PendingTimer, runAfter } from '../../time/timers.js';
 import type { HandlerLog } from './handler-log.js';
 
 export type LoadedHandler = ReturnType<typeof WorkerLooper.supervise>;

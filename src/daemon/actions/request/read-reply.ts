@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { unescape as percentDecode } from 'node:querystring';
 import { wallNow } from '../../../base/clock.js';
-import { runAfter } from '../../time/timers.js';
+import { runAfter } from '../../../engine/time/timers.js';
 import type { HttpRequest } from './build-request.js';
 
 const KEPT_LENGTH = 2048;

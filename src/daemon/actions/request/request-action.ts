@@ -1,9 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import { messageOf } from '../../../base/errors.js';
+import { formatDuration } from '../../../base/text/units.js';
+import type { Outcome } from '../../../engine/runs/run.js';
+import { runAfter } from '../../../engine/time/timers.js';
 import type { Action, Attempt } from '../../runs/action.js';
-import type { Outcome } from '../../runs/run.js';
-import { formatDuration } from '../../settings/units.js';
-import { runAfter } from '../../time/timers.js';
 import { buildRequest, type HttpRequest } from './build-request.js';
 import { readStart, retryAfterOf } from './read-reply.js';
 import type { RequestConfig } from './request-config.js';

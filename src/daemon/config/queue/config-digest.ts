@@ -1,4 +1,4 @@
-import { digest } from '../../store/digest.js';
+import { digest } from '../../../engine/store/digest.js';
 
 /** Stands for parsed settings, whose paths are still relative, whatever the order of their keys. */
 export function configDigest(settings: unknown): string {

@@ -1,6 +1,6 @@
 // No message here repeats what was given, as that may hold a password.
 
-import type { Login } from '../../queue/redis/redis-config.js';
+import type { Login } from '../../../engine/redis/redis-config.js';
 
 export interface RedisUrl {
   readonly host: string;

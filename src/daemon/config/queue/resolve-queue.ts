@@ -1,6 +1,6 @@
 // Turns the parsed `queue` into a RedisConfig, and reports keys that do not go together.
 
-import type { Login, RedisAddress, RedisConfig } from '../../queue/redis/redis-config.js';
+import type { Login, RedisAddress, RedisConfig } from '../../../engine/redis/redis-config.js';
 import type { KeyPath } from '../../settings/problems.js';
 import type { ParsedQueue, ParsedRedis } from './queue-schema.js';
 import type { RedisUrl } from './redis-url.js';

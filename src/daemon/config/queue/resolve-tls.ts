@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import { codeOf, messageOf } from '../../../base/errors.js';
-import { isPem, type TlsFiles } from '../../queue/redis/redis-config.js';
+import { isPem, type TlsFiles } from '../../../engine/redis/redis-config.js';
 import { resolvePath } from '../../settings/find-config.js';
 import type { KeyPath } from '../../settings/problems.js';
 

@@ -2,9 +2,9 @@ import { chmodSync, rmdirSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { isSameFile, lookAt } from '../../../base/files/file-facts.js';
+import { makeFolders } from '../../../base/files/folders.js';
+import { isListening } from '../../../base/files/unix-socket.js';
 import { type Connection, type Listener, listen } from '../../../net/index.js';
-import { makeFolders } from '../../os/folders.js';
-import { isListening } from '../../os/unix-socket.js';
 import type { SocketConfig } from './socket-config.js';
 
 type Address = SocketConfig['address'];

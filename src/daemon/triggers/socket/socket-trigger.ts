@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
+import { runAfter } from '../../../engine/time/timers.js';
 import type { Connection } from '../../../net/index.js';
-import { runAfter } from '../../time/timers.js';
 import type { TriggerJob } from '../trigger-job.js';
 import type { Trigger, TriggerContext } from '../trigger-kind.js';
 import { SocketAddress } from './socket-address.js';

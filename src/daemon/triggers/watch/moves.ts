@@ -1,5 +1,5 @@
+import { type PendingTimer, runAfter } from '../../../engine/time/timers.js';
 import type { WatchEvent } from '../../../fs/index.js';
-import { type PendingTimer, runAfter } from '../../time/timers.js';
 
 const PAIRING_MS = 50;
 

@@ -1,7 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Transaction } from '../../../engine/store/transaction.js';
 import { FsEvent, maskNames } from '../../../fs/index.js';
-import type { Transaction } from '../../store/transaction.js';
 import type { JobFiles } from './files/job-files.js';
 import { type FoundFile, filesUnder } from './files-under.js';
 import type { PathFilter } from './path-filter.js';

@@ -1,7 +1,7 @@
 import { wallNow } from '../../../base/clock.js';
-import { digest } from '../../store/digest.js';
-import type { Transaction } from '../../store/transaction.js';
-import { shareThread } from '../../time/share-thread.js';
+import { digest } from '../../../engine/store/digest.js';
+import type { Transaction } from '../../../engine/store/transaction.js';
+import { shareThread } from '../../../engine/time/share-thread.js';
 import type { TriggerJob } from '../trigger-job.js';
 
 export interface DeliveryMark {

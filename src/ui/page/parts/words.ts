@@ -1,8 +1,8 @@
 // Runs, times and counts, in words.
 
+import { formatDuration } from '../../../base/text/units.js';
 import type { JobStatus, Run } from '../../../daemon/index.js';
-import { describeObstacle } from '../../../daemon/runs/obstacle.js';
-import { formatDuration } from '../../../daemon/settings/units.js';
+import { describeObstacle } from '../../../engine/runs/obstacle.js';
 
 export { formatDuration };
 

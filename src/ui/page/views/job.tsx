@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks';
 import type { Run } from '../../../daemon/index.js';
-import { positionOf } from '../../../daemon/runs/run-order.js';
+import { positionOf } from '../../../engine/runs/run-order.js';
 import type { JobData } from '../../api.js';
 import { changedAddress, Link, navigate, runAddress, useTitle } from '../data/address.js';
 import { type Query, send } from '../data/request.js';

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Daemon } from '../../../../build/daemon/daemon.js';
-import { JobState } from '../../../../build/daemon/store/job-state.js';
+import { JobState } from '../../../../build/engine/store/job-state.js';
 import {
   CONTENT,
   DAEMON_BACKENDS,

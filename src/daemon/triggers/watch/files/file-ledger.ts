@@ -1,8 +1,8 @@
 import { type BigIntStats, realpathSync } from 'node:fs';
 import { fingerprint, isWithin, lookAt, lookThrough } from '../../../../base/files/file-facts.js';
+import type { JobState } from '../../../../engine/store/job-state.js';
+import type { Transaction } from '../../../../engine/store/transaction.js';
 import { isBeingWritten } from '../../../../linux/index.js';
-import type { JobState } from '../../../store/job-state.js';
-import type { Transaction } from '../../../store/transaction.js';
 import { contentInVolume, lookThroughVolume } from '../volume-layout.js';
 
 /** How we came to think a file complete: we saw it closed, or it was moved in or come across. */

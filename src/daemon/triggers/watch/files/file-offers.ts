@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../../../../base/errors.js';
-import { hasEnded, type Run, type TriggerEvent } from '../../../runs/run.js';
-import type { Transaction } from '../../../store/transaction.js';
-import { delay } from '../../../time/timers.js';
+import { hasEnded, type Run, type TriggerEvent } from '../../../../engine/runs/run.js';
+import type { Transaction } from '../../../../engine/store/transaction.js';
+import { delay } from '../../../../engine/time/timers.js';
 import type { Admit, TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 

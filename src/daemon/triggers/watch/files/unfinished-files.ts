@@ -1,9 +1,9 @@
 import type { BigIntStats } from 'node:fs';
 import { wallNow } from '../../../../base/clock.js';
 import { fingerprint } from '../../../../base/files/file-facts.js';
-import type { JobState } from '../../../store/job-state.js';
-import type { Transaction } from '../../../store/transaction.js';
-import { type PendingTimer, runAfter } from '../../../time/timers.js';
+import type { JobState } from '../../../../engine/store/job-state.js';
+import type { Transaction } from '../../../../engine/store/transaction.js';
+import { type PendingTimer, runAfter } from '../../../../engine/time/timers.js';
 import type { FileLedger } from './file-ledger.js';
 import { RESERVING_MS, type ReservedNames } from './reserved-names.js';
 

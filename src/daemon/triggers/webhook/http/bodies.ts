@@ -4,7 +4,7 @@
 import type { IncomingMessage } from 'node:http';
 import { codeOf } from '../../../../base/errors.js';
 import { Serial } from '../../../../base/serial.js';
-import { type PendingTimer, runAfter } from '../../../time/timers.js';
+import { type PendingTimer, runAfter } from '../../../../engine/time/timers.js';
 import { type Answer, refusal } from './answer.js';
 import { senderDeadline } from './deadline.js';
 import type { Unpack } from './packing.js';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { PendingTimer } from '../../../time/timers.js';
+import type { PendingTimer } from '../../../../engine/time/timers.js';
 import { senderDeadline } from './deadline.js';
 
 export const MAX_CONNECTIONS = 1024;

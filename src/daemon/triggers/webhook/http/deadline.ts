@@ -1,4 +1,4 @@
-import { type PendingTimer, runAfter } from '../../../time/timers.js';
+import { type PendingTimer, runAfter } from '../../../../engine/time/timers.js';
 
 /**
  * `runAfter` for a sender's deadline. Timers run before sockets are read, so it reads once more, and

@@ -1,0 +1,166 @@
+import { randomUUID } from 'node:crypto';
+import { now, wallNow } from '../../../base/clock.js';
+import { codeOf, messageOf } from '../../../base/errors.js';
+import type { Handover } from '../../local/handover-table.js';
+import { isMissedDate, type Run } from '../../runs/run.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
+import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
+import { commitBatch, forgetBatch, stageBatch } from '../scripts/forwarding.js';
+import { queueOf } from '../scripts/script.js';
+import { encodeData, runOptions } from './stored-run.js';
+
+const MAX_RUNS = 500;
+const BYTES_BESIDE_PAYLOAD = 256;
+const LEAST_BYTES = 16 * 2 ** 10;
+const MOST_BYTES = 2 ** 20;
+/** Results and listings share the link, so a batch should not hold it for much longer. */
+const BATCH_MS = 500;
+const STAGED_MS = 600_000;
+
+/**
+ * Moves runs from this machine's store to Redis, each exactly once. A batch is noted on disk before
+ * it is committed, so after a crash or a lost answer it is that same commit which is asked for again.
+ */
+export class Forwarder {
+  readonly #redis: RedisConnection;
+  readonly #parts: RedisQueueParts;
+  readonly #served: ServedJobs;
+  /** The jobs that may have runs to forward, in the order of their turns. */
+  readonly #waiting = new Set<string>();
+  /** Batches that Redis has yet to be told to forget, with their queues. */
+  readonly #finished = new Map<string, string>();
+  #batchBytes = LEAST_BYTES;
+  #working: Promise<void> | undefined;
+  #mayStage = false;
+  /** After a failure, until the next beat. */
+  #isResting = true;
+
+  constructor(redis: RedisConnection, parts: RedisQueueParts, served: ServedJobs) {
+    this.#redis = redis;
+    this.#parts = parts;
+    this.#served = served;
+    for (const job of parts.runs.jobNames()) if (parts.handovers.get(job)) this.#waiting.add(job);
+  }
+
+  /** Resolves when it has nothing to do, or can do nothing. */
+  get idle(): Promise<void> | undefined {
+    return this.#working;
+  }
+
+  notify(job: string): void {
+    this.#waiting.add(job);
+    this.#work();
+  }
+
+  resume({ isFull }: { isFull: boolean }): void {
+    this.#isResting = false;
+    this.#mayStage = !isFull;
+    for (const [batch, queue] of this.#finished) this.#forget(queue, batch);
+    this.#work();
+  }
+
+  #work(): void {
+    this.#working ??= (async () => {
+      // The runs of one commit go together.
+      await new Promise(setImmediate);
+      for (let job = this.#nextJob(); job !== undefined; job = this.#nextJob()) {
+        this.#waiting.delete(job);
+        try {
+          if (await this.#forwardBatch(job)) this.#waiting.add(job);
+        } catch (error) {
+          if (codeOf(error) === 'STORE_FAILED') this.#parts.log.trouble(messageOf(error));
+          this.#waiting.add(job);
+          this.#batchBytes = LEAST_BYTES;
+          this.#isResting = true;
+        }
+      }
+      this.#working = undefined;
+    })();
+  }
+
+  #nextJob(): string | undefined {
+    if (this.#isResting || !this.#redis.isConnected) return undefined;
+    for (const job of this.#waiting)
+      if (this.#mayStage || this.#parts.handovers.get(job)) return job;
+    return undefined;
+  }
+
+  /** Returns whether there may be more. */
+  async #forwardBatch(job: string): Promise<boolean> {
+    const { handovers, runs } = this.#parts;
+    const unsettled = handovers.get(job);
+    if (unsettled) {
+      await this.#commit(job, unsettled, this.#stillForwarding(unsettled.ids));
+      return true;
+    }
+    const isShared = this.#served.get(job)?.job.fleetWide.length;
+    const most = Math.min(Math.ceil(this.#batchBytes / BYTES_BESIDE_PAYLOAD), MAX_RUNS);
+    const batch = isShared ? runs.oldest(job, 'forwarding', most, this.#batchBytes) : [];
+    if (batch.length > 0) await this.#send(job, batch);
+    return batch.length > 0;
+  }
+
+  async #send(job: string, staged: readonly Run[]): Promise<void> {
+    const { database, handovers } = this.#parts;
+    const [queue, batch, ids] = [queueOf(job), randomUUID(), staged.map(({ id }) => id)];
+    const texts = staged.map((run) =>
+      encodeData({ run: { ...run, state: isMissedDate(run) ? 'skipped' : 'queued' } }),
+    );
+    let runs: Run[];
+    try {
+      const sentAt = now();
+      await this.#redis.run('runs', stageBatch, { queue, batch, ids, keepMs: STAGED_MS }, ...texts);
+      const bytes = texts.reduce((sum, text) => sum + text.length, 0);
+      this.#fitBatchesTo(bytes, now() - sentAt - this.#redis.roundTripMs);
+      // Up to this write, a run can be cancelled here.
+      runs = await database.write((tx) => {
+        const left = this.#stillForwarding(ids);
+        handovers.set(tx, job, { batch, ids: left.map(({ id }) => id) });
+        return left;
+      });
+    } catch (error) {
+      this.#forget(queue, batch);
+      throw error;
+    }
+    await this.#commit(job, { batch, ids }, runs);
+  }
+
+  async #commit(job: string, { batch }: Handover, runs: readonly Run[]): Promise<void> {
+    const { database, handovers, history } = this.#parts;
+    const queue = queueOf(job);
+    const result = await this.#redis.run(
+      'runs',
+      commitBatch,
+      {
+        queue,
+        batch,
+        runs: runs.map(({ id, at }) => ({ id, due: Math.ceil(at) })),
+        now: wallNow(),
+      },
+      job,
+      JSON.stringify(runOptions(this.#served.get(job)?.job, history.retention)),
+    );
+    await database.write((tx) => {
+      if (result === 'committed') for (const run of runs) this.#parts.runs.delete(tx, run);
+      handovers.settle(tx, job);
+    });
+    this.#forget(queue, batch);
+  }
+
+  #stillForwarding(ids: readonly string[]): Run[] {
+    const runs = ids.flatMap((id) => this.#parts.runs.get(id) ?? []);
+    return runs.filter(({ state }) => state === 'forwarding');
+  }
+
+  #fitBatchesTo(bytes: number, tookMs: number): void {
+    const fitting = (bytes * BATCH_MS) / Math.max(tookMs, 1);
+    this.#batchBytes = Math.max(Math.min(fitting, 4 * this.#batchBytes, MOST_BYTES), LEAST_BYTES);
+  }
+
+  #forget(queue: string, batch: string): void {
+    this.#finished.delete(batch);
+    this.#redis
+      .run('runs', forgetBatch, { queue, batch })
+      .catch(() => this.#finished.set(batch, queue));
+  }
+}

@@ -1,0 +1,167 @@
+import { wallNow } from '../../../base/clock.js';
+import { codeOf, messageOf } from '../../../base/errors.js';
+import { logAttemptEnded } from '../../../daemon/runs/run-log.js';
+import { Signal } from '../../../index.js';
+import { hasEnded, type Run } from '../../runs/run.js';
+import { CANCELLED } from '../../runs/run-queue.js';
+import { JobState } from '../../store/job-state.js';
+import type { Transaction } from '../../store/transaction.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
+import type { RedisQueueParts } from '../redis-queue-parts.js';
+import {
+  amendRun,
+  type Claim,
+  checkClaims,
+  type Destination,
+  releaseRun,
+} from '../scripts/running.js';
+import type { Claims } from './claims.js';
+import { RecentReleases } from './recent-releases.js';
+import { encodeData, type Slot } from './stored-run.js';
+
+/** How a run that this daemon has taken goes back to Redis. */
+export interface Release {
+  readonly job: string;
+  readonly claim: Claim;
+  readonly to: Destination;
+  /** As it now is. It is absent if its record cannot be read. */
+  readonly run?: Run | undefined;
+  readonly slot?: Slot | undefined;
+  /**
+   * `none` leaves the run's record alone, and `undo` takes back a start that no attempt followed. An
+   * `outcome` is logged and counted.
+   */
+  readonly change: 'none' | 'undo' | 'outcome';
+}
+
+const MARK = 'release';
+
+export function destinationOf({ state, at }: Run): Destination {
+  return { state, at: Math.ceil(at) } as Destination;
+}
+
+/**
+ * Tells Redis what became of runs, however long that takes. An outcome is on disk until then, and is
+ * counted, with whatever follows from it, only once Redis has agreed that the run was still ours.
+ */
+export class Releases {
+  /** A claim is over. `hasMore` says that its queue has runs waiting. */
+  readonly released = new Signal<[job: string, hasMore: boolean]>();
+  readonly #redis: RedisConnection;
+  readonly #parts: RedisQueueParts;
+  readonly #claims: Claims;
+  readonly #unsent = new Set<Release>();
+  readonly #sending = new Set<Promise<void>>();
+  readonly #recent = new RecentReleases<Release>();
+
+  constructor(redis: RedisConnection, parts: RedisQueueParts, claims: Claims) {
+    this.#redis = redis;
+    this.#parts = parts;
+    this.#claims = claims;
+    for (const job of parts.runs.jobNames()) {
+      for (const [, release] of [...this.#marksOf(job).entries<Release>(MARK)].flat()) {
+        claims.add(release.claim);
+        this.#unsent.add(release);
+      }
+    }
+  }
+
+  /** Resolves when nothing is on its way to Redis. */
+  async idle(): Promise<void> {
+    while (this.#sending.size > 0) await Promise.all(this.#sending);
+  }
+
+  /** Resolves once it is on disk, and does not wait for Redis. */
+  async add(release: Release): Promise<void> {
+    if (release.change !== 'none') await this.#keep(release);
+    this.#unsent.add(release);
+    if (this.#redis.isConnected) this.#send(release);
+  }
+
+  resume(): void {
+    for (const release of [...this.#unsent]) this.#send(release);
+  }
+
+  /** Repeats the latest releases that Redis no longer knows of, as after a failover. */
+  async restore(): Promise<void> {
+    const recent = this.#recent.all();
+    if (recent.length === 0) return;
+    const claims = recent.map(({ claim }) => claim);
+    const standings = await this.#redis.ask('control', checkClaims, { claims });
+    const forgotten = recent.filter((_, i) => standings[i] === 'held' || standings[i] === 'cancel');
+    await Promise.all(forgotten.map((release) => this.#tell(release)));
+  }
+
+  #send(release: Release): void {
+    this.#unsent.delete(release);
+    const sending = this.#deliver(release)
+      .catch((error) => {
+        if (codeOf(error) === 'STORE_FAILED') this.#parts.log.trouble(messageOf(error));
+        this.#unsent.add(release);
+      })
+      .finally(() => this.#sending.delete(sending));
+    this.#sending.add(sending);
+  }
+
+  async #deliver(release: Release): Promise<void> {
+    const { job, claim, run, change } = release;
+    const [standing, hasMore] = await this.#tell(release);
+    if (standing === 'cancel' && run) {
+      const cancelled = { ...run, ...CANCELLED, at: wallNow() };
+      return this.add({
+        ...release,
+        run: cancelled,
+        to: destinationOf(cancelled),
+        change: 'outcome',
+      });
+    }
+    this.#claims.delete(claim);
+    this.released.emit(job, hasMore === 1);
+    if (change === 'none') return;
+    const { database, history, log } = this.#parts;
+    const outcome = change === 'outcome' ? run : undefined;
+    const count = (tx: Transaction) => {
+      this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
+      return outcome && hasEnded(outcome) && standing !== 'lost'
+        ? history.tally(tx, outcome)
+        : outcome;
+    };
+    const counted = await (hasMore ? database.writeWithNext(count) : database.write(count));
+    if (!outcome) return;
+    // Only the links to its follow-ups are lost if this fails.
+    if (counted !== outcome)
+      this.#redis
+        .run('runs', amendRun, { claim }, encodeData({ slot: release.slot, run: counted }))
+        .catch(() => {});
+    if (standing === 'released') this.#recent.add(release, outcome);
+    if (standing === 'lost') {
+      const message = `attempt ${outcome.attempt} does not count, as the run was taken over meanwhile`;
+      log.logger.warn({ job, run: claim.id }, message);
+    } else if (!hasEnded(outcome)) logAttemptEnded(log.logger, outcome);
+  }
+
+  #tell({ claim, to, run, slot, change }: Release) {
+    const { retention } = this.#parts.history;
+    const given = { claim, to, failures: run?.failures ?? 0, retention };
+    const data = change === 'none' ? '' : encodeData({ slot, run });
+    return this.#redis.runWithOthers(releaseRun, given, data);
+  }
+
+  /** On a full disk it goes on from memory. */
+  async #keep(release: Release): Promise<void> {
+    const { database, attempts, log } = this.#parts;
+    const keep = (tx: Transaction) => {
+      if (!this.#claims.isExecuting(release.claim.id)) attempts.end(tx, release.claim.id);
+      this.#marksOf(release.job).set(tx, MARK, subjectOf(release.claim), release);
+    };
+    await database.write(keep).catch((error) => log.trouble(messageOf(error)));
+  }
+
+  #marksOf(job: string): JobState {
+    return new JobState(this.#parts.database, job);
+  }
+}
+
+function subjectOf({ id, token }: Claim): string {
+  return `${id} ${token}`;
+}

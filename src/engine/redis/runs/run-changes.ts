@@ -1,0 +1,83 @@
+import { createHash } from 'node:crypto';
+import { wallNow } from '../../../base/clock.js';
+import { LoopdError, messageOf } from '../../../base/errors.js';
+import { hasEnded, type Run, requeued } from '../../runs/run.js';
+import { CANCELLED, noSuchRun, wrongState } from '../../runs/run-queue.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
+import type { RedisQueueParts } from '../redis-queue-parts.js';
+import { cancelRun, pruneRuns, retryRun, type SeenRun } from '../scripts/operating.js';
+import { queueOf } from '../scripts/script.js';
+import type { FoundRun, RunReader } from './run-reader.js';
+import { makeNextSlot } from './slots.js';
+import { decodeData, encodeData } from './stored-run.js';
+
+/** Cancels, retries and prunes runs in Redis, whichever daemon has them. */
+export class RunChanges {
+  readonly #redis: RedisConnection;
+  readonly #parts: RedisQueueParts;
+  readonly #reader: RunReader;
+
+  constructor(redis: RedisConnection, parts: RedisQueueParts, reader: RunReader) {
+    this.#redis = redis;
+    this.#parts = parts;
+    this.#reader = reader;
+  }
+
+  cancel({ job, id }: Run): Promise<Run> {
+    const { database, history, log } = this.#parts;
+    return this.#change(job, id, async ({ run, stored: [data, , slotOptions] }, seen) => {
+      if (hasEnded(run)) throw wrongState(run, 'cancel');
+      if (slotOptions) await makeNextSlot(this.#redis, seen.queue, id, slotOptions);
+      const cancelled = { ...run, ...CANCELLED, at: wallNow() };
+      const given = { ...seen, retention: history.retention, now: cancelled.at };
+      const result = await this.#redis.ask('runs', cancelRun, given, withRun(data, cancelled));
+      if (result === 'changed') return undefined;
+      if (result === 'asked') return run;
+      if (result === 'unheard') {
+        const { message } = wrongState({ ...run, state: 'running' }, 'cancel');
+        throw new LoopdError('WRONG_STATE', `${message}, under an earlier loopd. Cancel it there`);
+      }
+      await database
+        .write((tx) => history.tally(tx, cancelled))
+        .catch((error) => log.trouble(messageOf(error)));
+      return cancelled;
+    });
+  }
+
+  retry({ job, id }: Run): Promise<Run> {
+    return this.#change(job, id, async ({ run, stored: [data] }, seen) => {
+      if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
+      const queued = requeued(run, wallNow());
+      const given = { ...seen, failures: queued.failures };
+      const result = await this.#redis.ask('runs', retryRun, given, withRun(data, queued));
+      return result === 'queued' ? queued : undefined;
+    });
+  }
+
+  async prune(job: string): Promise<void> {
+    const { retention } = this.#parts.history;
+    await this.#reader.fileResults(job);
+    const queue = queueOf(job);
+    while (await this.#redis.ask('runs', pruneRuns, { queue, retention, now: wallNow() }));
+  }
+
+  /** Reads the run again for as long as `change` finds that it has moved on meanwhile. */
+  async #change(
+    job: string,
+    id: string,
+    change: (found: FoundRun, seen: SeenRun) => Promise<Run | undefined>,
+  ): Promise<Run> {
+    for (;;) {
+      const found = await this.#reader.find([job], id);
+      if (!found) throw noSuchRun(id);
+      const [data, place] = found.stored;
+      const hash = createHash('sha1').update(data).digest('hex');
+      const changed = await change(found, { queue: queueOf(job), id, place, hash });
+      if (changed) return changed;
+    }
+  }
+}
+
+function withRun(data: string, run: Run): string {
+  return encodeData({ ...decodeData(data), run });
+}

@@ -1,0 +1,142 @@
+// What an operator asks for, and the upkeep of the history.
+
+import type { Retention } from '../../runs/history.js';
+import type { Place } from './reading.js';
+import { defineScript, FLEET_NEWS } from './script.js';
+import { ENDING, PAUSING, PLACES, WAITING } from './shared-lua.js';
+
+/** A run as it was read. If it is no longer so, a script answers `changed` and does nothing. */
+export interface SeenRun {
+  readonly queue: string;
+  readonly id: string;
+  readonly place: Place;
+  /** The SHA-1 of its data. */
+  readonly hash: string;
+}
+
+const UNLESS_CHANGED = `
+local q, id, place = keysOf(given.queue), given.id, given.place
+local data = call('HGET', q .. id, 'data')
+if not data or redis.sha1hex(data) ~= given.hash or placeOf(q, id, activeIn(q)) ~= place then
+  return 'changed'
+end
+goOnIfFull()
+`;
+
+/**
+ * Takes the data of the cancelled run. The daemon that has a run is asked to end it, unless that is
+ * an earlier loopd, which would not hear.
+ */
+export const cancelRun = defineScript<
+  SeenRun & { retention: Retention; now: number },
+  'cancelled' | 'asked' | 'unheard' | 'changed'
+>(
+  'cancel',
+  WAITING,
+  ENDING,
+  PLACES,
+  UNLESS_CHANGED,
+  `
+local lock = place == 'active' and call('GET', q .. id .. ':lock')
+if lock then
+  if lock ~= call('HGET', q .. id, 'owner') then return 'unheard' end
+  call('HSET', q .. id, 'cancel', 1)
+  announce('${FLEET_NEWS}')
+  return 'asked'
+end
+call('HSET', q .. id, 'data', ARGV[2])
+call('HDEL', q .. id, 'owner')
+unlist(q, id)
+addEnded(q, id, 'cancelled', given.retention, given.now)
+return 'cancelled'
+`,
+);
+
+/** Takes the data of the queued run. */
+export const retryRun = defineScript<SeenRun & { failures: number }, 'queued' | 'changed'>(
+  'retry',
+  WAITING,
+  ENDING,
+  PLACES,
+  UNLESS_CHANGED,
+  `
+call('HSET', q .. id, 'data', ARGV[2], 'atm', given.failures)
+call('HDEL', q .. id, 'finishedOn', 'failedReason', 'returnvalue', 'cancel')
+if place ~= 'wait' then
+  call('LPUSH', q .. 'wait', id)
+  call('ZREM', q .. place, id)
+  unlistResult(q, id)
+end
+wake(given.queue)
+return 'queued'
+`,
+);
+
+/** Answers with the time of the change, which is later than that of any before it. */
+export const pauseJob = defineScript<{ queue: string; isPaused: boolean; after: number }, number>(
+  'pause',
+  PAUSING,
+  `
+goOnIfFull()
+local last = tonumber(call('HGET', keysOf(given.queue) .. 'meta', 'pausedAt')) or 0
+local time = math.max(redisTime(), last + 1, given.after + 1)
+setPaused(given.queue, given.isPaused, time)
+announce('${FLEET_NEWS}')
+return time
+`,
+);
+
+/**
+ * Files by their result the runs that an earlier loopd has completed, the latest first. Answers with
+ * the rank to go on from, if it has not done.
+ */
+export const fileResults = defineScript<{ queue: string; from: number }, number | null>(
+  'file',
+  WAITING,
+  ENDING,
+  `
+goOnIfFull()
+local q = keysOf(given.queue)
+local oldest = call('ZRANGE', q .. 'completed', 0, 0, 'WITHSCORES')[2]
+local unfiled = call('ZCARD', q .. 'completed')
+for _, result in ipairs(COMPLETED) do
+  call('ZREMRANGEBYSCORE', listOf(q, result), '-inf', oldest and '(' .. oldest or '+inf')
+  unfiled = unfiled - call('ZCARD', listOf(q, result))
+end
+local rank, bytes = given.from, 0
+while unfiled > 0 do
+  if rank >= given.from + 500 or bytes > 2 ^ 23 then return rank end
+  local id, time = unpack(call('ZREVRANGE', q .. 'completed', rank, rank, 'WITHSCORES'))
+  if not id then break end
+  local isFiled = false
+  for _, result in ipairs(COMPLETED) do isFiled = isFiled or call('ZSCORE', listOf(q, result), id) end
+  if not isFiled then
+    local data = call('HGET', q .. id, 'data') or ''
+    -- Inside a JSON string, these quotes would be escaped.
+    local state = string.match(data, '"state":"(%a+)"')
+    local result = (state == 'skipped' or state == 'cancelled') and state or 'succeeded'
+    call('ZADD', listOf(q, result), time, id)
+    unfiled, bytes = unfiled - 1, bytes + #data
+  end
+  rank = rank + 1
+end
+`,
+);
+
+/** Answers whether there may be more to prune. */
+export const pruneRuns = defineScript<
+  { queue: string; retention: Retention; now: number },
+  1 | null
+>(
+  'prune',
+  WAITING,
+  ENDING,
+  `
+goOnIfFull()
+local hasMore = false
+for _, result in ipairs({ 'failed', unpack(COMPLETED) }) do
+  hasMore = prune(keysOf(given.queue), result, given.retention, given.now) or hasMore
+end
+return hasMore
+`,
+);

@@ -1,0 +1,173 @@
+// A daemon takes a run, starts it, and releases it. Only the run's last taker can change it.
+
+import type { Retention } from '../../runs/history.js';
+import type { EndedState } from '../../runs/run.js';
+import { defineScript, defineScriptForEach } from './script.js';
+import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
+
+/** The right to one run, from taking it to releasing it. */
+export interface Claim {
+  readonly queue: string;
+  readonly id: string;
+  /** What the run's lock holds. */
+  readonly token: string;
+  /** How often the run had been taken, this time included. */
+  readonly takes: number;
+}
+
+/**
+ * How a claim stands. `cancel` is `held`, with a request to cancel the run. `lost` means that
+ * another daemon has had the run since, and `gone` that Redis has no such run.
+ */
+export type Standing = 'held' | 'cancel' | 'released' | 'lost' | 'gone';
+
+export type TakenRun = [
+  id: string,
+  takes: number,
+  data: string,
+  slotOptions: string | null,
+  cancel: string | null,
+];
+
+export const takeRuns = defineScript<
+  {
+    queue: string;
+    token: string;
+    most: number;
+    mostBytes: number;
+    concurrency: number;
+    lockMs: number;
+    now: number;
+  },
+  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, nextQueuedAt: number | null]
+>(
+  'take',
+  WAITING,
+  `
+goOnIfFull()
+local q = keysOf(given.queue)
+queueDueRuns(q, given.now)
+local room = roomIn(q, given.concurrency)
+local runs, bytes = {}, 0
+while #runs < math.min(room, given.most) and bytes < given.mostBytes do
+  local id = call('RPOPLPUSH', q .. 'wait', q .. 'active')
+  if not id then break end
+  local data, scheduler, cancel, takes = unpack(call('HMGET', q .. id, 'data', 'rjk', 'cancel', 'ats'))
+  if data then
+    call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
+    takes = (tonumber(takes) or 0) + 1
+    call('HSET', q .. id, 'owner', given.token, 'processedOn', given.now, 'ats', takes)
+    table.insert(runs, { id, takes, data, scheduler and call('HGET', q .. id, 'opts'), cancel })
+    bytes = bytes + #data
+  else
+    -- It was evicted.
+    call('LREM', q .. 'active', 1, id)
+  end
+end
+local next = call('LRANGE', q .. 'wait', -1, -1)[1]
+local queuedAt = next and tonumber(call('HGET', q .. next, 'timestamp'))
+return { runs, #runs < room and next ~= nil, nextDue(q), queuedAt or false }
+`,
+);
+
+/** Takes the run's data. The attempt may begin if the answer is `held`. */
+export const startRun = defineScriptForEach<{ claim: Claim; lockMs: number }, Standing>('start', {
+  uses: [WAITING, CLAIMS],
+  each: `
+local standing = standingOf(given.claim)
+if standing == 'held' then
+  goOnIfFull()
+  renew(given.claim, given.lockMs)
+  call('HSET', keysOf(given.claim.queue) .. given.claim.id, 'data', text)
+end
+return standing
+`,
+});
+
+/** Puts back a running run that Redis has lost. Takes the job's name, and the run's data and options. */
+export const restoreRun = defineScript<{ claim: Claim; lockMs: number; now: number }, null>(
+  'restore',
+  WAITING,
+  CLAIMS,
+  `
+if standingOf(given.claim) ~= 'gone' then return end
+goOnIfFull()
+local q = keysOf(given.claim.queue)
+isNewId(q, given.claim.id)
+addRun(q, given.claim.id, ARGV[2], ARGV[3], ARGV[4], given.now, given.now)
+call('DEL', q .. given.claim.id .. ':lock')
+renew(given.claim, given.lockMs)
+`,
+);
+
+export type Destination =
+  { readonly state: 'queued' } | { readonly state: EndedState | 'delayed'; readonly at: number };
+
+/**
+ * Takes the run's data, if that has changed. It answers `cancel`, and changes nothing, rather than
+ * let a run that was cancelled wait again.
+ */
+export const releaseRun = defineScriptForEach<
+  { claim: Claim; to: Destination; failures: number; retention: Retention },
+  [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
+>('release', {
+  uses: [WAITING, ENDING, CLAIMS, 'local hasMoreIn, endings = {}, {}\n'],
+  each: `
+local claim, to = given.claim, given.to
+local standing = standingOf(claim)
+local willWait = to.state == 'queued' or to.state == 'delayed'
+if standing ~= 'held' and (standing ~= 'cancel' or willWait) then return { standing } end
+goOnIfFull()
+local q = keysOf(claim.queue)
+local key = q .. claim.id
+local fields = text == '' and {} or { 'data', text, 'atm', given.failures }
+if not willWait then
+  table.insert(fields, 'finishedOn')
+  table.insert(fields, to.at)
+end
+call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes, unpack(fields))
+if standing == 'cancel' then call('HDEL', key, 'cancel') end
+call('DEL', key .. ':lock')
+unlist(q, claim.id)
+if to.state == 'queued' then call('RPUSH', q .. 'wait', claim.id)
+elseif to.state == 'delayed' then addDelayed(q, claim.id, to.at)
+else
+  local ending = endings[q .. to.state] or { q, to.state, given.retention, {} }
+  endings[q .. to.state] = ending
+  ending[4][claim.id] = to.at
+end
+hasMoreIn[claim.queue] = hasMoreIn[claim.queue] or willWait or call('LLEN', q .. 'wait') > 0
+return { 'released', hasMoreIn[claim.queue] }
+`,
+  after: `
+for _, ending in pairs(endings) do listEnded(unpack(ending)) end
+for queue, hasMore in pairs(hasMoreIn) do
+  if hasMore then wake(queue) end
+end
+`,
+});
+
+/** Takes new data for a run that has ended, and that nobody has touched since. */
+export const amendRun = defineScript<{ claim: Claim }, null>(
+  'amend',
+  WAITING,
+  CLAIMS,
+  `
+local key = keysOf(given.claim.queue) .. given.claim.id
+if standingOf(given.claim) == 'released' and call('HGET', key, 'finishedOn') then
+  goOnIfFull()
+  call('HSET', key, 'data', ARGV[2])
+end
+`,
+);
+
+export const checkClaims = defineScript<{ claims: Claim[] }, Standing[]>(
+  'check',
+  WAITING,
+  CLAIMS,
+  `
+local standings = {}
+for i, claim in ipairs(given.claims) do standings[i] = standingOf(claim) end
+return standings
+`,
+);
