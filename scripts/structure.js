@@ -10,6 +10,7 @@ const LAYERS = {
     ['cli'],
     ['ui'],
     ['daemon'],
+    ['engine'],
     ['*', 'fd', 'net', 'posix', 'fs', 'testing'],
     ['events'],
     ['looper', 'linux'],
@@ -21,13 +22,12 @@ const LAYERS = {
     ['status', 'config'],
     ['alerts'],
     ['jobs'],
-    ['triggers', 'policies', 'actions', 'queue'],
+    ['triggers', 'policies', 'actions'],
     ['runs'],
-    ['state'],
-    ['store', 'log'],
+    ['state', 'log'],
     ['os', 'settings'],
-    ['time'],
   ],
+  'src/engine': [['*'], ['redis'], ['local'], ['runs'], ['store'], ['time']],
   'src/ui': [['server', 'page'], ['api.ts']],
   'src/ui/page': [['main.ts'], ['app.ts'], ['views'], ['parts'], ['data']],
   'src/looper': [
@@ -116,7 +116,7 @@ function checkLooseFiles(files) {
 }
 
 function checkClock([file, text]) {
-  if (!file.startsWith('src/daemon/') || CLIENT_FILES.includes(file)) return [];
+  if (!/^src\/(daemon|engine)\//.test(file) || CLIENT_FILES.includes(file)) return [];
   const [used] = OTHER_CLOCK.exec(text) ?? [];
-  return used ? `${file} uses ${used}. Use base/clock.ts or daemon/time/timers.ts` : [];
+  return used ? `${file} uses ${used}. Use base/clock.ts or engine/time/timers.ts` : [];
 }
