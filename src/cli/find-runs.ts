@@ -1,8 +1,7 @@
 import { codeOf, LoopdError } from '../base/errors.js';
 import type { HistoryQuery } from '../daemon/control/protocol.js';
+import type { ListedRun, Run } from '../daemon/runs/trigger-event.js';
 import { findConfig } from '../daemon/settings/find-config.js';
-import type { ListedRun } from '../engine/runs/listing.js';
-import type { Run } from '../engine/runs/run.js';
 import type { CommonOptions } from './common-options.js';
 import type { HistoryOnDisk } from './history-on-disk.js';
 import { withClient } from './with-client.js';

@@ -4,7 +4,7 @@ import { ClosedError, InvalidArgumentError, messageOf } from '../base/errors.js'
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
 import { statePaths } from '../engine/store/state-paths.js';
-import { runAfter, runEvery } from '../engine/time/timers.js';
+import { runAtDeadline, runEvery } from '../engine/time/timers.js';
 import type { Config } from './config/config.js';
 import { locateError, readConfig } from './config/read-config.js';
 import type { DaemonStatus } from './control/protocol.js';
@@ -108,7 +108,7 @@ export class Daemon implements AsyncDisposable {
     this.#beginStopping();
     if (now) {
       this.#config = { ...this.#config, shutdownTimeout: 0 };
-      this.#parts?.executor.abortAll(STOPPED);
+      this.#parts?.engine.executor.abortAll(STOPPED);
     }
     return this.stopped;
   }
@@ -121,12 +121,9 @@ export class Daemon implements AsyncDisposable {
     const { file, jobs } = this.#config;
     const atStop = (cleanup: Cleanup) => this.#cleanups.push(cleanup);
     this.#parts = await wireDaemon(this.#config, { onLog, ownsProcess, atStop });
-    const { local, log } = this.#parts;
-    await this.#parts.jobs.apply(jobs, () => {
-      this.#configureAroundJobs(this.#config);
-      local.recover(jobs);
-    });
-    await this.#parts.redis?.announce(this.#config.digest);
+    const { engine, log } = this.#parts;
+    await this.#applyJobs(this.#config);
+    await engine.redis?.announce(this.#config.digest);
     await this.#listen(ownsProcess);
 
     const sweeper = runEvery(SWEEP_MS, () => this.#sweep());
@@ -140,7 +137,8 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { runs, history, executor, log, redis } = this.#parts;
+    const { engine, log } = this.#parts;
+    const { runs, history, executor, redis } = engine;
     const subscribers = new Subscribers({
       runs: [runs.changed, executor.started, history.ended],
       logLines: log.written,
@@ -179,22 +177,18 @@ export class Daemon implements AsyncDisposable {
       const why = `This cannot change while the daemon runs. Use "${restartCommand()}"`;
       throw new KeyError(key.split('.'), new InvalidArgumentError(why));
     }
-    const changes = await this.#parts.jobs.apply(next.jobs, () => this.#configureAroundJobs(next));
+    const changes = await this.#applyJobs(next);
     this.#config = next;
-    this.#parts.local.maxQueued = next.maxQueued;
-    this.#parts.history.retention = next.history;
-    this.#parts.executor.maxRunning = next.maxRunning;
-    this.#parts.executor.freed.emit();
     this.#parts.log.configure(next.log);
-    await this.#parts.redis?.announce(next.digest);
+    await this.#parts.engine.redis?.announce(next.digest);
     return changes;
   }
 
-  /** These change in the same step as the jobs, so no run meets one config's limit in another's job. */
-  #configureAroundJobs({ limits, jobs }: Config): void {
-    this.#parts.executor.limits.configure(limits, jobs);
-    this.#parts.heartbeats.configure(jobs);
-    this.#parts.alarms.configure();
+  #applyJobs(config: Config): Promise<Changes> {
+    return this.#parts.jobs.apply(config, () => {
+      this.#parts.heartbeats.configure(config.jobs);
+      this.#parts.alarms.configure();
+    });
   }
 
   #logWarnings(): void {
@@ -204,9 +198,10 @@ export class Daemon implements AsyncDisposable {
 
   async #shutDown(): Promise<void> {
     if (this.#parts) {
-      const { executor, log } = this.#parts;
-      const drained = Promise.all(this.#parts.queues.map((queue) => queue.drain()));
-      const timer = runAfter(this.#config.shutdownTimeout, () => executor.abortAll(STOPPED));
+      const { engine, log } = this.#parts;
+      const { executor } = engine;
+      const drained = engine.drain();
+      const timer = runAtDeadline(this.#config.shutdownTimeout, () => executor.abortAll(STOPPED));
       log.logger.info(
         executor.running > 0 ? `stopping, once ${executor.running} running have ended` : 'stopping',
       );
@@ -229,7 +224,7 @@ export class Daemon implements AsyncDisposable {
       stopping: this.#stopping,
       heapUsed: process.memoryUsage().heapUsed,
       reloadError: this.#reloadError,
-      ...this.#parts.redis?.status(),
+      ...this.#parts.engine.redis?.status(),
       jobs,
     };
   }
@@ -240,7 +235,7 @@ export class Daemon implements AsyncDisposable {
       this.#config.digest,
       this.#reloadError,
       this.#stopping,
-      this.#parts.redis?.status(),
+      this.#parts.engine.redis?.status(),
     ];
     return {
       jobs,
@@ -250,8 +245,7 @@ export class Daemon implements AsyncDisposable {
 
   async #sweep(): Promise<void> {
     try {
-      await this.#parts.history.sweep();
-      await this.#parts.redis?.sweep();
+      await this.#parts.engine.sweep();
       for (const job of this.#parts.jobs.all) if (!this.#stopping) await job.sweep();
     } catch (error) {
       if (!this.#stopping) this.#parts.log.trouble(`cannot prune: ${messageOf(error)}`);

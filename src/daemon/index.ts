@@ -3,19 +3,18 @@ import { Client } from './control/client.js';
 import { Daemon } from './daemon.js';
 
 export type { FleetDaemon } from '../engine/redis/fleet-status.js';
-export type { ListedRun } from '../engine/runs/listing.js';
-export type { EarlierAttempt, Run, RunState, TriggerEvent } from '../engine/runs/run.js';
+export type { EarlierAttempt, RunState } from '../engine/runs/run.js';
 export { Client, type ClientOptions } from './control/client.js';
 export type { NoticeStream } from './control/notice-stream.js';
 export type { Notice, SubscribeOptions } from './control/notices.js';
-export type { DaemonStatus, HistoryQuery, PostOptions } from './control/protocol.js';
+export type { DaemonStatus, HistoryQuery, JobDetails, PostOptions } from './control/protocol.js';
 export { Daemon, type DaemonOptions } from './daemon.js';
 export type { Supervisor } from './os/supervisor.js';
 export type { JobEvent } from './runs/action.js';
+export type { ListedRun, Run, TriggerEvent } from './runs/trigger-event.js';
 export { ConfigError, type ConfigProblem } from './settings/problems.js';
-export type { JobDetails } from './status/job-details.js';
-export type { JobOutline, OutlineQuery, RunOutline } from './status/job-outline.js';
-export type { JobStatus } from './status/job-status.js';
+export type { JobOutline, OutlineQuery, RunOutline } from './status/outlines.js';
+export type { JobStatus } from './status/reports.js';
 
 defineUnshareable(
   { Client, Daemon },

@@ -1,14 +1,9 @@
 // Builds a daemon's parts, and gives each what it uses.
 
 import { readlinkSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { messageOf } from '../base/errors.js';
-import { HandoverTable } from '../engine/local/handover-table.js';
-import { LocalQueue } from '../engine/local/local-queue.js';
-import type { RedisQueue } from '../engine/redis/redis-queue.js';
-import { AttemptTable } from '../engine/runs/attempt-table.js';
-import { Executor } from '../engine/runs/executor.js';
-import { History } from '../engine/runs/history.js';
-import { RunTable } from '../engine/runs/run-table.js';
+import { Engine } from '../engine/engine.js';
 import { closeStore, openStore } from '../engine/store/stored-format.js';
 import { stopPollingDates } from '../engine/time/date-timer.js';
 import { onTimerError } from '../engine/time/timers.js';
@@ -16,12 +11,10 @@ import { actionKindOf } from './actions/action-kinds.js';
 import { Heartbeats } from './alerts/heartbeats.js';
 import { OverdueAlarms } from './alerts/overdue-alarms.js';
 import type { Config } from './config/config.js';
-import { Intake } from './jobs/intake.js';
-import { Job } from './jobs/job.js';
 import { JobSet } from './jobs/job-set.js';
 import { DaemonLog } from './log/daemon-log.js';
 import { endLeftovers } from './runs/leftovers.js';
-import { logAttemptEnded } from './runs/run-log.js';
+import { logRuns } from './runs/run-log.js';
 import { KeyError } from './settings/problems.js';
 import { claimStateFolder } from './state/claim.js';
 import { Reports } from './status/reports.js';
@@ -50,12 +43,9 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
 
   const database = await openStore(stateDir);
   atStop(() => closeStore(stateDir, database));
-  const runs = new RunTable(database);
-  const attempts = new AttemptTable(database);
-  const history = new History(database, runs, config.history);
-  history.ended.connect((run) => logAttemptEnded(log.logger, run));
-  const executor = new Executor(log.logger, attempts, config.maxRunning);
-  atStop(() => executor.close());
+  const engine = new Engine(database, log, config.history);
+  const { runs, attempts, history, executor } = engine;
+  logRuns(engine, log.logger);
 
   const leftovers = await endLeftovers(database, attempts, (name) => {
     const action = config.jobs.find((job) => job.name === name)?.action;
@@ -67,48 +57,19 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   const heartbeats = new Heartbeats({ executor, history, log });
   // Runs still end while the queues close, so this closes after them.
   atStop(() => heartbeats.close());
+  atStop(() => engine.close());
+  if (config.queue) await engine.joinFleet(config.queue, stateDir);
 
-  const forQueues = { database, runs, attempts, history, executor, log };
-  const handovers = config.queue && new HandoverTable(database);
-  const local = new LocalQueue({ ...forQueues, handovers }, config.maxQueued);
-  let redis: RedisQueue | undefined;
-  if (config.queue && handovers) {
-    const { RedisQueue } = await import('../engine/redis/redis-queue.js');
-    redis = await RedisQueue.open(config.queue, stateDir, { ...forQueues, handovers, local });
-    atStop(() => redis?.close());
-  }
-  const queues = redis ? ([local, redis] as const) : ([local] as const);
-
-  const intake = new Intake({ runs, history, executor, queue: local });
-  const jobs = new JobSet({
-    executor,
-    history,
-    queues,
-    log,
-    ownPaths: [stateDir, config.log.file, ...redirectedOutput()],
-    newJob: (job) => new Job(job, { database, intake, log, runs, executor, queue: local }),
-  });
-  const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet: redis?.successes });
+  const jobs = new JobSet(engine, log, [stateDir, config.log.file, ...redirectedOutput()]);
+  const fleet = engine.redis?.successes;
+  const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet });
   atStop(() => alarms.close());
-  const reports = new Reports({ runs, jobs, queues, handovers, executor, alarms });
+  const reports = new Reports(engine, jobs, alarms, dirname(file));
   if (config.metrics) {
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));
   }
-  return {
-    log,
-    runs,
-    history,
-    executor,
-    local,
-    redis,
-    handovers,
-    queues,
-    jobs,
-    heartbeats,
-    alarms,
-    reports,
-  };
+  return { log, engine, jobs, heartbeats, alarms, reports };
 }
 
 /** The files that this process's own output goes to, where the system tells. */

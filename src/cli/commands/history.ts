@@ -1,14 +1,10 @@
 import { withoutColours } from '../../base/text/plain-text.js';
 import { formatDuration } from '../../base/text/units.js';
+import { causesOf, describeEvent } from '../../daemon/runs/run-words.js';
+import type { ListedRun, Run } from '../../daemon/runs/trigger-event.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
-import { type ListedRun, MAX_LISTED } from '../../engine/runs/listing.js';
-import {
-  causesOf,
-  describeEvent,
-  durationOf,
-  type Run,
-  type RunState,
-} from '../../engine/runs/run.js';
+import { MAX_LISTED } from '../../engine/runs/listing.js';
+import { durationOf, type RunState } from '../../engine/runs/run.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
 import { findRuns } from '../find-runs.js';

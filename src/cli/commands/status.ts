@@ -1,7 +1,8 @@
 import { formatDuration } from '../../base/text/units.js';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
-import type { JobStatus } from '../../daemon/status/job-status.js';
+import type { JobStatus } from '../../daemon/status/reports.js';
 import type { FleetDaemon } from '../../engine/redis/fleet-status.js';
+import { describeClockOffset } from '../../engine/redis/fleet-status.js';
 import { describeObstacle } from '../../engine/runs/obstacle.js';
 import type { CommonOptions } from '../common-options.js';
 import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
@@ -66,6 +67,14 @@ function daemonRow(daemon: FleetDaemon): Cell[] {
   ];
 }
 
+function clockTroubleOf({ host, pid, clockOffset }: FleetDaemon): Cell[] {
+  if (clockOffset === undefined) return [];
+  const offset = `${describeClockOffset(clockOffset)} that of Redis`;
+  return [
+    [`The clock of ${host} (process ${pid}) is ${offset}, which the fleet goes by`, 'yellow'],
+  ];
+}
+
 function troubleOf({ name, last, removed }: JobStatus): Cell[] {
   if (removed)
     return [
@@ -115,6 +124,7 @@ function render(status: DaemonStatus): string[] {
   if (redis === 'away')
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
   if (redisProblem) troubles.push([redisProblem, 'red']);
+  troubles.push(...fleet.flatMap(clockTroubleOf));
   if (reloadError)
     troubles.push(
       ...`The last reload was refused:\n${reloadError}`

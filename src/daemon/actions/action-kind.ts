@@ -7,6 +7,8 @@ import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 /** A job's action, as plain data. A reload keeps an action whose config is the same. */
 export interface ActionConfig {
   readonly kind: string;
+  /** The names of variables whose values are secret. */
+  readonly secrets?: readonly string[] | undefined;
 }
 
 export interface ActionSource extends JobSource {
@@ -28,6 +30,10 @@ export interface ActionKind<
   resolve(job: Parsed<Shape>, source: ActionSource): Config | undefined;
   /** For `check`. It follows the key. */
   describe(config: Config): string;
+  /** The sets of variables that it has beside the daemon's. Those that look secret are masked. */
+  variables?(config: Config): object[];
+  /** What of its config is worth showing, if not all. */
+  shown?(config: Config): ActionConfig;
   /** Rejects if it cannot be put to work. */
   load(config: Config, log: Logger): Promise<Action>;
   /** For one that starts processes: how to end those that a dead daemon left. */

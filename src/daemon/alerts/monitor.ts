@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { now } from '../../base/clock.js';
 import { codeOf, messageOf } from '../../base/errors.js';
 import { formatDuration } from '../../base/text/units.js';
-import { delay, runAfter, waitAtMost } from '../../engine/time/timers.js';
+import { delay, runAtDeadline, waitAtMost } from '../../engine/time/timers.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 
 export interface Ping {
@@ -108,7 +108,7 @@ async function answerTo(url: URL, signal: AbortSignal): Promise<IncomingMessage>
     : import('node:http'));
   const headers = { 'user-agent': 'loopd' };
   const sent = request(url, { method: 'POST', headers, agent: false, signal });
-  const deadline = runAfter(TIMEOUT_MS, () =>
+  const deadline = runAtDeadline(TIMEOUT_MS, () =>
     sent.destroy(new Error(`it did not answer within ${formatDuration(TIMEOUT_MS)}`)),
   );
   try {

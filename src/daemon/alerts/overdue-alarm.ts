@@ -122,7 +122,7 @@ export class OverdueAlarm {
   async #raise(): Promise<void> {
     const { database, runs, jobs, log, fleet } = this.#parts;
     const [job, since, { expectEvery }] = [this.#job, this.#silentSince, this];
-    const alarm = digest(JSON.stringify([job, since, expectEvery]));
+    const alarm = digest(JSON.stringify([job, fleet?.toFleetTime(since) ?? since, expectEvery]));
     const isFirst = (await fleet?.claimAlarm(job, alarm)) ?? true;
     await database.write((tx) => {
       if (this.#isClosed || !this.isOverdue) return;
@@ -130,8 +130,9 @@ export class OverdueAlarm {
       const event = overdueEvent(job, since, expectEvery);
       // Redis makes one run of what every daemon posts, so it does not matter if the first one dies.
       for (const target of jobs.followersOf(job, 'onFailure')) {
+        const id = `once-${digest(`${alarm} ${target.name}`)}`;
         if (isFirst || target.config.fleetWide.includes('post'))
-          postFollowUp(tx, target, event, `once-${digest(`${alarm} ${target.name}`)}`);
+          postFollowUp(tx, target, event, { id, rememberedFor: '30 days' });
       }
       const silence = formatDuration(wallNow() - since);
       tx.afterCommit(() =>

@@ -1,6 +1,8 @@
 import type { z } from 'zod';
 import { didYouMean } from '../../base/text/did-you-mean.js';
+import { ACTION_KINDS } from '../actions/action-kinds.js';
 import type { KeyPath } from '../settings/problems.js';
+import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 import { fieldsOf } from './fields.js';
 
 type Issue = z.core.$ZodIssue;
@@ -16,7 +18,10 @@ const KINDS: Record<string, string> = {
 };
 
 /** Under these keys, a value of the wrong kind is not shown. */
-const MAY_HOLD_SECRET = /^(secrets?|webhook|headers|env|heartbeat|url|(sentinelP|p)assword)$/;
+const MAY_HOLD_SECRET = new Set([
+  ...['heartbeat', 'url', 'password', 'sentinelPassword'],
+  ...[...TRIGGER_KINDS, ...ACTION_KINDS].flatMap(({ secretKeys }) => secretKeys?.written ?? []),
+]);
 
 /** Puts zod's findings in an operator's words. */
 export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [KeyPath, string][] {
@@ -43,7 +48,7 @@ function wrongKinds([issue]: readonly Issue[]): string[] | undefined {
 }
 
 function isSecret(path: KeyPath): boolean {
-  return path.slice(path[0] === 'jobs' ? 2 : 0).some((key) => MAY_HOLD_SECRET.test(`${key}`));
+  return path.slice(path[0] === 'jobs' ? 2 : 0).some((key) => MAY_HOLD_SECRET.has(`${key}`));
 }
 
 function explain(issue: Issue, isHidden: boolean): string {

@@ -31,6 +31,7 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
   const guards = Object.fromEntries(
     GUARD_KINDS.filter(({ key }) => job[key]).map(({ key }) => [key, job[key]]),
   );
+  const fleetWide = hasRedis ? resolveFleet(job, triggers, guards, source) : [];
   return {
     name,
     triggers,
@@ -40,10 +41,11 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
       hasManyPaths: hasManyPaths(triggers),
     }),
     guards,
-    fleetWide: hasRedis ? resolveFleet(job, triggers, guards, source) : [],
+    fleetWide,
+    isShared: fleetWide.length > 0,
     schedules: triggers.flatMap((trigger) => {
       const schedule = triggerKindOf(trigger).schedule?.(trigger);
-      return schedule ? { trigger, ...schedule } : [];
+      return schedule ? { eventType: trigger.kind, definition: trigger, ...schedule } : [];
     }),
     debounce,
     concurrency,

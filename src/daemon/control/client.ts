@@ -4,17 +4,15 @@ import { isDate } from 'node:util/types';
 import { checkDate, invalid } from '../../base/argument-checks.js';
 import { LoopdError } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
-import type { ListedRun } from '../../engine/runs/listing.js';
-import type { Run } from '../../engine/runs/run.js';
 import { positionOf } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
+import type { ListedRun, Run } from '../runs/trigger-event.js';
 import { findConfig } from '../settings/find-config.js';
-import type { JobDetails } from '../status/job-details.js';
-import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
+import type { JobOutline, OutlineQuery } from '../status/outlines.js';
 import { Connection, connectToDaemon } from './connection.js';
 import { NoticeStream } from './notice-stream.js';
 import type { SubscribeOptions } from './notices.js';
-import type { DaemonStatus, HistoryQuery, PostOptions, Requests } from './protocol.js';
+import type { DaemonStatus, HistoryQuery, JobDetails, PostOptions, Requests } from './protocol.js';
 
 export interface ClientOptions {
   /** The daemon's config file. By default it is found as the command finds it. */

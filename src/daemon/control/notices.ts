@@ -1,4 +1,4 @@
-import type { Run } from '../../engine/runs/run.js';
+import type { Run } from '../runs/trigger-event.js';
 
 export interface SubscribeOptions {
   /** Only what concerns this job. */

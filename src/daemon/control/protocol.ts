@@ -1,13 +1,24 @@
 import type { FleetStatus } from '../../engine/redis/fleet-status.js';
-import type { ListedRun } from '../../engine/runs/listing.js';
-import type { Run, RunState } from '../../engine/runs/run.js';
+import type { RunState } from '../../engine/runs/run.js';
 import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
 import type { Supervisor } from '../os/supervisor.js';
-import type { JobDetails } from '../status/job-details.js';
-import type { JobOutline, OutlineQuery } from '../status/job-outline.js';
-import type { JobStatus } from '../status/job-status.js';
+import type { ListedRun, Run } from '../runs/trigger-event.js';
+import type { JobOutline, OutlineQuery } from '../status/outlines.js';
+import type { JobStatus } from '../status/reports.js';
 import type { SubscribeOptions } from './notices.js';
+
+export interface JobDetails {
+  readonly status: JobStatus;
+  /** In a fleet, as in the daemon's status. */
+  readonly redis?: FleetStatus['redis'] | undefined;
+  readonly redisProblem?: string | undefined;
+  /**
+   * Its resolved config, with secrets masked. It is for people to read, and its form may change. It is
+   * absent if the job has left the config.
+   */
+  readonly config?: Readonly<Record<string, unknown>> | undefined;
+}
 
 export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;

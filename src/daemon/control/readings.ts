@@ -1,7 +1,7 @@
 import { checkCount, checkDate, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
 import { codeOf, LoopdError } from '../../base/errors.js';
-import type { FleetStatus } from '../../engine/redis/fleet-status.js';
+import type { Engine } from '../../engine/engine.js';
 import { MAX_LISTED } from '../../engine/runs/listing.js';
 import { RUN_STATES } from '../../engine/runs/run.js';
 import type { JobSet } from '../jobs/job-set.js';
@@ -17,11 +17,11 @@ import { GONE } from './run-waits.js';
 import type { Subscribers } from './subscribers.js';
 
 export interface Readable {
+  readonly engine: Engine;
   readonly jobs: JobSet;
   readonly reports: Reports;
   readonly subscribers: Subscribers;
   readonly about: Pick<SubscriptionStart, 'logFile' | 'hasFleet'>;
-  readonly redis: { status(): FleetStatus } | undefined;
   status(): Promise<DaemonStatus>;
 }
 
@@ -33,7 +33,7 @@ const LONGEST_ID = 100;
 
 /** Checks and answers the requests that change nothing. */
 export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
-  const { jobs, reports, subscribers } = daemon;
+  const { engine, jobs, reports, subscribers } = daemon;
   const supervisor = ownSupervisor();
   const subscribed = new WeakSet<Caller>();
 
@@ -51,16 +51,15 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
 
   /** A run that is not known has no job to hear about. */
   const jobOfRun = (id: string) =>
-    reports.locate(id).then(
-      ([, run]) => run.job,
+    engine.find(id).then(
+      (run) => run.job,
       (error) => (codeOf(error) === 'NOT_RUNNING' ? Promise.reject(error) : undefined),
     );
 
   return {
     status: (_, caller) =>
       read(caller, 'status', async () => ({ ...(await daemon.status()), supervisor })),
-    show: ({ run }, caller) =>
-      read(caller, 'run', async () => (await reports.locate(text('the run', run)))[1]),
+    show: ({ run }, caller) => read(caller, 'run', async () => engine.find(text('the run', run))),
     async history({ job, state, limit = 20, before }, caller) {
       if (state !== undefined && !RUN_STATES.includes(state))
         throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
@@ -76,13 +75,13 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
                 id: text('before.id', before.id).slice(0, LONGEST_ID),
               },
       };
-      return read(caller, 'listing', () => reports.history(query));
+      return read(caller, 'listing', () => engine.list(query));
     },
     async job({ job }, caller) {
       const name = jobName(job);
       const status = await read(caller, 'status', () => reports.jobStatus(name));
       const config = jobs.find(name)?.config;
-      const { redis, redisProblem } = daemon.redis?.status() ?? {};
+      const { redis, redisProblem } = engine.redis?.status() ?? {};
       return { status, redis, redisProblem, config: config && maskedConfig(config) };
     },
     async outline({ jobs: given, limit = 20, ended, until }, caller) {
@@ -97,7 +96,7 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
       return read(caller, 'listing', async () => {
         const outlines = [];
         for (const name of query.jobs)
-          outlines.push(await outlineOf(name, jobs.find(name), query, reports));
+          outlines.push(await outlineOf(name, jobs.find(name), query, engine));
         return outlines;
       });
     },

@@ -1,8 +1,9 @@
 import { ClosedError, codeOf } from '../../base/errors.js';
 import type { History } from '../../engine/runs/history.js';
-import { hasEnded, type Run } from '../../engine/runs/run.js';
+import { hasEnded } from '../../engine/runs/run.js';
 import { shareThread } from '../../engine/time/share-thread.js';
 import { delay } from '../../engine/time/timers.js';
+import type { Run } from '../runs/trigger-event.js';
 import type { Caller } from './caller.js';
 
 const POLL_MS = 250;

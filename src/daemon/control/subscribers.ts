@@ -1,7 +1,7 @@
-import type { Run } from '../../engine/runs/run.js';
 import { withoutPayload } from '../../engine/runs/run-queue.js';
 import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import type { Signal, Subscription } from '../../index.js';
+import type { Run } from '../runs/trigger-event.js';
 import type { Notify } from './caller.js';
 import type { Notice, SubscribeOptions } from './notices.js';
 

@@ -5,8 +5,11 @@ import { wallNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
 import { formatDuration } from '../../base/text/units.js';
-import { causesOf, durationOf, type Run, type TriggerEvent } from '../../engine/runs/run.js';
+import { durationOf } from '../../engine/runs/run.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import { causesOf } from '../runs/run-words.js';
+import type { Run, TriggerEvent } from '../runs/trigger-event.js';
+import type { SharedId } from '../triggers/trigger-job.js';
 import type { Job } from './job.js';
 
 /** Of each part of a summary that comes from outside. The whole must fit a subject line. */
@@ -39,10 +42,15 @@ export function overdueEvent(job: string, since: number, expectEvery: number): T
   return { type: 'failure', time: wallNow(), payload: JSON.stringify(fields) };
 }
 
-/** A target whose queue is full records the event as skipped. See `Submission.id` for `id`. */
-export function postFollowUp(tx: Transaction, target: Job, event: TriggerEvent, id?: string): Run {
+/** A target whose queue is full records the event as skipped. */
+export function postFollowUp(
+  tx: Transaction,
+  target: Job,
+  event: TriggerEvent,
+  sharedId?: SharedId,
+): Run {
   try {
-    return target.admit(tx, event, { source: 'post', id }) as Run;
+    return target.admit(tx, event, { source: 'post', sharedId }) as Run;
   } catch (error) {
     if (!(error instanceof LoopdError)) throw error;
     return target.admit(tx, event, { source: 'post', skip: error.message }) as Run;

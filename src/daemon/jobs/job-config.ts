@@ -7,6 +7,8 @@ import type { TriggerConfig } from '../triggers/trigger-kind.js';
 /** A job after loading: defaults filled in, paths absolute, durations in milliseconds. */
 export interface JobConfig extends JobSettings {
   readonly triggers: readonly TriggerConfig[];
+  /** The kinds of trigger, and `post`, whose runs go through Redis. */
+  readonly fleetWide: readonly string[];
   readonly action: ActionConfig;
   readonly guards: GuardValues;
   readonly debounce: DebounceConfig | undefined;

@@ -1,6 +1,6 @@
-import type { Run, TriggerEvent } from '../../engine/runs/run.js';
 import type { RunGate, Verdict } from '../../engine/runs/run-gate.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 import type { TriggerJob } from '../triggers/trigger-job.js';
 import type { JobPart, TriggerKind } from '../triggers/trigger-kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
@@ -30,8 +30,8 @@ export class JobParts implements RunGate {
     return this.#throughGates(events, (gate, left) => gate.screen(tx, run, left));
   }
 
-  hasSecondThoughts(events: readonly TriggerEvent[]): boolean {
-    return this.all.some(({ gate }) => gate.hasSecondThoughts(events));
+  confirm(run: Run, events: readonly TriggerEvent[], isLate: boolean): Verdict {
+    return this.#throughGates(events, (gate, left) => gate.confirm(run, left, isLate));
   }
 
   screenShared(run: Run): Verdict {

@@ -1,31 +1,29 @@
 import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
-import type { Executor } from '../../engine/runs/executor.js';
-import type { History } from '../../engine/runs/history.js';
-import type { RunQueue } from '../../engine/runs/run-queue.js';
+import type { Engine, EngineSettings } from '../../engine/engine.js';
+import type { DaemonLog } from '../log/daemon-log.js';
+import { performerOf } from '../runs/action.js';
 import type { Changes } from './changes.js';
 import { endedEvent, postFollowUp } from './follow-ups.js';
-import type { Job } from './job.js';
+import { Job } from './job.js';
 import type { FollowUpKey, JobConfig } from './job-config.js';
 import { type PlanningParts, planReload, type ReloadPlan } from './reload-plan.js';
 
-export interface JobSetParts extends PlanningParts {
-  readonly executor: Executor;
-  readonly history: History;
-  readonly queues: readonly RunQueue[];
+export interface JobsConfig extends EngineSettings {
+  readonly jobs: readonly JobConfig[];
 }
 
 /** The jobs that are running. */
 export class JobSet {
-  readonly #executor: Executor;
-  readonly #queues: readonly RunQueue[];
+  readonly #engine: Engine;
   readonly #planning: PlanningParts;
   #jobs = new Map<string, Job>();
 
-  constructor({ executor, history, queues, ...planning }: JobSetParts) {
-    this.#executor = executor;
-    this.#queues = queues;
-    this.#planning = planning;
+  /** @param ownPaths What the daemon writes to, which must not set a job off. */
+  constructor(engine: Engine, log: DaemonLog, ownPaths: readonly string[]) {
+    const { history, executor } = engine;
+    this.#engine = engine;
+    this.#planning = { log, ownPaths, newJob: (config) => new Job(config, engine, log) };
     history.ending.connect((tx, run, followUps) => {
       if (run.state !== 'succeeded' && run.state !== 'failed') return;
       const targets = this.followersOf(run.job, run.state === 'failed' ? 'onFailure' : 'onSuccess');
@@ -62,13 +60,13 @@ export class JobSet {
    * Applies all of the change or none. Triggers and actions that stay the same are not touched.
    * `beforeServing` is called once the jobs are in place, before any of their runs starts.
    */
-  async apply(configs: readonly JobConfig[], beforeServing = () => {}): Promise<Changes> {
+  async apply(config: JobsConfig, beforeServing = () => {}): Promise<Changes> {
     const before = this.#jobs;
-    const plan = await planReload(before, configs, this.#planning);
-    await Promise.all(this.#commit(plan, beforeServing));
+    const plan = await planReload(before, config.jobs, this.#planning);
+    await Promise.all(this.#commit(plan, config, beforeServing));
     for (const job of plan.removed) {
       await job.retire();
-      this.#executor.install(job.name, undefined);
+      this.#engine.executor.performers.install(job.name, undefined);
     }
     const names = plan.jobs.filter(({ differs }) => differs).map(({ job }) => job.name);
     return {
@@ -86,27 +84,25 @@ export class JobSet {
   }
 
   /** It is not async, so no event can come in the middle of it. Returns what is left to wait for. */
-  #commit({ jobs, removed, incoming, outgoing }: ReloadPlan, beforeServing: () => void): unknown[] {
+  #commit(plan: ReloadPlan, settings: EngineSettings, beforeServing: () => void): unknown[] {
+    const { jobs, removed, incoming, outgoing } = plan;
+    const [engine, { logger }] = [this.#engine, this.#planning.log];
+    const { performers } = engine.executor;
     const differing = jobs.filter(({ differs }) => differs);
     for (const { job } of differing)
       if (job.parts.all.filter((part) => part.beforeChange()).length > 0)
-        this.#executor.keepAction(job.name, job.origin);
+        performers.keep(job.name, job.origin);
     const closing = outgoing.map((trigger) => trigger.close());
     this.#jobs = new Map(jobs.map(({ job }) => [job.name, job]));
     for (const { job, triggers } of jobs) job.triggers = triggers;
     for (const { job, config, action } of differing) {
-      if (action) this.#executor.install(job.name, action);
-      this.#executor.configure(config);
+      if (action) performers.install(job.name, performerOf(action, logger, engine.attempts));
       job.configure(config);
     }
+    engine.configure(settings);
     beforeServing();
-    return [
-      ...closing,
-      ...incoming.map((trigger) => trigger.start()),
-      ...this.#queues.flatMap((queue) => [
-        ...differing.map(({ job, config }) => queue.serve(config, job.parts)),
-        ...removed.map(({ name }) => queue.retire(name)),
-      ]),
-    ];
+    for (const { job, config } of differing) engine.serve(config, job.parts);
+    for (const { name } of removed) engine.retire(name);
+    return [...closing, ...incoming.map((trigger) => trigger.start())];
   }
 }

@@ -1,34 +1,21 @@
 import { codeOf, messageOf } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
-import type { LocalQueue } from '../../engine/local/local-queue.js';
-import type { Executor } from '../../engine/runs/executor.js';
-import type { Run, TriggerEvent } from '../../engine/runs/run.js';
-import type { RunTable } from '../../engine/runs/run-table.js';
+import type { Engine } from '../../engine/engine.js';
 import type { Database } from '../../engine/store/database.js';
 import { digest } from '../../engine/store/digest.js';
 import { JobState } from '../../engine/store/job-state.js';
+import { PersistentWrites } from '../../engine/store/persistent-writes.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import { type PendingTimer, runAfter } from '../../engine/time/timers.js';
-import { Debounce } from '../../index.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { Guards, type Readings } from '../policies/guards.js';
+import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
-import type { Intake } from './intake.js';
+import { Gathering } from './gathering.js';
+import { Intake } from './intake.js';
 import type { JobConfig } from './job-config.js';
 import { JobParts } from './job-parts.js';
 import { LocalJobRuns } from './local-job-runs.js';
-
-export interface JobServices {
-  readonly database: Database;
-  readonly intake: Intake;
-  readonly log: DaemonLog;
-  readonly runs: RunTable;
-  readonly executor: Executor;
-  readonly queue: LocalQueue;
-}
-
-const RELEASE_RETRY_MS = 1000;
 
 /** Takes one job's events through its guards to the queue. */
 export class Job implements TriggerJob {
@@ -44,20 +31,24 @@ export class Job implements TriggerJob {
   readonly #intake: Intake;
   readonly #log: DaemonLog;
   readonly #guards: Guards;
-  #debounce: Debounce | undefined;
-  #releaseRetry: PendingTimer | undefined;
-  #retired = false;
+  readonly #writes: PersistentWrites;
+  readonly #gathering: Gathering;
 
   /** It has no effect until it is configured. */
-  constructor(config: JobConfig, { database, intake, log, ...queueing }: JobServices) {
+  constructor(config: JobConfig, engine: Engine, log: DaemonLog) {
     this.name = config.name;
     this.config = config;
-    this.#database = database;
-    this.#intake = intake;
+    this.#database = engine.database;
+    this.#intake = new Intake(engine);
     this.#log = log;
-    this.state = new JobState(database, config.name);
+    this.state = new JobState(engine.database, config.name);
     this.#guards = new Guards(this.state);
-    this.runs = new LocalJobRuns(config.name, () => this.#debounce !== undefined, queueing);
+    this.runs = new LocalJobRuns(config.name, () => this.config.debounce !== undefined, engine);
+    this.#writes = new PersistentWrites(engine.database, (error) => this.warn(error));
+    this.#gathering = new Gathering(this.#writes, {
+      isGathering: () => this.runs.isGathering,
+      release: (tx) => this.#intake.release(tx, this.config),
+    });
     this.parts = new JobParts(this);
   }
 
@@ -75,10 +66,7 @@ export class Job implements TriggerJob {
     this.config = config;
     this.origin = digest(JSON.stringify(config.action)).slice(0, 12);
     this.#guards.configure(config.guards);
-    this.#debounce?.cancel();
-    const { debounce } = config;
-    this.#debounce = debounce && new Debounce(debounce.quiet, { maxWait: debounce.maxWait });
-    if (this.runs.isGathering) this.#awaitQuiet();
+    this.#gathering.configure(config.debounce);
   }
 
   fire(event: TriggerEvent, submission: Submission): void {
@@ -106,7 +94,7 @@ export class Job implements TriggerJob {
     const reason = submission.skip ?? this.#guards.screen(tx, event, readings);
     if (reason) return this.#intake.skip(tx, this.config, event, reason, submission);
     const run = this.#intake.place(tx, this.config, event, submission);
-    if (run.state === 'gathering') this.#awaitQuiet();
+    if (run.state === 'gathering') this.#gathering.noteEvent(tx);
     return run;
   }
 
@@ -136,24 +124,9 @@ export class Job implements TriggerJob {
 
   /** A batch that is being gathered stays on disk. */
   async retire(): Promise<void> {
-    this.#retired = true;
-    this.#debounce?.cancel();
-    this.#releaseRetry?.cancel();
+    this.#gathering.stop();
+    this.#writes.stop();
     await Promise.all(this.parts.all.map((part) => part.stop()));
     await this.#guards.finishReading();
-  }
-
-  #awaitQuiet(): void {
-    if (this.#retired) return;
-    if (this.#debounce) this.#debounce.call(() => this.#release());
-    else this.#release();
-  }
-
-  #release(): void {
-    this.write((tx) => this.#intake.release(tx, this.config)).catch((error) => {
-      this.warn(error);
-      this.#releaseRetry?.cancel();
-      if (!this.#retired) this.#releaseRetry = runAfter(RELEASE_RETRY_MS, () => this.#release());
-    });
   }
 }

@@ -1,9 +1,11 @@
 import { LoopdError } from '../../base/errors.js';
+import type { Engine } from '../../engine/engine.js';
 import type { LocalQueue } from '../../engine/local/local-queue.js';
 import type { Executor } from '../../engine/runs/executor.js';
-import { type Run, WAITING_STATES } from '../../engine/runs/run.js';
+import { WAITING_STATES } from '../../engine/runs/run.js';
 import type { RunTable } from '../../engine/runs/run-table.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import type { Run } from '../runs/trigger-event.js';
 import type { JobRuns } from '../triggers/trigger-job.js';
 
 /** One job's view of the local queue. */
@@ -14,16 +16,12 @@ export class LocalJobRuns implements JobRuns {
   readonly #executor: Executor;
   readonly #queue: LocalQueue;
 
-  constructor(
-    name: string,
-    isDebounced: () => boolean,
-    { runs, executor, queue }: { runs: RunTable; executor: Executor; queue: LocalQueue },
-  ) {
+  constructor(name: string, isDebounced: () => boolean, { runs, executor, local }: Engine) {
     this.#name = name;
     this.#isDebounced = isDebounced;
     this.#runs = runs;
     this.#executor = executor;
-    this.#queue = queue;
+    this.#queue = local;
   }
 
   get room(): number {

@@ -1,14 +1,16 @@
-import { OncePerNTimes } from '../../index.js';
+import { Memory } from '../../engine/store/memory.js';
 import { defineGuard } from './policy-kind.js';
 
 export const everyNth = defineGuard<number>({
   key: 'everyNth',
   schema: ({ count }) => count.optional().describe('Let only every nth event through.'),
   create(n) {
-    const guard = new OncePerNTimes(n);
+    const seen = new Memory(0);
     return {
-      whySkip: () =>
-        guard.callIfDue(() => {}) === false ? `only one event in ${n} runs (everyNth)` : undefined,
+      whySkip(_event, { tx }) {
+        seen.set(tx, (seen.get(tx) + 1) % n);
+        return seen.get(tx) === 0 ? undefined : `only one event in ${n} runs (everyNth)`;
+      },
     };
   },
 });

@@ -1,7 +1,7 @@
 import { Serial } from '../../base/serial.js';
-import type { TriggerEvent } from '../../engine/runs/run.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { Guard } from './policy-kind.js';
 import { GUARD_KINDS } from './policy-kinds.js';
 
@@ -52,10 +52,11 @@ export class Guards {
   /** Returns why the event is to be skipped, if it is. */
   screen(tx: Transaction, event: TriggerEvent, readings: Readings | undefined): string | undefined {
     for (const [key, guard] of this.#guards) {
-      const reason = guard.whySkip(event, readings?.get(key));
+      const reason = guard.whySkip(event, { tx, reading: readings?.get(key) });
       if (reason) return reason;
     }
-    for (const [key, guard] of this.#guards) guard.onPassed?.(tx, event, readings?.get(key));
+    for (const [key, guard] of this.#guards)
+      guard.onPassed?.(event, { tx, reading: readings?.get(key) });
     return undefined;
   }
 

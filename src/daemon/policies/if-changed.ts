@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { fsPath } from '../../base/files/raw-names.js';
-import type { TriggerEvent } from '../../engine/runs/run.js';
+import type { TriggerEvent } from '../runs/trigger-event.js';
 import { defineGuard } from './policy-kind.js';
 
 export const ifChanged = defineGuard<true>({
@@ -12,11 +12,11 @@ export const ifChanged = defineGuard<true>({
       .describe('Skip a file, or a payload, whose content is the same as last time.'),
   create: (_value, state) => ({
     read: contentOf,
-    whySkip: ({ path = '' }, content) =>
+    whySkip: ({ path = '' }, { reading: content }) =>
       content && state.get('content', path) === content
         ? 'the content has not changed (ifChanged)'
         : undefined,
-    onPassed(tx, { path = '' }, content) {
+    onPassed({ path = '' }, { tx, reading: content }) {
       if (content) state.set(tx, 'content', path, content);
       else if (path) state.delete(tx, 'content', path);
     },

@@ -15,7 +15,7 @@ export const once = defineGuard<true | 'boot'>({
         : [() => 'ever', 'it has run before (once)'];
     return {
       whySkip: () => (state.get('once', '') === life() ? reason : undefined),
-      onPassed: (tx) => state.set(tx, 'once', '', life()),
+      onPassed: (_event, { tx }) => state.set(tx, 'once', '', life()),
     };
   },
 });

@@ -1,16 +1,26 @@
 import type { z } from 'zod';
-import type { TriggerEvent } from '../../engine/runs/run.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { Values } from '../settings/kind.js';
 
-/** Lets an event through, or has it recorded as skipped. */
+export interface Screening {
+  /** The write that takes the event in. */
+  readonly tx: Transaction;
+  /** What the guard's `read` gave. */
+  readonly reading: string | undefined;
+}
+
+/**
+ * Lets an event through, or has it recorded as skipped. It remembers things in its job's state or in
+ * a `Memory`, so that an event which the disk refuses leaves no trace.
+ */
 export interface Guard {
   /** Reads what it needs to know of an event, before the write that takes the event in. */
   read?(event: TriggerEvent): Promise<string | undefined>;
-  whySkip(event: TriggerEvent, reading: string | undefined): string | undefined;
+  whySkip(event: TriggerEvent, screening: Screening): string | undefined;
   /** Every guard has let the event through. */
-  onPassed?(tx: Transaction, event: TriggerEvent, reading: string | undefined): void;
+  onPassed?(event: TriggerEvent, screening: Screening): void;
 }
 
 /** All that the daemon knows about one guard. */

@@ -1,9 +1,11 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
-import type { EarlyEnd } from '../../engine/runs/early-end.js';
-import type { JobSettings } from '../../engine/runs/job-settings.js';
-import { type Outcome, PAYLOAD_CUT, type Run, type TriggerEvent } from '../../engine/runs/run.js';
+import type { AttemptTable } from '../../engine/runs/attempt-table.js';
+import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
+import { type Outcome, PAYLOAD_CUT } from '../../engine/runs/run.js';
+import { leaderOf } from './leftovers.js';
+import type { Run, TriggerEvent } from './trigger-event.js';
 
 /** What a handler's method is called with. */
 export interface JobEvent extends TriggerEvent {
@@ -20,36 +22,38 @@ export interface JobEvent extends TriggerEvent {
   readonly events: readonly TriggerEvent[];
 }
 
-export interface Attempt {
+export interface Attempt extends Pick<EngineAttempt, 'earlyEnd' | 'timeout' | 'startTimeout'> {
   readonly event: JobEvent;
   /** Makes a logger for the run's lines. */
   newLog(): Logger;
-  /** The action still resolves only when it is really over. */
-  readonly earlyEnd: EarlyEnd;
-  /** The job's, in milliseconds. */
-  readonly timeout: number | undefined;
-  /** An action that `waitsToStart` calls this when the work itself begins. */
-  startTimeout(): void;
   onProcess(pid: number): void;
 }
 
-export interface Action {
-  /** They can outlive a crash, so each attempt is recorded before it starts. */
-  readonly startsProcesses?: true;
-  /** An attempt may wait for its turn inside the action, and its timeout does not count that. */
-  readonly waitsToStart?: true;
-  /** Hears the settings of its job, at first and whenever the job changes. */
-  configure?(job: JobSettings): void;
+/** A performer that takes the daemon's kind of attempt. */
+export interface Action extends Omit<Performer, 'perform'> {
   perform(attempt: Attempt): Promise<Outcome>;
-  /** Called when no attempt is running. */
-  close(): Promise<void>;
+}
+
+export function performerOf(action: Action, log: Logger, attempts: AttemptTable): Performer {
+  return {
+    startsProcesses: action.startsProcesses,
+    waitsToStart: action.waitsToStart,
+    configure: (job) => action.configure?.(job),
+    close: () => action.close(),
+    perform: ({ run, events, earlyEnd, timeout, startTimeout }) =>
+      action.perform({
+        event: jobEvent(run, events),
+        earlyEnd,
+        timeout,
+        startTimeout,
+        newLog: () => log.child({ job: run.job, run: run.id }),
+        onProcess: (pid) => attempts.noteLeader(run, () => leaderOf(pid)),
+      }),
+  };
 }
 
 /** Throws rather than let an action take part of a payload for the whole. */
-export function jobEvent(
-  { job, id, attempt, event }: Run,
-  events: readonly TriggerEvent[],
-): JobEvent {
+function jobEvent({ job, id, attempt, event }: Run, events: readonly TriggerEvent[]): JobEvent {
   const last = events.at(-1) ?? event;
   if (last.payloadCut) throw new Error(PAYLOAD_CUT);
   const { path } = last;

@@ -1,4 +1,4 @@
-import type { AttemptRecord, AttemptTable } from '../../engine/runs/attempt-table.js';
+import type { AttemptRecord, AttemptTable, Leader } from '../../engine/runs/attempt-table.js';
 import type { Database } from '../../engine/store/database.js';
 import { DEFAULT_GRACE_MS, ProcessGroup } from '../os/process-group.js';
 import {
@@ -18,6 +18,11 @@ export interface LeftoverRule {
 
 interface Candidate extends ProcessFacts {
   readonly environment: readonly string[];
+}
+
+/** The pid of a leader that has exited is still the number of its session. */
+export function leaderOf(pid: number): Leader {
+  return { pid, started: findProcess(pid)?.started ?? '', boot: bootId() };
 }
 
 /** Ends the commands that an earlier daemon left running, and resolves with how many there were. */

@@ -1,11 +1,20 @@
 import type { Logger } from 'pino';
 import { wallNow } from '../../base/clock.js';
 import { formatDuration } from '../../base/text/units.js';
-import { describeEvent, durationOf, type Run } from '../../engine/runs/run.js';
+import type { Engine } from '../../engine/engine.js';
+import { durationOf } from '../../engine/runs/run.js';
+import { describeEvent } from './run-words.js';
+import type { Run } from './trigger-event.js';
 
 const LEVELS = { succeeded: 'info', skipped: 'info', cancelled: 'warn', failed: 'error' } as const;
 
-export function logAttemptStarted(logger: Logger, run: Run): void {
+export function logRuns({ executor, history }: Engine, logger: Logger): void {
+  executor.started.connect((run) => logAttemptStarted(logger, run));
+  for (const signal of [history.ended, history.willRetry])
+    signal.connect((run) => logAttemptEnded(logger, run));
+}
+
+function logAttemptStarted(logger: Logger, run: Run): void {
   const again = run.attempt > 1 ? `, attempt ${run.attempt}` : '';
   logger.info(
     { job: run.job, run: run.id, path: run.event.path },
@@ -14,7 +23,7 @@ export function logAttemptStarted(logger: Logger, run: Run): void {
 }
 
 /** @param run As it is afterwards: ended, or waiting for another attempt. */
-export function logAttemptEnded(logger: Logger, run: Run): void {
+function logAttemptEnded(logger: Logger, run: Run): void {
   const { job, id, state, reason, result, exitCode, attempt } = run;
   const ms = durationOf(run);
   const fields = { job, run: id, state, exitCode, ms };

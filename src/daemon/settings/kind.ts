@@ -22,6 +22,14 @@ export interface Spelling {
   readonly untrimmed?: readonly string[];
 }
 
+/** Keys, at any depth, under which any value may be a secret. */
+export interface SecretKeys {
+  /** Of the config file. An error there does not show the value. */
+  readonly written?: readonly string[];
+  /** Of what the kind resolves that to. Its text is masked when the job's config is shown. */
+  readonly resolved?: readonly string[];
+}
+
 /** Where the daemon takes HTTP requests. */
 export interface ListenAddress {
   readonly host: string;
@@ -51,6 +59,7 @@ export interface KindWithKeys<Shape extends z.ZodRawShape = z.ZodRawShape> {
   /** That key, and any that modify it. Two kinds may share one of those. */
   schema(values: Values): Shape;
   readonly spelling?: Spelling;
+  readonly secretKeys?: SecretKeys;
   /** Whether a default for one of its keys suits a job, as that is written. Otherwise all do. */
   takesDefault?(key: string, job: Readonly<Record<string, unknown>>): boolean;
 }

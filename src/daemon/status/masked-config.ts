@@ -1,21 +1,20 @@
 // A job's config as it may be shown. Whatever could be a secret is masked, even if it is none.
 
+import { actionKindOf } from '../actions/action-kinds.js';
 import type { JobConfig } from '../jobs/job-config.js';
-import { readEnvFile } from '../settings/env-file.js';
+import type { KindWithKeys } from '../settings/kind.js';
+import { triggerKindOf } from '../triggers/trigger-kinds.js';
 
 const MASK = '***';
-/** All the text under these keys is masked. The names inside them are not. */
-const SECRET_KEYS = new Set(['secrets', 'env', 'headers', 'json', 'body', 'stdin']);
 const SECRET_VARIABLE = /SECRET|TOKEN|PASS|KEY|CREDENTIAL|AUTH(?!OR(?!I))|DSN|HOOK|URL/i;
 const URL_PATTERN = /\b([a-z][a-z\d+.-]*:\/\/)(?:[^\s/'"]*@)?([^\s/?#'"]+)([/?#][^\s'"]*)?/gi;
 const SHORTEST_SECRET = 4;
 
-interface ActionSettings {
-  readonly secrets?: string[];
-  readonly env?: object;
-  readonly envFiles?: string[];
-  /** It only follows from the policies. */
-  readonly batches?: boolean;
+interface Secrets {
+  /** All the text under these keys is masked. The names inside them are not. */
+  readonly keys: readonly string[];
+  /** These are masked wherever they are. */
+  readonly values: readonly string[];
 }
 
 export function maskedConfig(job: JobConfig): Record<string, unknown> {
@@ -23,27 +22,23 @@ export function maskedConfig(job: JobConfig): Record<string, unknown> {
     name: _name,
     schedules: _schedules,
     fleetWide: _fleetWide,
+    isShared: _isShared,
     guards,
     triggers,
     action,
     ...policies
   } = job;
-  // An action's `secrets` are the names of variables, where a webhook's are values.
-  const { secrets: names = [], batches: _batches, ...settings } = action as ActionSettings;
-  const values = secretValues(
-    [process.env, settings.env ?? {}, ...(settings.envFiles ?? []).map(variablesIn)],
-    names,
-  );
-  const shown = mask({ triggers, action: settings, ...guards, ...policies }, false, values);
-  return { ...(shown as object), ...(names.length > 0 && { secrets: names }) };
-}
-
-function variablesIn(file: string): object {
-  try {
-    return readEnvFile(file, process.env);
-  } catch {
-    return {}; // Its runs say why.
-  }
+  const kind = actionKindOf(action);
+  const { secrets: names = [], ...settings } = kind.shown?.(action) ?? action;
+  const values = secretValues([process.env, ...(kind.variables?.(action) ?? [])], names);
+  const masked = (config: object, { secretKeys }: Pick<KindWithKeys, 'secretKeys'> = {}) =>
+    mask(config, false, { keys: secretKeys?.resolved ?? [], values }) as object;
+  return {
+    triggers: triggers.map((trigger) => masked(trigger, triggerKindOf(trigger))),
+    action: masked(settings, kind),
+    ...masked({ ...guards, ...policies }),
+    ...(names.length > 0 && { secrets: names }),
+  };
 }
 
 /** The longest first, since one may hold another. */
@@ -57,12 +52,12 @@ function secretValues(sources: readonly object[], names: readonly string[]): str
     .sort((a, b) => b.length - a.length);
 }
 
-function mask(value: unknown, isSecret: boolean, values: readonly string[]): unknown {
-  if (Array.isArray(value)) return value.map((item) => mask(item, isSecret, values));
+function mask(value: unknown, isSecret: boolean, secrets: Secrets): unknown {
+  if (Array.isArray(value)) return value.map((item) => mask(item, isSecret, secrets));
   if (typeof value === 'object' && value !== null) {
     const maskField = ([key, inner]: [string, unknown]) => [
       key,
-      mask(inner, isSecret || SECRET_KEYS.has(key), values),
+      mask(inner, isSecret || secrets.keys.includes(key), secrets),
     ];
     return Object.fromEntries(Object.entries(value).map(maskField));
   }
@@ -73,5 +68,5 @@ function mask(value: unknown, isSecret: boolean, values: readonly string[]): unk
     URL_PATTERN,
     (_, scheme, host, rest) => `${scheme}${host}${rest ? `/${MASK}` : ''}`,
   );
-  return values.reduce((text, secret) => text.replaceAll(secret, MASK), hostsOnly);
+  return secrets.values.reduce((text, secret) => text.replaceAll(secret, MASK), hostsOnly);
 }

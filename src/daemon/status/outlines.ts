@@ -1,9 +1,40 @@
 import { wallNow } from '../../base/clock.js';
-import { ENDED_STATES, type Run } from '../../engine/runs/run.js';
+import type { Engine } from '../../engine/engine.js';
+import type { RunState } from '../../engine/runs/run.js';
+import { ENDED_STATES } from '../../engine/runs/run.js';
 import type { Job } from '../jobs/job.js';
+import type { Run } from '../runs/trigger-event.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
-import type { JobOutline, OutlineQuery } from './job-outline.js';
-import type { Reports } from './reports.js';
+
+export interface OutlineQuery {
+  /** Up to 100. */
+  readonly jobs: readonly string[];
+  /** How many runs of each. Default 20; at most 500. */
+  readonly limit?: number | undefined;
+  /** Leaves out the runs that are still running. */
+  readonly ended?: boolean | undefined;
+  /** Asks for the times to come up to this one. */
+  readonly until?: number | undefined;
+}
+
+export interface RunOutline {
+  readonly id: string;
+  readonly state: RunState;
+  readonly at: number;
+  readonly startedAt?: number | undefined;
+}
+
+/** What it takes to draw a job. */
+export interface JobOutline {
+  readonly job: string;
+  /** Those that are running or have ended, the latest first. */
+  readonly runs: readonly RunOutline[];
+  /** It has earlier ones too. */
+  readonly moreRuns?: boolean;
+  /** When its schedules and delayed runs are due. */
+  readonly times: readonly number[];
+  readonly moreTimes?: boolean;
+}
 
 const MAX_TIMES = 150;
 
@@ -12,18 +43,18 @@ export async function outlineOf(
   name: string,
   job: Job | undefined,
   { limit = 20, ended, until }: OutlineQuery,
-  reports: Reports,
+  engine: Engine,
 ): Promise<JobOutline> {
   const jobs = [name];
   const states = ended ? ENDED_STATES : ([...ENDED_STATES, 'running'] as const);
-  const listed = await reports.history({ jobs, states, limit: limit + 1 });
+  const listed = await engine.list({ jobs, states, limit: limit + 1 });
   const runs = listed
     .slice(0, limit)
     .map(({ id, state, at, startedAt }) => ({ id, state, at, startedAt }));
   const moreRuns = listed.length > limit || listed.at(-1)?.moreOmitted === true;
   if (until === undefined) return { job: name, runs, moreRuns, times: [] };
 
-  const delayed = await reports.history({
+  const delayed = await engine.list({
     jobs,
     states: ['delayed'],
     limit: MAX_TIMES,

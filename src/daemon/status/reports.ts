@@ -1,80 +1,75 @@
 import { Serial } from '../../base/serial.js';
-import type { HandoverTable } from '../../engine/local/handover-table.js';
-import type { Executor } from '../../engine/runs/executor.js';
-import { type ListedRun, Listing, type RunQuery } from '../../engine/runs/listing.js';
-import { type Run, type RunState, WAITING_STATES } from '../../engine/runs/run.js';
+import type { Engine } from '../../engine/engine.js';
+import type { Obstacle } from '../../engine/runs/obstacle.js';
+import type { EndedState } from '../../engine/runs/run.js';
+import { type RunState, WAITING_STATES } from '../../engine/runs/run.js';
 import { latestFirst } from '../../engine/runs/run-order.js';
-import { noSuchRun, type QueueSummary, type RunQueue } from '../../engine/runs/run-queue.js';
-import type { RunTable } from '../../engine/runs/run-table.js';
-import { shareThread } from '../../engine/time/share-thread.js';
+import type { QueueSummary } from '../../engine/runs/run-queue.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { Job } from '../jobs/job.js';
+import type { JobConfig } from '../jobs/job-config.js';
 import type { JobSet } from '../jobs/job-set.js';
-import { describeTrigger } from '../triggers/trigger-kinds.js';
-import type { JobStatus } from './job-status.js';
+import type { Run } from '../runs/trigger-event.js';
+import { describeTrigger, triggerInWords } from '../triggers/trigger-kinds.js';
+import type { FilesStatus } from '../triggers/watch/files/files-status.js';
 
-export interface ReportParts {
-  readonly runs: RunTable;
-  readonly jobs: JobSet;
-  readonly queues: readonly [local: RunQueue, ...shared: RunQueue[]];
-  /** With `queue.redis`. */
-  readonly handovers: HandoverTable | undefined;
-  readonly executor: Executor;
-  readonly alarms: OverdueAlarms;
+export interface JobStatus {
+  readonly name: string;
+  readonly triggers: readonly string[];
+  /** The same, as a person would say them. An earlier daemon does not give this. */
+  readonly triggersInWords?: readonly string[] | undefined;
+  readonly paused: boolean;
+  /** It is not in the config, and has runs waiting. */
+  readonly removed: boolean;
+  readonly queued: number;
+  readonly delayed: number;
+  readonly running: number;
+  /** Why its queued runs do not start on this machine, unless that is a pause. */
+  readonly waitingFor?: Obstacle | undefined;
+  /** How its runs on this machine have ended. */
+  readonly totals: Readonly<Record<EndedState, number>>;
+  /** In milliseconds. */
+  readonly duration?: { readonly mean: number; readonly max: number } | undefined;
+  /** The run that ended last. */
+  readonly last?: Run | undefined;
+  /** On this machine or, for a job with `expectEvery`, on any machine of the fleet. */
+  readonly lastSuccessAt?: number | undefined;
+  /** The id of its last failed run, if none has succeeded since. */
+  readonly failing?: string | undefined;
+  /** For a job with `expectEvery`: whether it has gone that long without a success. */
+  readonly overdue?: boolean | undefined;
+  /** When a schedule or a delayed run is next due. */
+  readonly next?: number | undefined;
+  /** For a job that watches files. */
+  readonly files?: FilesStatus | undefined;
 }
 
-/** What the queues hold, taken together. */
+/** The status of each job, from both queues and from its triggers. */
 export class Reports {
-  readonly #runs: RunTable;
+  readonly #engine: Engine;
   readonly #jobs: JobSet;
-  readonly #queues: ReportParts['queues'];
-  readonly #handovers: HandoverTable | undefined;
-  readonly #executor: Executor;
   readonly #alarms: OverdueAlarms;
+  readonly #folder: string;
+  readonly #words = new WeakMap<JobConfig, string[]>();
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  constructor({ runs, jobs, queues, handovers, executor, alarms }: ReportParts) {
-    this.#runs = runs;
+  /** @param folder That of the config. */
+  constructor(engine: Engine, jobs: JobSet, alarms: OverdueAlarms, folder: string) {
+    this.#folder = folder;
+    this.#engine = engine;
     this.#jobs = jobs;
-    this.#queues = queues;
-    this.#handovers = handovers;
-    this.#executor = executor;
     this.#alarms = alarms;
   }
 
   /** The config's jobs, then those that have left it and have runs stored. */
   jobNames(): string[] {
     return [
-      ...new Set([...this.#jobs.all.map(({ config }) => config.name), ...this.#runs.jobNames()]),
+      ...new Set([
+        ...this.#jobs.all.map(({ config }) => config.name),
+        ...this.#engine.runs.jobNames(),
+      ]),
     ];
-  }
-
-  /** A run that is in both queues counts as it is in Redis, as in `history`. */
-  async locate(id: string): Promise<[RunQueue, Run]> {
-    const [local, redis] = this.#queues;
-    // The local queue comes first, as a run on its way to Redis leaves it only once it is there.
-    const onDisk = await local.find(id);
-    if (redis && (!onDisk || this.#handovers?.mayBeInRedis(onDisk))) {
-      // While Redis cannot say, the record on disk is all that is known.
-      const shared = await redis
-        .find(id)
-        .catch((error) => (onDisk ? undefined : Promise.reject(error)));
-      if (shared) return [redis, shared];
-    }
-    if (!onDisk) throw noSuchRun(id);
-    return [local, onDisk];
-  }
-
-  async history(query: RunQuery): Promise<ListedRun[]> {
-    const listing = new Listing(query.limit);
-    for (const queue of this.#queues) {
-      for (const run of await queue.list(query)) {
-        listing.add(run);
-        await shareThread();
-      }
-    }
-    return listing.runs();
   }
 
   /** All who ask while the statuses are being read share the next reading. */
@@ -97,12 +92,12 @@ export class Reports {
   glance(): Promise<Map<string, string>> {
     return this.#statusReadings.run(async () => {
       const jobs = this.#jobs.all;
-      const [, ...shared] = this.#queues;
+      const [, ...shared] = this.#engine.queues;
       const names = jobs.map(({ name }) => name);
       const elsewhere = await Promise.all(shared.map((queue) => queue.summaries(names)));
       const factsOf = ({ name, nextTime, parts }: Job, i: number) => [
         nextTime,
-        this.#runs.job(name).paused,
+        this.#engine.runs.job(name).paused,
         this.#alarms.isOverdue(name),
         parts.all.map((part) => part.status()),
         elsewhere.map((summaries) => summaries[i]),
@@ -115,7 +110,7 @@ export class Reports {
     const refreshed = this.#alarms.refresh();
     const byQueue: QueueSummary[][] = [];
     // In this order, a run on its way to Redis may be counted twice, and is never missed.
-    for (const queue of this.#queues) byQueue.push(await queue.summaries(names));
+    for (const queue of this.#engine.queues) byQueue.push(await queue.summaries(names));
     await refreshed;
     return names.map((name, i) =>
       this.#statusOf(
@@ -125,8 +120,15 @@ export class Reports {
     );
   }
 
+  #inWords(job: JobConfig): string[] {
+    const words =
+      this.#words.get(job) ?? job.triggers.map((each) => triggerInWords(each, this.#folder));
+    this.#words.set(job, words);
+    return words;
+  }
+
   #statusOf(name: string, summaries: readonly QueueSummary[]): JobStatus {
-    const { totals, duration } = this.#runs.job(name);
+    const { totals, duration } = this.#engine.runs.job(name);
     const job = this.#jobs.find(name);
     const count = (...states: RunState[]) =>
       summaries
@@ -140,7 +142,7 @@ export class Reports {
     // For a job that is paused fleet-wide, Redis knows first.
     const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
     const isWaiting = job && !isPaused && count('queued') > 0;
-    const lastSuccessAt = this.#runs.succeededAt(name);
+    const lastSuccessAt = this.#engine.runs.succeededAt(name);
     const [failure] = summaries.flatMap((each) => each.lastFailure ?? []).sort(latestFirst);
     const succeededAt = Math.max(
       lastSuccessAt ?? 0,
@@ -149,12 +151,13 @@ export class Reports {
     return {
       name,
       triggers: job?.config.triggers.map(describeTrigger) ?? [],
+      triggersInWords: job ? this.#inWords(job.config) : [],
       paused: isPaused,
       removed: !job,
       queued: count(...WAITING_STATES) - count('delayed'),
       delayed: count('delayed'),
       running: count('running'),
-      waitingFor: isWaiting ? this.#executor.obstacleFor(job.config) : undefined,
+      waitingFor: isWaiting ? this.#engine.executor.obstacleFor(job.config) : undefined,
       totals: { succeeded: 0, failed: 0, skipped: 0, cancelled: 0, ...totals },
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,

@@ -9,6 +9,7 @@ export const after = defineTrigger({
   }),
   resolve: ({ after }) => after.map((ms) => ({ kind: 'after', ms })),
   describe: ({ ms }) => formatDuration(ms),
+  inWords: ({ ms }) => `${formatDuration(ms)} after the daemon starts`,
   fleetWide: 'never',
   prepare: ({ ms }, { job }) => armedAtStart(() => armInterval(job, 'after', ms, 1)),
   times: ({ ms }, now) => [now + ms],

@@ -1,6 +1,5 @@
 import { wallNow } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
-import { MISSED } from '../../engine/runs/run.js';
 import { digest } from '../../engine/store/digest.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { runAt } from '../../engine/time/timers.js';
@@ -9,6 +8,8 @@ import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';
 import { type ArmedTrigger, armedAtStart, defineTrigger } from './trigger-kind.js';
+
+const MISSED = 'the daemon was not running at its time (catchUp would run it late)';
 
 export const at = defineTrigger({
   key: 'at',
@@ -38,6 +39,12 @@ export const at = defineTrigger({
       }
     }),
   describe: (config) => new Date(config.date).toISOString() + describeJitter(config),
+  inWords(config) {
+    const date = new Date(config.date)
+      .toISOString()
+      .replace(/T([\d:]+?)(:00)?\.\d+Z/, ' at $1 UTC');
+    return `Once, on ${date}${describeJitter(config)}`;
+  },
   fleetWide: 'always',
   prepare: ({ date, delay = 0, catchUp }, { job }) =>
     armedAtStart(() => armDate(job, date, date + delay, catchUp)),
@@ -52,9 +59,10 @@ function armDate(job: TriggerJob, date: number, due: number, catchUp: boolean): 
     return true;
   };
   const id = `at-${date}-${digest(job.name).slice(0, 8)}`;
+  const sharedId = { id, rememberedFor: 'ever' } as const;
   const skip = due < wallNow() && !catchUp ? MISSED : undefined;
   const timer = runAt(due, () =>
-    job.fire({ type: 'at', time: due }, { source: 'at', id, remember, skip }),
+    job.fire({ type: 'at', time: due }, { source: 'at', sharedId, isDate: true, remember, skip }),
   );
   return { next: () => (due > wallNow() ? due : undefined), close: () => timer.cancel() };
 }

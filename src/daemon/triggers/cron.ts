@@ -7,10 +7,11 @@ import { type PendingTimer, runAt } from '../../engine/time/timers.js';
 import type { Subscription } from '../../index.js';
 import { checkCron } from './cron-expression.js';
 import { cronWarnings } from './cron-warnings.js';
+import { cronInWords } from './cron-words.js';
 import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';
 import { catchUpKey, timezoneKey } from './shared-keys.js';
 import type { TriggerJob } from './trigger-job.js';
-import { type ArmedTrigger, armedAtStart, defineTrigger } from './trigger-kind.js';
+import { defineTrigger, type Trigger } from './trigger-kind.js';
 
 interface CronConfig extends Jittered {
   readonly kind: 'cron';
@@ -39,8 +40,10 @@ export const cron = defineTrigger({
       return { kind: 'cron', expression, timezone, catchUp, ...resolveJitter(jitter, source) };
     }),
   describe: (config) => describe(config) + describeJitter(config),
+  inWords: (config) =>
+    describe({ ...config, expression: cronInWords(config.expression) }) + describeJitter(config),
   fleetWide: 'always',
-  prepare: (config, { job }) => armedAtStart(() => new ArmedCron(config, job)),
+  prepare: (config, { job }) => new CronTrigger(config, job),
   *times({ expression, timezone, delay = 0 }, now) {
     const slotAfter = cronSchedule(expression, timezone);
     for (let slot = slotAfter(now - delay); slot !== undefined; slot = slotAfter(slot))
@@ -62,41 +65,44 @@ function describe({ expression, timezone }: CronConfig): string {
  * Fires each slot once. However many slots a sleep, a step or a downtime passes over, they count as
  * one. Slots are reckoned and remembered without the jitter, so that a change to it repeats none.
  */
-class ArmedCron implements ArmedTrigger {
+class CronTrigger implements Trigger {
+  readonly #config: CronConfig;
   readonly #job: TriggerJob;
   readonly #subject: string;
   readonly #slotAfter: (time: number) => number | undefined;
   readonly #delay: number;
-  readonly #steps: Subscription;
+  #steps: Subscription | undefined;
   #slot: number | undefined;
   #event: PendingTimer | undefined;
+  /** The clock has been set back, so slots that are accounted for come round again. */
+  #mayRepeat = false;
+  #isClosed = false;
 
   constructor(config: CronConfig, job: TriggerJob) {
+    this.#config = config;
     this.#job = job;
     this.#subject = `cron ${describe(config)}`;
     this.#slotAfter = cronSchedule(config.expression, config.timezone);
     this.#delay = config.delay ?? 0;
-    const now = this.#now();
-    const lastDelay = this.#replaceDelay();
-    const coveredUntil = job.state.get<number>('slot', this.#subject);
-    const missed = coveredUntil === undefined ? undefined : this.#slotAfter(coveredUntil);
-    if (missed !== undefined && missed <= now) {
-      // A slot that was still waiting out a longer delay has not been missed.
-      const runs = config.catchUp || missed + lastDelay > wallNow();
-      this.#fire(missed, runs);
-    } else if (coveredUntil === undefined)
-      job.write((tx) => this.#cover(tx, now)).catch((error) => job.warn(error));
-    // A clock that went back a little while we were down must not bring a slot round again.
-    this.#plan(
-      coveredUntil !== undefined && coveredUntil - wallNow() < CORRECTION_MS
-        ? Math.max(coveredUntil, now)
-        : now,
-    );
+  }
 
-    const keepsPace = /^(@hourly|\*|\S+ \*|\S+ \S+ \*( \S+){3}$)/i.test(config.expression);
-    this.#steps = onClockSetBack(
-      (ms) => (keepsPace || ms >= CORRECTION_MS) && this.#plan(this.#now()),
-    );
+  /** It reads its marks in a write, since the trigger that it replaces may have one on its way. */
+  async start(): Promise<void> {
+    const [job, startedAt] = [this.#job, wallNow()];
+    const read = () => ({
+      coveredUntil: this.#coveredUntil(),
+      lastDelay: job.state.get<number>('jitter', this.#subject) ?? 0,
+    });
+    const marks = await job
+      .write((tx) => {
+        const found = read();
+        if (found.coveredUntil === undefined) this.#cover(tx, startedAt - this.#delay);
+        if (found.lastDelay !== this.#delay)
+          job.state.set(tx, 'jitter', this.#subject, this.#delay);
+        return found;
+      })
+      .catch((error) => job.warn(error));
+    if (!this.#isClosed) this.#arm(startedAt, marks ?? read());
   }
 
   next(): number | undefined {
@@ -104,8 +110,9 @@ class ArmedCron implements ArmedTrigger {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#event?.cancel();
-    this.#steps.close();
+    this.#steps?.close();
   }
 
   /** The slots up to this time are due. */
@@ -113,15 +120,25 @@ class ArmedCron implements ArmedTrigger {
     return wallNow() - this.#delay;
   }
 
-  /** Stores the delay, and returns the one that the schedule had before. */
-  #replaceDelay(): number {
-    const job = this.#job;
-    const last = job.state.get<number>('jitter', this.#subject) ?? 0;
-    if (last !== this.#delay)
-      job
-        .write((tx) => job.state.set(tx, 'jitter', this.#subject, this.#delay))
-        .catch((error) => job.warn(error));
-    return last;
+  #arm(startedAt: number, marks: { coveredUntil: number | undefined; lastDelay: number }): void {
+    const { coveredUntil = startedAt - this.#delay, lastDelay } = marks;
+    const missed = this.#slotAfter(coveredUntil);
+    // A clock that went back a little while we were down must not bring a slot round again.
+    this.#mayRepeat = coveredUntil - startedAt >= CORRECTION_MS;
+    let after = this.#mayRepeat ? this.#now() : coveredUntil;
+    if (missed !== undefined && missed <= startedAt - this.#delay) {
+      after = Math.max(missed, startedAt - this.#delay);
+      // A slot that was still waiting out a longer delay has not been missed.
+      this.#fire(missed, after, this.#config.catchUp || missed + lastDelay > startedAt);
+    }
+    this.#plan(after);
+
+    const keepsPace = /^(@hourly|\*|\S+ \*|\S+ \S+ \*( \S+){3}$)/i.test(this.#config.expression);
+    this.#steps = onClockSetBack((ms) => {
+      if (!keepsPace && ms < CORRECTION_MS) return;
+      this.#mayRepeat = true;
+      this.#plan(this.#now());
+    });
   }
 
   #plan(after: number): void {
@@ -130,13 +147,14 @@ class ArmedCron implements ArmedTrigger {
     this.#event?.cancel();
     if (slot === undefined) return;
     this.#event = runAt(slot + this.#delay, () => {
-      this.#fire(slot, true);
-      this.#plan(Math.max(slot, this.#now()));
+      const until = Math.max(slot, this.#now());
+      this.#fire(slot, until, true);
+      this.#plan(until);
     });
   }
 
-  #fire(slot: number, runs: boolean): void {
-    const [until, delay] = [Math.max(slot, this.#now()), this.#delay];
+  #fire(slot: number, until: number, runs: boolean): void {
+    const [delay, mayRepeat] = [this.#delay, this.#mayRepeat];
     // Slots are at least a second apart.
     const passed =
       !runs || until - slot >= 1000
@@ -145,14 +163,19 @@ class ArmedCron implements ArmedTrigger {
     const skip = passed && !runs ? missedSlots('the daemon was not running', passed) : undefined;
     if (runs && passed && passed.count > 1)
       this.#job.info(`one late run stands for ${passed.words}`);
-    this.#job.fire(
-      { type: 'cron', time: slot + this.#delay },
-      { source: 'cron', skip, remember: (tx) => this.#cover(tx, until) },
-    );
+    const remember = (tx: Transaction) => {
+      const isNew = mayRepeat || slot > (this.#coveredUntil() ?? -Infinity);
+      if (isNew) this.#cover(tx, until);
+      return isNew;
+    };
+    this.#job.fire({ type: 'cron', time: slot + delay }, { source: 'cron', skip, remember });
   }
 
-  #cover(tx: Transaction, until: number): true {
+  #coveredUntil(): number | undefined {
+    return this.#job.state.get<number>('slot', this.#subject);
+  }
+
+  #cover(tx: Transaction, until: number): void {
     this.#job.state.set(tx, 'slot', this.#subject, until);
-    return true;
   }
 }

@@ -1,7 +1,13 @@
 import { formatDuration } from '../../base/text/units.js';
 import { armInterval } from './interval.js';
-import { describeJitter, jitterKey, resolveJitter } from './jitter.js';
+import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';
 import { armedAtStart, defineTrigger } from './trigger-kind.js';
+
+interface EveryConfig extends Jittered {
+  readonly kind: 'every';
+  readonly ms: number;
+  readonly times: number | undefined;
+}
 
 export const every = defineTrigger({
   key: 'every',
@@ -15,14 +21,16 @@ export const every = defineTrigger({
   }),
   // A delay of more than the interval would spread nothing further, and only put off the start.
   resolve: ({ every, times, jitter = 0 }, source) =>
-    every.map((ms) => ({
-      kind: 'every',
-      ms,
-      times,
-      ...resolveJitter(Math.min(jitter, ms), source),
-    })),
-  describe: ({ ms, times, ...jitter }) =>
-    `${formatDuration(ms)}${times ? ` (${times} times)` : ''}${describeJitter(jitter)}`,
+    every.map(
+      (ms): EveryConfig => ({
+        kind: 'every',
+        ms,
+        times,
+        ...resolveJitter(Math.min(jitter, ms), source),
+      }),
+    ),
+  describe,
+  inWords: (config) => `Every ${describe(config)}`,
   fleetWide: 'always',
   prepare: ({ ms, times, delay }, { job }) =>
     armedAtStart(() => armInterval(job, 'every', ms, times, delay)),
@@ -34,3 +42,7 @@ export const every = defineTrigger({
     repeat: { ms, times, ...(delay && { delay }) },
   }),
 });
+
+function describe({ ms, times, ...jitter }: EveryConfig): string {
+  return `${formatDuration(ms)}${times ? ` (${times} times)` : ''}${describeJitter(jitter)}`;
+}

@@ -26,6 +26,7 @@ export const signal = defineTrigger({
   }),
   resolve: ({ signal }) => signal.map((name) => ({ kind: 'signal', signal: name })),
   describe: ({ signal }) => signal,
+  inWords: ({ signal }) => `On the signal ${signal}`,
   fleetWide: 'if shared',
   prepare: ({ signal }, { job }) => armedAtStart(() => armSignal(job, signal)),
 });

@@ -1,8 +1,12 @@
 // What a trigger may use of its job.
 
-import type { Run, TriggerEvent } from '../../engine/runs/run.js';
+import type { Due } from '../../engine/runs/run.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import type { Run, TriggerEvent } from '../runs/trigger-event.js';
+
+/** Earlier releases know these ids by their start, which is `at-` for `ever`, and otherwise `once-`. */
+export type SharedId = Required<Pick<Run, 'id' | 'rememberedFor'>>;
 
 export interface Submission {
   /** The kind of trigger that it came from, or `post`. */
@@ -11,13 +15,15 @@ export interface Submission {
   readonly remember?: ((tx: Transaction) => boolean) | undefined;
   /** Records the event as skipped for this reason. */
   readonly skip?: string | undefined;
-  /** A date before which it must not run. */
-  readonly due?: number | undefined;
+  /** It must not run before this. */
+  readonly due?: Due | undefined;
+  /** For a run that several daemons of a fleet may make, so that they all make the same one. */
+  readonly sharedId?: SharedId | undefined;
   /**
-   * For a run that several daemons of a fleet may make, so that they all make the same one. Redis
-   * takes an id that starts with `once-` only once in 30 days.
+   * The event is for the date in its `time`. A fleet goes by its own clock for that, and takes a `skip`
+   * to mean that this daemon has missed the date, which another may not have.
    */
-  readonly id?: string | undefined;
+  readonly isDate?: boolean | undefined;
   /** See `Run.origin`. */
   readonly origin?: string | undefined;
   /** A waiting run, which takes this event in the place of its own. */

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Schedule } from '../../engine/runs/job-settings.js';
-import type { TriggerEvent } from '../../engine/runs/run.js';
 import type { RunGate } from '../../engine/runs/run-gate.js';
+import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { TriggerJob } from './trigger-job.js';
 
@@ -21,6 +21,8 @@ export interface TriggerKind<
   resolve(job: Parsed<Shape>, source: JobSource): Config[];
   /** For `check` and `status`. It follows the key. */
   describe(config: Config): string;
+  /** For the web page, which otherwise shows the key and the description. `near` shortens a path. */
+  inWords?(config: Config, near: (path: string) => string): string;
   /** With `queue.redis`, when its runs go through Redis. */
   readonly fleetWide: 'always' | 'if shared' | 'never';
   /** Does all that can fail or take long, and has no effect on the job. */
@@ -31,7 +33,7 @@ export interface TriggerKind<
   /** The zone to show those times in. */
   timezone?(config: Config): string | undefined;
   /** For one that repeats. Redis then fires it for a fleet, and a busy job skips its events. */
-  schedule?(config: Config): Omit<Schedule, 'trigger'>;
+  schedule?(config: Config): Pick<Schedule, 'catchUp' | 'repeat'>;
   /**
    * What no two triggers of this kind can both listen on. Triggers that listen are prepared one at a
    * time, so that each can share a port that one of the `others` has opened.

@@ -31,3 +31,10 @@ export function triggerKindOf({ kind }: TriggerConfig): TriggerKind {
 export function describeTrigger(config: TriggerConfig): string {
   return `${config.kind} ${triggerKindOf(config).describe(config)}`;
 }
+
+/** Paths in the config's folder are written as the config would. */
+export function triggerInWords(config: TriggerConfig, folder: string): string {
+  const near = (path: string) =>
+    path.startsWith(`${folder}/`) ? `.${path.slice(folder.length)}` : path;
+  return triggerKindOf(config).inWords?.(config, near) ?? describeTrigger(config);
+}

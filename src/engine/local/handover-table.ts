@@ -1,6 +1,6 @@
 import { now } from '../../base/clock.js';
 import { Signal } from '../../index.js';
-import { hasSharedId, type Run } from '../runs/run.js';
+import type { Run } from '../runs/run.js';
 import type { Database } from '../store/database.js';
 import { JobState } from '../store/job-state.js';
 import type { Transaction } from '../store/transaction.js';
@@ -33,8 +33,9 @@ export class HandoverTable {
 
   /** Whether Redis may have this run too, from this daemon or from another. */
   mayBeInRedis(run: Run): boolean {
-    if (run.state === 'forwarding') return hasSharedId(run) || this.holds(run);
-    return run.state === 'cancelled' && run.attempt === 0 && hasSharedId(run);
+    const hasSharedId = run.rememberedFor !== undefined;
+    if (run.state === 'forwarding') return hasSharedId || this.holds(run);
+    return run.state === 'cancelled' && run.attempt === 0 && hasSharedId;
   }
 
   /** Resolves with whether the run is out of any handover within a few seconds. */

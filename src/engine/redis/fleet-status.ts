@@ -1,3 +1,5 @@
+import { formatDuration } from '../../base/text/units.js';
+
 export interface ActiveRun {
   readonly job: string;
   /** Its id. */
@@ -20,6 +22,13 @@ export interface FleetDaemon {
   readonly heardAt: number;
   /** That was more than `stalledAfter` ago. */
   readonly silent: boolean;
+  /** Present if its clock is off: how many milliseconds that is ahead of the clock of Redis. */
+  readonly clockOffset?: number | undefined;
+}
+
+/** Such as "1d ahead of". */
+export function describeClockOffset(ms: number): string {
+  return `${formatDuration(Math.abs(ms))} ${ms > 0 ? 'ahead of' : 'behind'}`;
 }
 
 /** With `queue.redis`, these are part of a daemon's status. */

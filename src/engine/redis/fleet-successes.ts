@@ -9,6 +9,8 @@ export interface SuccessTimes {
 export interface FleetSuccesses {
   /** Tells what this daemon knows, and resolves with what all of them know. */
   exchange(job: string, known: SuccessTimes): Promise<SuccessTimes>;
+  /** The same moment by the fleet's clock, on which all its daemons agree. */
+  toFleetTime(time: number): number;
   /** Resolves with whether this daemon is the one that asked first about this alarm. */
   claimAlarm(job: string, alarm: string): Promise<boolean>;
 }

@@ -6,15 +6,15 @@ import type { RunGate } from '../runs/run-gate.js';
 import type { QueueSummary, RunQueue } from '../runs/run-queue.js';
 import { waitAtMost } from '../time/timers.js';
 import { RedisConnection } from './connection/redis-connection.js';
+import { Beats } from './fleet/beats.js';
 import { Definitions } from './fleet/definitions.js';
-import { Heartbeat } from './fleet/heartbeat.js';
 import { News } from './fleet/news.js';
 import { Overview } from './fleet/overview.js';
 import { Pauses } from './fleet/pauses.js';
 import { daemonId, Roster } from './fleet/roster.js';
 import { Successes } from './fleet/successes.js';
 import { fleetTiming } from './fleet/timing.js';
-import type { ActiveRun, FleetStatus } from './fleet-status.js';
+import { type ActiveRun, describeClockOffset, type FleetStatus } from './fleet-status.js';
 import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
 import { Claims } from './runs/claims.js';
@@ -46,7 +46,7 @@ export class RedisQueue implements RunQueue {
   readonly #definitions: Definitions;
   readonly #pauses: Pauses;
   readonly #overview: Overview;
-  readonly #heartbeat: Heartbeat;
+  readonly #beats: Beats;
   #config: string | undefined;
 
   private constructor(redis: RedisConnection, id: string, parts: RedisQueueParts) {
@@ -55,12 +55,12 @@ export class RedisQueue implements RunQueue {
     const claims = new Claims(id, parts.executor, timing);
     const releases = new Releases(redis, parts, claims);
     const forwarder = new Forwarder(redis, parts, served);
-    const taker = new Taker({ ...parts, redis, served, claims, releases, reader });
+    const taker = new Taker({ ...parts, redis, served, claims, releases });
     const definitions = new Definitions(redis, parts);
     const pauses = new Pauses(redis, parts, served);
     const localRuns = () => this.#localRuns();
     const ofFleet = { timing, roster, news, definitions, pauses, localRuns };
-    this.#heartbeat = new Heartbeat({ redis, ...ofFleet, claims, releases, forwarder, taker });
+    this.#beats = new Beats({ redis, ...ofFleet, claims, releases, forwarder, taker });
     this.#changes = new RunChanges(redis, parts, reader);
     this.#overview = new Overview(redis, roster, reader, claims);
     this.successes = new Successes(redis, id);
@@ -76,11 +76,18 @@ export class RedisQueue implements RunQueue {
     parts.local.outbound.connect((job) => forwarder.notify(job));
     roster.wiped.connect(() =>
       parts.log.logger.warn(
+        {},
         `${redis.name} has lost this fleet's data. The runs that were waiting there are gone`,
       ),
     );
+    this.#beats.clockWentOff.connect((ms) =>
+      parts.log.logger.warn(
+        {},
+        `this machine's clock is ${describeClockOffset(ms)} that of ${redis.name}, which the fleet goes by`,
+      ),
+    );
     news.aboutJob.connect((job) => taker.notify(job));
-    this.#heartbeat.joined.connect(() => void this.sweep());
+    this.#beats.joined.connect(() => void this.sweep());
   }
 
   /** It does not wait for Redis, and does nothing there until `announce`. */
@@ -98,8 +105,8 @@ export class RedisQueue implements RunQueue {
     const isFirst = this.#config === undefined;
     this.#config = config;
     this.#definitions.load(this.#served);
-    const announced = this.#heartbeat.announce(config);
-    if (isFirst && !this.#redis.hasFailed) await this.#whileThere(this.#heartbeat.joined.next());
+    const announced = this.#beats.announce(config);
+    if (isFirst && !this.#redis.hasFailed) await this.#whileThere(this.#beats.joined.next());
     else if (this.#redis.isConnected) await this.#whileThere(announced);
     if (!isFirst) void this.sweep();
   }
@@ -109,7 +116,7 @@ export class RedisQueue implements RunQueue {
     return this.#overview.status(this.#config ?? '', this.#localRuns());
   }
 
-  async serve(job: JobSettings, gate: RunGate): Promise<void> {
+  serve(job: JobSettings, gate: RunGate): void {
     const { database, runs } = this.#parts;
     this.#served.set(job.name, { job, gate });
     this.#forwarder.notify(job.name);
@@ -117,7 +124,7 @@ export class RedisQueue implements RunQueue {
     database.write((tx) => runs.updateJob(tx, job.name, () => {})).catch(() => {});
   }
 
-  async retire(job: string): Promise<void> {
+  retire(job: string): void {
     this.#served.delete(job);
   }
 
@@ -164,10 +171,10 @@ export class RedisQueue implements RunQueue {
       await this.#taker.idle();
       await this.#releases.idle();
       await this.#forwarder.idle;
-      await this.#heartbeat.leave();
+      await this.#beats.leave();
     };
     if (this.#redis.isConnected) await this.#whileThere(finish());
-    this.#heartbeat.close();
+    this.#beats.close();
     this.#claims.close();
     this.#redis.close();
   }

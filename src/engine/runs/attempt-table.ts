@@ -1,12 +1,18 @@
-import { bootId, findProcess } from '../../daemon/os/process-table.js';
 import type { Database } from '../store/database.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import type { Run } from './run.js';
 
+/** The first process of an attempt. */
+export interface Leader {
+  readonly pid: number;
+  readonly started: string;
+  readonly boot: string;
+}
+
 export interface AttemptRecord {
   readonly job: string;
   readonly attempt: number;
-  readonly leader?: { readonly pid: number; readonly started: string; readonly boot: string };
+  readonly leader?: Leader;
 }
 
 /**
@@ -36,12 +42,10 @@ export class AttemptTable {
   }
 
   /** If this write fails or comes too late, the command can still be found by its environment. */
-  noteProcess({ id }: Run, pid: number): void {
+  noteLeader({ id }: Run, findLeader: () => Leader): void {
     const note = (tx: Transaction) => {
       const record = this.#table.get(id);
-      // The pid of a leader that has exited is still the number of its session.
-      const leader = { pid, started: findProcess(pid)?.started ?? '', boot: bootId() };
-      if (record) tx.put(this.#table, id, { ...record, leader });
+      if (record) tx.put(this.#table, id, { ...record, leader: findLeader() });
     };
     this.#database.write(note).catch(() => {});
   }

@@ -4,12 +4,22 @@ import type { Outcome } from './run.js';
 export class EarlyEnd {
   /** The first that was asked for. */
   outcome: Outcome | undefined;
-  /** The action sets this for as long as it has something to end. */
+  /** The performer sets this for as long as it has something to end. */
   onAsked: (() => void) | undefined;
+  /** It sets this if it gives its work time to end, and that time can be cut short. */
+  onForced: (() => void) | undefined;
+  #isTooLate = false;
 
   ask(outcome: Outcome): void {
-    if (this.outcome) return;
+    // A cancel still keeps a run that has failed from its retry.
+    if (this.outcome || (this.#isTooLate && outcome.state !== 'cancelled')) return;
     this.outcome = outcome;
     this.onAsked?.();
+  }
+
+  /** The work is done, and only clearing up is left. A timeout or a stop no longer undoes its result. */
+  workIsDone(): void {
+    this.#isTooLate = true;
+    this.onAsked = undefined;
   }
 }

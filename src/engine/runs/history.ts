@@ -20,6 +20,8 @@ export class History {
   readonly ended = new Signal<[run: Run]>();
   /** A run is ending. What follows from that can be stored along with it, and added to the list. */
   readonly ending = new Signal<[tx: Transaction, run: Run, followUps: FollowUp[]]>();
+  /** An attempt has failed or was interrupted, and the run is stored as waiting for another. */
+  readonly willRetry = new Signal<[run: Run]>();
   retention: Retention;
   readonly #database: Database;
   readonly #runs: RunTable;
@@ -39,12 +41,16 @@ export class History {
     return ended === run ? run : this.#runs.put(tx, ended, run);
   }
 
-  /** All but the storing, for a run that is kept elsewhere. Returns it with its follow-ups. */
-  tally(tx: Transaction, run: Run): Run {
+  /**
+   * All but the storing, for a run that is kept elsewhere. Returns it with its follow-ups.
+   *
+   * @param clockOffset How far this machine's clock is ahead of the one that the run's times are by.
+   */
+  tally(tx: Transaction, run: Run, clockOffset = 0): Run {
     const state = run.state as EndedState;
     this.#runs.updateJob(tx, run.job, (record) => {
       const { totals, duration } = record;
-      if (state === 'succeeded') noteSuccess(record, run.at);
+      if (state === 'succeeded') noteSuccess(record, run.at + clockOffset);
       totals[state] = (totals[state] ?? 0) + 1;
       const ms = durationOf(run);
       if (ms !== undefined)
@@ -76,12 +82,14 @@ export class History {
   /**
    * Returns whether there may be more to prune.
    *
-   * @param spared A run that has just ended. After the clock is set back, it would seem the oldest.
+   * @param spared A run that has just ended.
    */
   #prune(tx: Transaction, job: string, state: EndedState, spared?: string): boolean {
     const { keep, keepFailed, maxAge } = this.retention;
+    const allowed = state === 'failed' ? keepFailed : keep;
+    this.#pruneFuture(tx, job, state, allowed);
     const count = this.#runs.job(job).counts[state] ?? 0;
-    const excess = count - (state === 'failed' ? keepFailed : keep);
+    const excess = count - allowed;
     const most = Math.min(count, MAX_PRUNED_AT_ONCE);
     const cutOff = wallNow() - maxAge;
     for (let pruned = 0; pruned < most; ) {
@@ -97,5 +105,13 @@ export class History {
       pruned += wanted;
     }
     return most === MAX_PRUNED_AT_ONCE;
+  }
+
+  /** Runs from before the clock was set back seem the latest, and would push out all that follow. */
+  #pruneFuture(tx: Transaction, job: string, state: EndedState, allowed: number): void {
+    const excess = (this.#runs.job(job).counts[state] ?? 0) - allowed;
+    if (excess <= 0 || this.#runs.clock.steps().setBack === 0) return;
+    const most = Math.min(excess, MAX_PRUNED_AT_ONCE);
+    this.#runs.deleteAt(tx, job, state, this.#runs.positionsAfter(job, state, wallNow(), most));
   }
 }

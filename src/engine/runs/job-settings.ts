@@ -11,15 +11,16 @@ export interface JobSettings {
     readonly maxBackoff: number;
   };
   readonly onInterrupt: 'retry' | 'fail';
-  /** The kinds of trigger, and `post`, whose runs go through Redis. */
-  readonly fleetWide: readonly string[];
+  /** Whether any of its runs go through Redis. */
+  readonly isShared: boolean;
   readonly schedules: readonly Schedule[];
 }
 
-/** A trigger that repeats. In a fleet Redis fires it, so that each slot comes once. */
+/** Events that repeat. In a fleet Redis fires it, so that each slot comes once. */
 export interface Schedule {
-  /** The trigger's config, which tells it from any other. */
-  readonly trigger: { readonly kind: string };
+  readonly eventType: string;
+  /** Any data that tells it from the job's other schedules. Its name in Redis is made from this. */
+  readonly definition: object;
   /** Whether a slot that no daemon was there for is run late. */
   readonly catchUp: boolean;
   readonly repeat:
@@ -28,5 +29,5 @@ export interface Schedule {
         readonly timezone: string | undefined;
         readonly delay?: number;
       }
-    | { readonly ms: number; readonly times: number | undefined };
+    | { readonly ms: number; readonly times: number | undefined; readonly delay?: number };
 }

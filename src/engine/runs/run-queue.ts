@@ -21,9 +21,9 @@ export interface QueueSummary {
 /** Keeps runs until they have been run, and for a while after. */
 export interface RunQueue {
   /** Starts handing the job's runs to the executor, or carries on under its new config. */
-  serve(job: JobSettings, gate: RunGate): Promise<void>;
+  serve(job: JobSettings, gate: RunGate): void;
   /** Stops handing them over. They stay where they are. */
-  retire(job: string): Promise<void>;
+  retire(job: string): void;
   find(id: string): Promise<Run | undefined>;
   /**
    * The latest `limit` runs in the states, bounded in bytes as a `Listing` is. Of those that are
@@ -40,8 +40,6 @@ export interface RunQueue {
   /** Hands over no more runs, and resolves when the outcomes of those handed over are recorded. */
   drain(): Promise<void>;
 }
-
-export const CANCELLED = { state: 'cancelled', reason: 'cancelled on request' } as const;
 
 export function withoutPayload(run: Run): Run {
   return { ...run, event: { ...run.event, payload: undefined } };

@@ -4,10 +4,13 @@ import { CachedTable } from '../store/cached-table.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
+import { type ClockReading, QueueClock } from '../time/queue-clock.js';
 import { shareThread } from '../time/share-thread.js';
+import { upgraded } from './earlier-runs.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
-import { type EndedState, type Run, type RunState, sourceOf, type TriggerEvent } from './run.js';
+import type { EndedState, Run, RunEvent, RunState } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
+import { fromRecord, isInLine, type RunRecord, toRecord } from './run-record.js';
 
 export interface JobRecord {
   paused: boolean;
@@ -25,6 +28,8 @@ export interface JobRecord {
   expectedSince?: number | undefined;
   /** When it was reported as overdue, if it has not succeeded since. */
   alarmedAt?: number | undefined;
+  /** The queue's clock at the record's last change. */
+  clock?: ClockReading | undefined;
 }
 
 /** In a fleet, the news of a success can come late, and after that of a later one. */
@@ -34,7 +39,12 @@ export function noteSuccess(record: JobRecord, at: number): void {
   if (at >= (record.alarmedAt ?? Infinity)) delete record.alarmedAt;
 }
 
-function copyOf(record: JobRecord | undefined): JobRecord {
+function latestReading(records: readonly JobRecord[]): ClockReading | undefined {
+  const timeOf = ({ wall, setBack }: ClockReading) => wall + setBack;
+  return records.flatMap(({ clock }) => clock ?? []).sort((a, b) => timeOf(b) - timeOf(a))[0];
+}
+
+function copyOf(record: JobRecord | undefined, clock: QueueClock): JobRecord {
   const { counts, totals, duration = { runs: 0, sum: 0, max: 0 } } = record ?? {};
   return {
     paused: false,
@@ -42,6 +52,7 @@ function copyOf(record: JobRecord | undefined): JobRecord {
     counts: { ...counts },
     totals: { ...totals },
     duration: { ...duration },
+    clock: clock.read(),
   };
 }
 
@@ -52,30 +63,32 @@ type StateKey = [job: string, state: RunState, at: number, id: string];
 export class RunTable {
   /** A run is new, or has changed, and that is on disk. */
   readonly changed = new Signal<[run: Run]>();
+  readonly clock: QueueClock;
   readonly #database: Database;
-  readonly #runs: Table<Run, string>;
+  readonly #runs: Table<RunRecord, string>;
   readonly #states: Table<0, StateKey>;
   readonly #jobs: CachedTable<JobRecord>;
-  readonly #batches: Table<[order: number, event: TriggerEvent], [id: string, subject: string]>;
+  readonly #batches: Table<[order: number, event: RunEvent], [id: string, subject: string]>;
 
   constructor(database: Database) {
     this.#database = database;
     this.#runs = database.table('runs');
     this.#states = database.table('states');
-    this.#jobs = new CachedTable(database.table('jobs'), copyOf);
+    this.#jobs = new CachedTable(database.table('jobs'), (record) => copyOf(record, this.clock));
     this.#batches = database.table('batches');
+    this.clock = new QueueClock(latestReading(this.#jobs.keys().map((job) => this.#jobs.get(job))));
   }
 
   get(id: string): Run | undefined {
     this.#database.checkOpen();
-    return id.length > 0 && id.length <= 100 ? this.#runs.get(id) : undefined;
+    const record = id.length > 0 && id.length <= 100 ? this.#runs.get(id) : undefined;
+    if (!record) return undefined;
+    return isInLine(record.state) ? fromRecord(record, this.clock.steps()) : upgraded(record);
   }
 
   /** The runs are whole, so this is for a few. `listing` and `oldest` are bounded in bytes. */
   list(job: string, state: RunState, limit: number, newestFirst = false): Run[] {
-    return this.#keys(job, state, limit, newestFirst).map(
-      ([, , , id]) => this.#runs.get(id) as Run,
-    );
+    return this.#keys(job, state, limit, newestFirst).map(([, , , id]) => this.get(id) as Run);
   }
 
   /** Up to `limit` runs, the oldest first, ending with the one whose payload passes `mostBytes`. */
@@ -83,7 +96,7 @@ export class RunTable {
     const runs: Run[] = [];
     let bytes = 0;
     for (const [, , , id] of this.#keys(job, state, limit, false)) {
-      const run = this.#runs.get(id) as Run;
+      const run = this.get(id) as Run;
       runs.push(run);
       bytes += Buffer.byteLength(run.event.payload ?? '');
       if (bytes > mostBytes) break;
@@ -110,9 +123,9 @@ export class RunTable {
     return this.list(job, state, 1)[0];
   }
 
-  /** The `at` of the first, without reading a run that may be large. */
-  firstTime(job: string, state: RunState): number | undefined {
-    return this.#keys(job, state, 1, false)[0]?.[2];
+  /** By the queue's clock, the earliest that a delayed run can be due. It reads no run. */
+  nextDue(job: string): number | undefined {
+    return this.#keys(job, 'delayed', 1, false)[0]?.[2];
   }
 
   /** An earlier loopd left it out of the job's record, and then only the history knows. */
@@ -120,9 +133,14 @@ export class RunTable {
     return this.job(job).succeededAt ?? this.#keys(job, 'succeeded', 1, true)[0]?.[2];
   }
 
-  /** Those of the first runs in a state, without reading the runs. */
+  /** Those of the first runs in a state, without reading the runs. A queue's go by its clock. */
   firstPositions(job: string, state: RunState, limit: number): RunPosition[] {
     return this.#keys(job, state, limit, false).map(([, , at, id]) => ({ at, id }));
+  }
+
+  positionsAfter(job: string, state: EndedState, time: number, limit: number): RunPosition[] {
+    const range = { start: [job, state, time, LAST_KEY], end: [job, state, LAST_KEY], limit };
+    return Array.from(this.#states.getKeys(range), ([, , at, id]) => ({ at, id }));
   }
 
   latestOf(job: string, state: RunState): RunPosition | undefined {
@@ -131,9 +149,10 @@ export class RunTable {
 
   /** Stores `run` in the place of `before`, its record until now. */
   put(tx: Transaction, run: Run, before?: Run): Run {
-    if (before) tx.remove(this.#states, keyOf(before));
-    tx.put(this.#states, keyOf(run), 0);
-    tx.put(this.#runs, run.id, run);
+    const record = isInLine(run.state) ? toRecord(run, this.clock.steps()) : run;
+    if (before) tx.remove(this.#states, this.#storedKeyOf(before));
+    tx.put(this.#states, keyOf(record), 0);
+    tx.put(this.#runs, run.id, record);
     if (this.changed.size > 0) tx.afterCommit(() => this.changed.emit(run));
     this.updateJob(tx, run.job, ({ counts }) => {
       if (before) counts[before.state] = (counts[before.state] ?? 0) - 1;
@@ -143,7 +162,7 @@ export class RunTable {
   }
 
   delete(tx: Transaction, run: Placed & Pick<Run, 'events'>): void {
-    tx.remove(this.#states, keyOf(run));
+    tx.remove(this.#states, this.#storedKeyOf(run));
     tx.remove(this.#runs, run.id);
     if (run.events > 1)
       for (const key of [...this.#batches.getKeys(batchRange(run))]) tx.remove(this.#batches, key);
@@ -163,17 +182,22 @@ export class RunTable {
     }
   }
 
-  /** Adds events to a waiting run. A watch's later event for a path takes the place of its earlier. */
-  merge(tx: Transaction, run: Run, events: readonly TriggerEvent[]): Run {
+  /** Adds events to a waiting run. One that has a subject takes the place of the last that had it. */
+  merge(
+    tx: Transaction,
+    run: Run,
+    events: readonly RunEvent[],
+    subjectOf: (event: RunEvent) => string | undefined = () => undefined,
+  ): Run {
     let count = run.events === 1 ? 0 : run.events;
     for (const event of count === 0 ? [run.event, ...events] : events) {
-      const subject = event.path && sourceOf(event) === 'watch' ? digest(event.path) : `${count}`;
-      tx.put(this.#batches, [run.id, subject], [count++, event]);
+      const subject = subjectOf(event);
+      tx.put(this.#batches, [run.id, subject ? digest(subject) : `${count}`], [count++, event]);
     }
     return this.put(tx, { ...run, event: events.at(-1) ?? run.event, events: count }, run);
   }
 
-  eventsOf(run: Run): TriggerEvent[] {
+  eventsOf(run: Run): RunEvent[] {
     if (run.events === 1) return [run.event];
     const batch = Array.from(this.#batches.getRange(batchRange(run)), ({ value }) => value);
     return batch.sort(([a], [b]) => a - b).map(([, event]) => event);
@@ -200,15 +224,27 @@ export class RunTable {
   #idsToList(job: string, query: RunQuery): string[] {
     const { states, limit, before } = query;
     this.#database.checkOpen();
+    const latestIn = (state: RunState) => {
+      const shift = isInLine(state) ? this.clock.steps().setBack : 0;
+      const end = before && { at: before.at + shift, id: before.id };
+      return this.#keys(job, state, limit, true, end).map(([, , at, id]) => ({
+        at: at - shift,
+        id,
+      }));
+    };
     const latest = states
-      .flatMap((state) => (state === 'delayed' ? [] : this.#keys(job, state, limit, true, before)))
-      .map(([, , at, id]) => ({ at, id }))
+      .flatMap((state) => (state === 'delayed' ? [] : latestIn(state)))
       .sort(latestFirst)
       .slice(0, limit);
     const soonest = states.includes('delayed')
       ? this.#keys(job, 'delayed', delayedToRead(query), false)
       : [];
     return [...latest.map(({ id }) => id), ...soonest.map(([, , , id]) => id)];
+  }
+
+  #storedKeyOf(run: Placed): StateKey {
+    const isFiledOtherwise = isInLine(run.state) && this.clock.steps().setBack > 0;
+    return keyOf(isFiledOtherwise ? (this.#runs.get(run.id) ?? run) : run);
   }
 
   #keys(

@@ -1,38 +1,17 @@
 import { randomInt } from 'node:crypto';
 import { extended } from '../../base/extended.js';
-import { findCause } from '../../base/text/failure-cause.js';
-import { plainText } from '../../base/text/plain-text.js';
 import type { JobSettings } from './job-settings.js';
 
-/** What set a run off. */
-export interface TriggerEvent {
-  /**
-   * A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `webhook`,
-   * `post`, `failure` or `success`.
-   */
+/** What set a run off. It may have more fields, which are stored and not looked at. */
+export interface RunEvent {
   readonly type: string;
   /** When it happened, or the slot that it is for, in milliseconds since the epoch. */
   readonly time: number;
-  readonly path?: string | undefined;
-  /** Where a `move` came from, if that is watched too. */
-  readonly from?: string | undefined;
-  /** A file event's inotify bits. */
-  readonly mask?: number | undefined;
   readonly payload?: string | undefined;
   /** Present if the payload stands for bytes that are not UTF-8. */
   readonly encoding?: 'base64' | undefined;
   /** Present if only the start of a large payload has been kept. The run cannot be retried. */
   readonly payloadCut?: true | undefined;
-  /** What the sender of a webhook calls this delivery, and its kind of event. */
-  readonly delivery?:
-    | { readonly id?: string | undefined; readonly event?: string | undefined }
-    | undefined;
-}
-
-/** The key of the trigger that makes such events, or `post`. */
-export function sourceOf({ type, path }: TriggerEvent): string {
-  if (type === 'post' || type === 'failure' || type === 'success') return 'post';
-  return path === undefined ? type : 'watch';
 }
 
 export const WAITING_STATES = ['gathering', 'forwarding', 'delayed', 'queued'] as const;
@@ -52,7 +31,7 @@ export interface Outcome {
   readonly result?: string | undefined;
   /** The end of what it printed. */
   readonly output?: string | undefined;
-  /** For a command that failed: the line of its output that says why. */
+  /** For one that failed: the line of its output that says why. */
   readonly cause?: string | undefined;
   /** The least wait before another attempt, if the other party has asked for one. */
   readonly retryAfter?: number | undefined;
@@ -79,7 +58,7 @@ export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
   /** When it came into this state or, if it is delayed, when it is due. */
   readonly at: number;
   /** The latest of its events. */
-  readonly event: TriggerEvent;
+  readonly event: RunEvent;
   /** How many events it stands for. */
   readonly events: number;
   /** For a batch: the length of all its payloads. */
@@ -91,8 +70,14 @@ export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
   readonly startedAt?: number | undefined;
   /** The machine that ran it, if it went through Redis. */
   readonly host?: string | undefined;
-  /** For file events: a digest of the action that the job had when they came. */
+  /** Stands for the action that the job had when its events came, if they are meant for that one. */
   readonly origin?: string | undefined;
+  /** Until it is due: a date, the end of a delay or of a retry's backoff, or to be woken by its gate. */
+  readonly waitsFor?: 'date' | 'delay' | 'gate' | undefined;
+  /** Several daemons may make it, with the same id. A fleet takes that id once in this time. */
+  readonly rememberedFor?: 'ever' | '30 days' | undefined;
+  /** It only records that the run with this id was missed, and is dropped if the fleet had that run. */
+  readonly missedRun?: string | undefined;
   /** The last 20, the oldest first. */
   readonly earlierAttempts?: readonly EarlierAttempt[] | undefined;
   /** The runs that its `onSuccess` or `onFailure` has posted. */
@@ -113,9 +98,10 @@ function newRunId(now: number): string {
   return last.prefix + last.serial.toString(36).padStart(6, '0');
 }
 
-export function newRun(job: string, event: TriggerEvent, now: number): Run {
+/** @param queueTime That of the queue's clock, by which ids keep their order through a restart. */
+export function newRun(job: string, event: RunEvent, now: number, queueTime = now): Run {
   return {
-    id: newRunId(now),
+    id: newRunId(Math.floor(queueTime)),
     job,
     state: 'queued',
     at: now,
@@ -124,6 +110,21 @@ export function newRun(job: string, event: TriggerEvent, now: number): Run {
     attempt: 0,
     failures: 0,
   };
+}
+
+/** A date, or a number of milliseconds from now. */
+export type Due = { readonly date: number } | { readonly delay: number };
+
+/** A new run that is to wait. A date in the past does not put it ahead of those that are queued. */
+export function delayed(run: Run, due: Due): Run {
+  return 'date' in due
+    ? { ...run, state: 'delayed', at: Math.max(due.date, run.at), waitsFor: 'date' }
+    : { ...run, state: 'delayed', at: run.at + due.delay, waitsFor: 'delay' };
+}
+
+/** The run in another state, with nothing left of its wait. */
+export function movedTo({ waitsFor: _, ...run }: Run, state: RunState, at: number): Run {
+  return { ...run, state, at };
 }
 
 export function hasEnded({ state }: Pick<Run, 'state'>): boolean {
@@ -136,21 +137,6 @@ export function durationOf({ state, at, startedAt }: Run): number | undefined {
   return ran ? Math.max(at - startedAt, 0) : undefined;
 }
 
-export function describeEvent({
-  event: { type, path, delivery },
-  events,
-}: Pick<Run, 'event' | 'events'>): string {
-  const subject = path ?? delivery?.event;
-  return `${subject ? `${type} ${subject}` : type}${events > 1 ? ` (and ${events - 1} more)` : ''}`;
-}
-
-/** Its reason, and then what its command said of the cause, each in plain text. */
-export function causesOf({ reason = '', exitCode, cause, output = '' }: Run): string[] {
-  // An earlier loopd stored no cause.
-  const said = exitCode === undefined ? undefined : (cause ?? findCause(output));
-  return [plainText(reason).trim(), said ?? ''].filter(Boolean);
-}
-
 export function started(run: Run, now: number): Run {
   const {
     reason: _reason,
@@ -158,6 +144,7 @@ export function started(run: Run, now: number): Run {
     result: _result,
     output: _output,
     cause: _cause,
+    waitsFor: _waitsFor,
     ...kept
   } = run;
   return extended(kept, { state: 'running', at: now, startedAt: now, attempt: run.attempt + 1 });
@@ -179,7 +166,7 @@ export function concluded(
   job: JobSettings | undefined,
   now: number,
 ): Run {
-  const next = extended(run, { at: now, ...outcome });
+  const next = extended(run.waitsFor ? movedTo(run, run.state, now) : run, { at: now, ...outcome });
   if (next.state === 'interrupted') {
     // It goes back to the front of the queue.
     return job?.onInterrupt === 'fail'
@@ -192,13 +179,33 @@ export function concluded(
   const failures = run.failures + 1;
   if (!job || failures >= job.retry.attempts) return { ...next, state: 'failed', failures };
   const wait = Math.max(backoffAfter(failures, job.retry), retryAfter);
-  return { ...withAttemptNoted(next), state: 'delayed', failures, at: now + wait };
+  return {
+    ...withAttemptNoted(next),
+    state: 'delayed',
+    failures,
+    at: now + wait,
+    waitsFor: 'delay',
+  };
+}
+
+export const CANCELLED = { state: 'cancelled', reason: 'cancelled on request' } as const;
+
+export function cancelled(run: Run, now: number): Run {
+  return { ...movedTo(run, 'cancelled', now), ...CANCELLED };
+}
+
+export function skipped(run: Run, reason: string | undefined, now: number): Run {
+  return { ...movedTo(run, 'skipped', now), reason };
+}
+
+export function canRetry(run: Run): boolean {
+  return hasEnded(run) || run.state === 'delayed';
 }
 
 /** A run that has ended, or is delayed, as it is when someone asks for it again. */
 export function requeued(run: Run, now: number): Run {
-  if (!hasEnded(run)) return { ...run, state: 'queued', at: now };
-  const ended = { ...run, state: run.state as EndedState };
+  if (!hasEnded(run)) return movedTo(run, 'queued', now);
+  const { missedRun: _, ...ended } = { ...run, state: run.state as EndedState };
   return { ...withAttemptNoted(ended), state: 'queued', at: now, failures: 0 };
 }
 
@@ -211,41 +218,19 @@ function withAttemptNoted(run: Omit<Run, 'state'> & Pick<Outcome, 'state'>): Omi
   return { ...run, earlierAttempts: [...earlierAttempts, noted].slice(-MAX_EARLIER_ATTEMPTS) };
 }
 
-export const FILE_GONE = 'the file was gone before its run could start';
-export const AWAITING_FILE = 'its file is being written again';
-
-/** Whether it has stepped aside until its file is complete. */
-export function awaitsFile({ state, reason }: Run): boolean {
-  return state === 'delayed' && reason === AWAITING_FILE;
-}
-
 export const INTERRUPTED_BY_CRASH: Outcome = {
   state: 'interrupted',
   reason: 'its daemon died while it was running',
 };
 
-export const MISSED = 'the daemon was not running at its time (catchUp would run it late)';
-
-/** What follows the id of a date's run in that of the record which says that a daemon has missed it. */
-export const MISSED_DATE_SUFFIX = '-missed';
-
-export function isMissedDate({ id, reason }: Run): boolean {
-  return reason === MISSED && id.startsWith('at-') && id.endsWith(MISSED_DATE_SUFFIX);
-}
-
-/** Whether other daemons of a fleet may make a run with the same id, for the same event. */
-export function hasSharedId({ id }: Run): boolean {
-  return id.startsWith('at-') || id.startsWith('once-');
-}
-
-/** Only a webhook's payload can be larger. */
+/** The most of a payload that the history keeps. */
 export const MAX_PAYLOAD_BYTES = 2 ** 20;
 const CUT_PAYLOAD_LENGTH = 1024;
 
 export const PAYLOAD_CUT = 'its payload was over 1 MiB, and only the start of it has been kept';
 
 /** For an event that needs no more attempts. A history of whole bodies could take 25 GB a job. */
-export function withLargePayloadCut(event: TriggerEvent): TriggerEvent {
+export function withLargePayloadCut(event: RunEvent): RunEvent {
   const { payload = '', encoding } = event;
   if (Buffer.byteLength(payload, encoding) <= MAX_PAYLOAD_BYTES) return event;
   // A slice of a string would keep the whole of it in memory.

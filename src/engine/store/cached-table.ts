@@ -33,6 +33,7 @@ export class CachedTable<Value> {
   /** Returns the record, to be changed before the write ends. */
   draft(tx: Transaction, key: string): Value {
     if (this.#drafts.size === 0) this.#writeWith(tx);
+    tx.changeCount++;
     const draft = this.#drafts.get(key) ?? this.#copy(this.get(key));
     this.#drafts.set(key, draft);
     return draft;
@@ -44,9 +45,13 @@ export class CachedTable<Value> {
       this.#drafts = new Map();
       for (const [key, value] of drafts) tx.put(this.#table, key, value);
     });
-    tx.atEnd((isCommitted) => {
-      if (isCommitted) for (const [key, value] of drafts) this.#committed.set(key, value);
-      else this.#drafts = new Map();
+    tx.track({
+      keep: () => {
+        for (const [key, value] of drafts) this.#committed.set(key, value);
+      },
+      undo: () => {
+        this.#drafts = new Map();
+      },
     });
   }
 }

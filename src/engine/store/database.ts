@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type * as lmdb from 'lmdb';
 import { LoopdError, messageOf } from '../../base/errors.js';
 import { type PendingTimer, runAfter } from '../time/timers.js';
-import { Committer } from './committer.js';
+import { Committer, type Failure } from './committer.js';
 import { keepFromCommands } from './private-descriptors.js';
 import { type Table, Transaction } from './transaction.js';
 
@@ -19,6 +19,23 @@ interface Write {
   readonly change: (tx: Transaction) => unknown;
   resolve(value: unknown): void;
   reject(error: unknown): void;
+}
+
+/** A write that refused after it had changed something. Its group is made again without it. */
+class LateRefusal {
+  readonly write: Write;
+  readonly error: LoopdError;
+
+  constructor(write: Write, error: LoopdError) {
+    this.write = write;
+    this.error = error;
+  }
+}
+
+export interface DatabaseOptions {
+  readonly readOnly?: boolean;
+  /** For a simulation of a disk. */
+  newCommitter?(root: lmdb.RootDatabase): Pick<Committer, 'commit'>;
 }
 
 export function loadLmdb(): typeof lmdb {
@@ -45,9 +62,11 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
  * One commit is under way at a time, and what follows from it runs before the next begins.
  */
 export class Database {
+  /** Whether the disk has refused the last commit that had anything for it. */
+  isRefusing = false;
   readonly #path: string;
   readonly #root: lmdb.RootDatabase;
-  readonly #committer: Committer;
+  readonly #committer: Pick<Committer, 'commit'>;
   readonly #forgetDescriptors: () => void;
   readonly #tables = new Map<string, unknown>();
   readonly #waiting: Write[] = [];
@@ -56,10 +75,10 @@ export class Database {
   #isScheduled = false;
   #closed = false;
 
-  constructor(path: string, { readOnly = false } = {}) {
+  constructor(path: string, { readOnly = false, newCommitter }: DatabaseOptions = {}) {
     this.#path = path;
     this.#root = openLmdb(path, readOnly);
-    this.#committer = new Committer(this.#root);
+    this.#committer = newCommitter?.(this.#root) ?? new Committer(this.#root);
     this.#forgetDescriptors = keepFromCommands(path);
     for (const name of TABLES) this.table(name);
   }
@@ -72,8 +91,8 @@ export class Database {
 
   /**
    * Runs `change` in a transaction, and resolves once that is on disk. To refuse, `change` throws a
-   * `LoopdError` before it writes; any other error undoes the whole group, and fails it with that
-   * error. Only a fault of the store itself becomes `STORE_FAILED`.
+   * `LoopdError`, and nothing of it is kept. Any other error undoes the whole group, and fails it with
+   * that error. Only a fault of the store itself becomes `STORE_FAILED`.
    */
   write<T>(change: (tx: Transaction) => T): Promise<T> {
     return new Promise((resolve, reject) => {
@@ -120,7 +139,7 @@ export class Database {
 
   #commit(): void {
     let group: Write[] | undefined;
-    // As late as can be. Otherwise a run could take the slot of one whose end is left for the next commit.
+    // As late as can be. Otherwise a run could take the permit of one whose end is left for the next commit.
     const takeGroup = () => (group ??= this.#waiting.splice(0, MAX_WRITES_PER_COMMIT));
     this.#patience?.cancel();
     this.#patience = undefined;
@@ -134,16 +153,27 @@ export class Database {
       tx.finishWrites();
     };
     this.#committer.commit(makeWrites, (failure) => {
-      if (failure) {
-        const { cause, isFromWrites } = failure;
-        const error = isFromWrites && !isFromLmdb(cause) ? cause : this.#cannotWrite(cause);
-        for (const { reject } of takeGroup()) tx.afterRollback(() => reject(error));
-      }
       this.#committing = undefined;
       markEnded();
+      if (failure) {
+        tx.rolledBack();
+        this.#refuse(takeGroup(), failure);
+      } else if (tx.isDirty) this.isRefusing = false;
       this.#schedule();
-      tx.end(!failure);
+      if (!failure) tx.committed();
     });
+  }
+
+  #refuse(group: readonly Write[], { cause, isFromWrites }: NonNullable<Failure>): void {
+    if (cause instanceof LateRefusal) {
+      this.#waiting.unshift(...group.filter((write) => write !== cause.write));
+      cause.write.reject(cause.error);
+      return;
+    }
+    const isFromDisk = !isFromWrites || isFromLmdb(cause);
+    this.isRefusing ||= isFromDisk;
+    const error = isFromDisk ? this.#cannotWrite(cause) : cause;
+    for (const { reject } of group) reject(error);
   }
 
   #cannotWrite(cause: unknown): LoopdError {
@@ -157,12 +187,15 @@ function isFromLmdb(error: unknown): boolean {
   return error instanceof Error && 'code' in error && typeof error.code === 'number';
 }
 
-function apply(tx: Transaction, { change, resolve, reject }: Write): void {
+function apply(tx: Transaction, write: Write): void {
+  const { change, resolve, reject } = write;
+  const { changeCount } = tx;
   try {
     const result = change(tx);
     tx.afterCommit(() => resolve(result));
   } catch (error) {
     if (!(error instanceof LoopdError)) throw error;
+    if (tx.changeCount > changeCount) throw new LateRefusal(write, error);
     tx.afterCommit(() => reject(error));
   }
 }

@@ -6,13 +6,27 @@ export type Table<Value, Key extends lmdb.Key> = Pick<
   'get' | 'getKeys' | 'getRange'
 >;
 
-/** One write to the store. Only `Database.write` has one, so code that takes it runs inside a write. */
+/** A change to memory that stands or falls with a write. */
+export interface MemoryChange {
+  undo(): void;
+  /** Runs ahead of every `afterCommit`, so that those find memory up to date. */
+  keep?(): void;
+}
+
+/**
+ * One write to the store. Only `Database.write` has one, so code that takes it runs inside a write.
+ * Such code may be undone and run again. So it changes tables and `Memory`, and leaves all else to
+ * `afterCommit`.
+ */
 export class Transaction {
+  /** How many puts, removals and changes to memory it has. */
+  changeCount = 0;
+  /** Whether it has anything for the disk. */
+  isDirty = false;
   readonly #afterCommit: (() => void)[] = [];
-  readonly #afterRollback: (() => void)[] = [];
   readonly #beforeCommit = new Map<unknown, () => void>();
   readonly #lastWrites: (() => void)[] = [];
-  readonly #atEnd: ((isCommitted: boolean) => void)[] = [];
+  readonly #memoryChanges: MemoryChange[] = [];
   #isOpen = true;
 
   put<Value, Key extends lmdb.Key>(table: Table<Value, Key>, key: Key, value: Value): void {
@@ -21,6 +35,12 @@ export class Transaction {
 
   remove<Value, Key extends lmdb.Key>(table: Table<Value, Key>, key: Key): void {
     this.#writable(table).removeSync(key);
+  }
+
+  /** Makes a change to memory part of the write. Changes are undone in reverse order. */
+  track(change: MemoryChange): void {
+    this.#countChange();
+    this.#memoryChanges.push(change);
   }
 
   /** For work that can be done once for all the writes of a commit. Of each key, one action runs. */
@@ -33,9 +53,9 @@ export class Transaction {
     this.#lastWrites.push(action);
   }
 
-  /** Runs ahead of every `afterCommit` and `afterRollback`, so that they find memory up to date. */
-  atEnd(action: (isCommitted: boolean) => void): void {
-    this.#atEnd.push(action);
+  /** Calls back once the write is on disk. */
+  afterCommit(action: () => void): void {
+    this.#afterCommit.push(action);
   }
 
   finishWrites(): void {
@@ -47,24 +67,25 @@ export class Transaction {
     this.#isOpen = false;
   }
 
-  /** Calls back once the write is on disk. */
-  afterCommit(action: () => void): void {
-    this.#afterCommit.push(action);
+  committed(): void {
+    for (const change of this.#memoryChanges) change.keep?.();
+    for (const action of this.#afterCommit) action();
   }
 
-  afterRollback(action: () => void): void {
-    this.#afterRollback.push(action);
-  }
-
-  end(isCommitted: boolean): void {
+  rolledBack(): void {
     this.#isOpen = false;
-    for (const action of this.#atEnd) action(isCommitted);
-    for (const action of isCommitted ? this.#afterCommit : this.#afterRollback) action();
+    for (const change of this.#memoryChanges.reverse()) change.undo();
   }
 
   #writable<Value, Key extends lmdb.Key>(table: Table<Value, Key>): lmdb.Database<Value, Key> {
+    this.#countChange();
+    this.isDirty = true;
+    return table as lmdb.Database<Value, Key>;
+  }
+
+  #countChange(): void {
     // LMDB would commit the change by itself.
     if (!this.#isOpen) throw new Error('A transaction was used after its write had ended');
-    return table as lmdb.Database<Value, Key>;
+    this.changeCount++;
   }
 }

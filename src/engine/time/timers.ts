@@ -1,11 +1,16 @@
-// The daemon's timers. They run on the library's clock, so a VirtualClock drives them all. One that
+// The engine's and the daemon's timers. They run on the library's clock, so a VirtualClock drives them all. One that
 // is pending keeps the process alive.
 
+import { now, wallNow } from '../../base/clock.js';
 import { printError } from '../../base/print-error.js';
 import { isThenable } from '../../base/thenable.js';
 import { type EventHandle, EventHandler, Timer } from '../../index.js';
 
 export type PendingTimer = Pick<EventHandle, 'cancel'>;
+
+/** A timer that is later than this has found the thread frozen or held up. */
+const LATE_MS = 100;
+const LONGEST_GRACE_MS = 1000;
 
 const timers = new EventHandler();
 const errorListeners = new Set<(error: unknown) => void>();
@@ -29,6 +34,41 @@ export function runAfter(ms: number, action: () => unknown): PendingTimer {
 /** Follows the wall clock through steps and sleeps. */
 export function runAt(date: number, action: () => unknown): PendingTimer {
   return timers.postEventAt(date, () => void attempt(action));
+}
+
+/** `runAfter` that a step of the wall clock, or a sleep, can only bring forward. */
+export function runWithin(ms: number, action: () => unknown): PendingTimer {
+  const cancel = () => {
+    for (const timer of both) timer.cancel();
+  };
+  const fire = () => {
+    cancel();
+    return action();
+  };
+  const both = [runAfter(ms, fire), runAt(wallNow() + ms, fire)];
+  return { cancel };
+}
+
+/**
+ * `runAfter` for giving up on another party, which is not to blame if this process was held up. What
+ * has come meanwhile is read first, and after a freeze the party has a moment more to finish.
+ */
+export function runAtDeadline(ms: number, action: () => unknown): PendingTimer {
+  const due = now() + ms;
+  let timer = runAfter(ms, () => {
+    const late = now() - due;
+    const grace = Math.min(late, ms, LONGEST_GRACE_MS);
+    timer = late > LATE_MS ? runAfter(grace, action) : runAfterReading(action);
+  });
+  return { cancel: () => timer.cancel() };
+}
+
+/** Runs once Node has looked for I/O, which from some points of its loop takes two turns. */
+export function runAfterReading(action: () => unknown): PendingTimer {
+  let turn = setImmediate(() => {
+    turn = setImmediate(() => attempt(action));
+  });
+  return { cancel: () => clearImmediate(turn) };
 }
 
 /** Ticks that are missed become one. */

@@ -43,7 +43,7 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
     const [at, id = ''] = req.query('before')?.split(/ (.*)/) ?? [];
     const state = req.query('state') as RunState | undefined;
     const before = at ? { at: Number(at), id } : undefined;
-    return views.job(client, req.query('name') ?? '', { state, before }, daemon.config);
+    return views.job(client, req.query('name') ?? '', { state, before });
   });
   get('/run', (client, { req }) => views.run(client, req.query('id') ?? ''));
   get('/daemons', (client) => views.daemons(client));

@@ -1,5 +1,5 @@
 import type { Client, DaemonStatus, JobDetails, JobStatus } from '../../daemon/index.js';
-import { causesOf } from '../../engine/runs/run.js';
+import { causesOf } from '../../daemon/runs/run-words.js';
 import type { Trouble } from '../api.js';
 
 const LONGEST_CAUSE = 200;

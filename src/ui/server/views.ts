@@ -7,9 +7,9 @@ import type {
   HistoryQuery,
   JobStatus,
   OutlineQuery,
-  Run,
 } from '../../daemon/index.js';
 import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
+import type { Run } from '../../daemon/runs/trigger-event.js';
 import { latestFirst } from '../../engine/runs/run-order.js';
 import {
   type DaemonsData,
@@ -21,7 +21,6 @@ import {
   type RunData,
   type TimelineData,
 } from '../api.js';
-import { triggerInWords } from './trigger-words.js';
 import { troublesOf, troublesOfJob, troublesOfRedis, withCause } from './troubles.js';
 
 export interface JobSearch {
@@ -64,7 +63,6 @@ export async function job(
   client: Client,
   name: string,
   query: Pick<HistoryQuery, 'state' | 'before'>,
-  config: string,
 ): Promise<JobData> {
   const [details, [outline], runs] = await Promise.all([
     client.job(name),
@@ -74,7 +72,7 @@ export async function job(
   const troubles = [...troublesOfRedis(details), ...troublesOfJob(details.status)];
   return {
     ...details,
-    triggers: details.status.triggers.map((trigger) => triggerInWords(trigger, config)),
+    triggers: inWords(details.status),
     troubles: await Promise.all(troubles.map((each) => withCause(client, each))),
     outline: outline ?? { job: name, runs: [], times: [] },
     runs: runs.slice(0, RUNS_PER_PAGE).map((run) => withShortPayload(run, LONGEST_IN_LIST)),
@@ -102,6 +100,10 @@ export async function daemons(client: Client): Promise<DaemonsData> {
   return { daemons: status.fleet ?? [], troubles: troublesOfRedis(status) };
 }
 
+function inWords({ triggers, triggersInWords = triggers }: JobStatus): readonly string[] {
+  return triggersInWords;
+}
+
 async function jobPage(
   client: Client,
   { jobs: all, config }: DaemonStatus,
@@ -109,7 +111,6 @@ async function jobPage(
   query: Omit<OutlineQuery, 'jobs'>,
 ): Promise<JobPage> {
   const words = search.normalize().toLowerCase().split(/\s+/);
-  const inWords = ({ triggers }: JobStatus) => triggers.map((each) => triggerInWords(each, config));
   const matching = all.filter((job) => {
     const text = search && [job.name, ...job.triggers, ...inWords(job)].join('\n').toLowerCase();
     return words.every((word) => text.includes(word));

@@ -75,11 +75,12 @@ export class CommandAction implements Action {
 
     const group = new ProcessGroup(pid as number);
     onProcess(pid as number);
+    earlyEnd.onForced = () => void group.end(0);
     earlyEnd.onAsked = () => void group.end(this.#config.killTimeout);
     const { code, signal: killer } = await exited;
     // A timeout or a cancel is for all that the command started, detached or not.
     if (!detach || earlyEnd.outcome) await group.ended();
-    earlyEnd.onAsked = undefined;
+    earlyEnd.workIsDone();
     // What it has put in other groups would go on beside its retry.
     if (!detach && !earlyEnd.outcome && (killer || code)) await group.end(this.#config.killTimeout);
     await waitAtMost(LAST_OUTPUT_MS, Promise.all(drained));

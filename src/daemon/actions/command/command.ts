@@ -1,3 +1,4 @@
+import { readEnvFile } from '../../settings/env-file.js';
 import { hideUrls } from '../../settings/hide-urls.js';
 import { defineAction } from '../action-kind.js';
 import { Secrets } from '../secret-mask.js';
@@ -18,6 +19,7 @@ export const command = defineAction({
     textual: ['run', 'stdin', 'env', 'cwd', 'user', 'envFile', 'secrets'],
     untrimmed: ['run', 'stdin', 'env', 'cwd', 'envFile'],
   },
+  secretKeys: { written: ['env', 'secrets'], resolved: ['env', 'stdin'] },
   takesDefault: (key, { run }) => key !== 'shell' || !Array.isArray(run),
   resolve(job, source) {
     const config = resolveCommand(job, source);
@@ -31,6 +33,17 @@ export const command = defineAction({
   },
   describe: ({ run, secrets, env }) =>
     hideUrls(new Secrets(secrets, process.env, env).mask([run].flat().join(' '))),
+  variables: ({ env, envFiles = [] }) => [env, ...envFiles.map(variablesIn)],
+  // It only follows from the policies.
+  shown: ({ batches: _, ...settings }) => settings,
   load: async (config) => new CommandAction(config),
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });
+
+function variablesIn(file: string): object {
+  try {
+    return readEnvFile(file, process.env);
+  } catch {
+    return {}; // Its runs say why.
+  }
+}

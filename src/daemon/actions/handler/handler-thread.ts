@@ -1,7 +1,7 @@
 import { now } from '../../../base/clock.js';
 import { codeOf, LoadError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/text/units.js';
-import { type PendingTimer, runAfter } from '../../../engine/time/timers.js';
+import { type PendingTimer, runAtDeadline } from '../../../engine/time/timers.js';
 import { type HandlerModule, WorkerLooper } from '../../../index.js';
 import type { Attempt } from '../../runs/action.js';
 import type { HandlerLog } from './handler-log.js';
@@ -84,7 +84,7 @@ export class HandlerThread {
     let limit: PendingTimer | undefined;
     const tooLate = new Promise<never>((_, reject) => {
       const message = `${source.module} did not load within ${formatDuration(LOADING_MS)}`;
-      limit = runAfter(LOADING_MS, () => reject(new LoadError(message)));
+      limit = runAtDeadline(LOADING_MS, () => reject(new LoadError(message)));
     });
     try {
       const ref = await Promise.race([this.#looper.spawn(source), tooLate]);
@@ -119,7 +119,7 @@ export class HandlerThread {
 
   /** Waiting behind other runs has no limit, since each of those has its timeout. */
   #limitWait(turn: Turn, most: number, after = most): void {
-    turn.patience = runAfter(after, () => {
+    turn.patience = runAtDeadline(after, () => {
       const waited = this.#isRunning ? 0 : now() - (this.#lastAnswerAt ?? -Infinity);
       if (waited < most) this.#limitWait(turn, most, most - waited);
       else if (turn.call?.withdraw()) this.#giveUp(turn, most);

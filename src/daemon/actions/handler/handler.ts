@@ -17,6 +17,7 @@ export const handler = defineAction({
     secrets: secretsKey(values),
   }),
   spelling: { untrimmed: ['module'] },
+  secretKeys: { written: ['secrets'] },
   resolve({ handler, maxOutput, secrets }, { folder, report }): HandlerConfig | undefined {
     if (!handler) return undefined;
     const module = resolvePath(folder, handler.module);

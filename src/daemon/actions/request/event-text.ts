@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import { printable } from '../../../base/text/printable.js';
-import { describeEvent } from '../../../engine/runs/run.js';
 import type { JobEvent } from '../../runs/action.js';
 import { followUpText } from '../../runs/follow-up.js';
+import { describeEvent } from '../../runs/run-words.js';
 import type { Placeholder } from './template.js';
 
 const LONGEST_HEADLINE = 200;

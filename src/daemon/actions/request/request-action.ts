@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { messageOf } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/text/units.js';
 import type { Outcome } from '../../../engine/runs/run.js';
-import { runAfter } from '../../../engine/time/timers.js';
+import { runAtDeadline } from '../../../engine/time/timers.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import { buildRequest, type HttpRequest } from './build-request.js';
 import { readStart, retryAfterOf } from './read-reply.js';
@@ -21,7 +21,7 @@ export class RequestAction implements Action {
     const { timeout = Infinity, url } = this.#config;
     const ended = new AbortController();
     const end = () => ended.abort();
-    const deadline = runAfter(timeout, end);
+    const deadline = runAtDeadline(timeout, end);
     earlyEnd.onAsked = end;
     try {
       const request = buildRequest(this.#config, event);

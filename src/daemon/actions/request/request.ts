@@ -8,6 +8,7 @@ export const request = defineAction({
     request: requestSchema(values).optional().describe('An HTTP request to send.'),
   }),
   spelling: { textual: ['headers', 'body'], untrimmed: ['body'] },
+  secretKeys: { written: ['headers', 'url'], resolved: ['headers', 'json', 'body'] },
   resolve: (job, source) =>
     job.request && resolveRequest(job.request, 'timeout' in job && Boolean(job.timeout), source),
   // The rest of a URL may be a secret.

@@ -17,6 +17,7 @@ export const socket = defineTrigger({
       return { kind: 'socket', address, mode: Number.parseInt(mode.slice(-3), 8), ...limits };
     }),
   describe: addressOf,
+  inWords: (config, near) => `A line on ${near(addressOf(config))}`,
   fleetWide: 'if shared',
   prepare: async (config, context) =>
     (await import('./socket-trigger.js')).SocketTrigger.prepare(config, context),

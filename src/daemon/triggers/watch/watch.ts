@@ -16,6 +16,7 @@ export const watch = defineTrigger({
   resolve: ({ watch, catchUp }, source) =>
     watch.flatMap((each, i) => resolveWatch(each, i, catchUp, source)),
   describe: ({ path }) => path,
+  inWords: ({ path }, near) => `Files in ${near(path)}`,
   fleetWide: 'if shared',
   createPart: (job) => new JobFiles(job),
   prepare: async (config, context) =>

@@ -2,7 +2,7 @@ import { wallNow } from '../../../base/clock.js';
 import { digest } from '../../../engine/store/digest.js';
 import type { Transaction } from '../../../engine/store/transaction.js';
 import { shareThread } from '../../../engine/time/share-thread.js';
-import type { TriggerJob } from '../trigger-job.js';
+import type { SharedId, TriggerJob } from '../trigger-job.js';
 
 export interface DeliveryMark {
   readonly run: string;
@@ -24,8 +24,8 @@ export class DeliveryMemory {
   }
 
   /** Every daemon of a fleet gives the delivery's run this id, and Redis takes it once. */
-  fleetRunId(id: string): string {
-    return `once-${digest(`${this.#job.name}\n${id}`)}`;
+  sharedId(id: string): SharedId {
+    return { id: `once-${digest(`${this.#job.name}\n${id}`)}`, rememberedFor: '30 days' };
   }
 
   get(id: string): DeliveryMark | undefined {

@@ -2,8 +2,9 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { Serial } from '../../../base/serial.js';
-import { type Run, withLargePayloadCut } from '../../../engine/runs/run.js';
+import { withLargePayloadCut } from '../../../engine/runs/run.js';
 import { type PendingTimer, runAfter, runEvery } from '../../../engine/time/timers.js';
+import type { Run } from '../../runs/trigger-event.js';
 import type { TriggerJob } from '../trigger-job.js';
 import type { Trigger, TriggerContext } from '../trigger-kind.js';
 import { Delivery } from './delivery.js';
@@ -112,7 +113,8 @@ export class WebhookTrigger implements Trigger, Hook {
       const earlier = id && this.#memory.get(id);
       if (earlier && (skip || !earlier.filtered))
         return { status: 200, body: { id: earlier.run, repeat: true } };
-      const run = admit({ source: 'webhook', skip, id: id && this.#memory.fleetRunId(id) }) as Run;
+      const sharedId = id ? this.#memory.sharedId(id) : undefined;
+      const run = admit({ source: 'webhook', skip, sharedId }) as Run;
       if (id)
         this.#memory.set(tx, id, { run: run.id, at: event.time, ...(skip && { filtered: true }) });
       return run.state === 'skipped'

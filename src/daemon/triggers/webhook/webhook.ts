@@ -1,5 +1,5 @@
 import { defineTrigger } from '../trigger-kind.js';
-import { resolveWebhooks, webhookSchema } from './webhook-config.js';
+import { resolveWebhooks, type WebhookConfig, webhookSchema } from './webhook-config.js';
 
 export const webhook = defineTrigger({
   key: 'webhook',
@@ -10,14 +10,18 @@ export const webhook = defineTrigger({
       .describe('Run for each HTTP delivery that proves who sent it.'),
   }),
   spelling: { textual: ['secret', 'match'] },
+  secretKeys: { written: ['webhook'], resolved: ['secrets'] },
   resolve: ({ webhook }, source) => resolveWebhooks(webhook, source),
-  describe: ({ scheme, address: { host, port }, path }) => {
-    const escaped = path.replace(/[%?# ]/g, encodeURIComponent);
-    return `${scheme} at http://${host.includes(':') ? `[${host}]` : host}:${port}${escaped}`;
-  },
+  describe,
+  inWords: (config) => `A webhook, ${describe(config)}`,
   // Only Redis can know that another daemon has had the same delivery.
   fleetWide: 'always',
   prepare: async (config, context) =>
     (await import('./webhook-trigger.js')).WebhookTrigger.prepare(config, context),
   address: ({ path }) => path,
 });
+
+function describe({ scheme, address: { host, port }, path }: WebhookConfig): string {
+  const escaped = path.replace(/[%?# ]/g, encodeURIComponent);
+  return `${scheme} at http://${host.includes(':') ? `[${host}]` : host}:${port}${escaped}`;
+}

@@ -1,13 +1,14 @@
 import { now } from '../../../base/clock.js';
 import { codeOf, LoopdError, UnsupportedError } from '../../../base/errors.js';
-import type { DaemonLog } from '../../../daemon/log/daemon-log.js';
 import { Signal } from '../../../index.js';
+import type { EngineLog } from '../../runs/engine-log.js';
 import { runAfter } from '../../time/timers.js';
 import type { RedisConfig } from '../redis-config.js';
 import type { Script, ScriptForEach } from '../scripts/script.js';
 import { Dialler } from './dialler.js';
 import { findDurabilityRisks } from './durability.js';
 import { callsForNewConnection, describeRedis, explainError } from './explain-error.js';
+import { FleetClock } from './fleet-clock.js';
 import { GatheredCalls } from './gathered-calls.js';
 import type { Link } from './link.js';
 import { type Primary, PrimaryFinder } from './primary-finder.js';
@@ -32,9 +33,10 @@ export class RedisConnection {
   /** There is a new connection, perhaps to another server. It counts from its first beat. */
   readonly opened = new Signal();
   readonly wentAway = new Signal();
+  readonly clock = new FleetClock();
   readonly config: RedisConfig;
   readonly name: string;
-  readonly #log: DaemonLog;
+  readonly #log: EngineLog;
   readonly #dialler: Dialler;
   readonly #links = new Map<LinkName, Link>();
   readonly #warnings = new Set<string>();
@@ -49,7 +51,7 @@ export class RedisConnection {
   #hasFailed = false;
   #isClosed = false;
 
-  private constructor(config: RedisConfig, log: DaemonLog, finder: PrimaryFinder) {
+  private constructor(config: RedisConfig, log: EngineLog, finder: PrimaryFinder) {
     this.config = config;
     this.name = describeRedis(config.address);
     this.#log = log;
@@ -61,7 +63,7 @@ export class RedisConnection {
     this.#dialler.start();
   }
 
-  static async open(config: RedisConfig, log: DaemonLog): Promise<RedisConnection> {
+  static async open(config: RedisConfig, log: EngineLog): Promise<RedisConnection> {
     const { Redis } = await import('ioredis').catch((cause) => {
       if (!/MODULE_NOT_FOUND$/.test(String(codeOf(cause)))) throw cause;
       const message = 'queue.redis needs one more package. Run "npm install ioredis" beside loopd';
@@ -216,7 +218,8 @@ export class RedisConnection {
   async #warnOfRisks(link: Link): Promise<void> {
     const risks = (await findDurabilityRisks(link)).filter((risk) => !this.#warnings.has(risk));
     for (const risk of risks) this.#warnings.add(risk);
-    if (risks.length > 0) this.#log.logger.warn(`${this.name} can lose runs. ${risks.join('. ')}`);
+    if (risks.length > 0)
+      this.#log.logger.warn({}, `${this.name} can lose runs. ${risks.join('. ')}`);
   }
 
   #comeBack(): void {
@@ -225,7 +228,7 @@ export class RedisConnection {
     this.#dialler.stop();
     this.#awayBecause = undefined;
     this.#lastProblem = undefined;
-    this.#log.logger.info(`connected to ${this.name}`);
+    this.#log.logger.info({}, `connected to ${this.name}`);
   }
 
   #goAway(error: unknown): void {

@@ -1,19 +1,27 @@
-import { wallNow } from '../../../base/clock.js';
+import { now } from '../../../base/clock.js';
+import type { Retention } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import { digest } from '../../store/digest.js';
 import { JobState } from '../../store/job-state.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
-import { newSchedulers, schedulerKey } from '../runs/slots.js';
+import {
+  distinctSchedules,
+  identityOf,
+  isStoredAs,
+  schedulerKey,
+  settingsOf,
+  wantedSchedulers,
+} from '../runs/slots.js';
 import type { QueueState } from '../scripts/beat.js';
 import { publishJob } from '../scripts/scheduling.js';
 import { queueOf } from '../scripts/script.js';
 import type { Definition, Peer } from './roster.js';
 
-interface Own {
+type Content = Omit<Definition, 'since'>;
+
+interface Own extends Content {
   readonly job: JobSettings | undefined;
-  readonly schedulers: readonly string[];
-  readonly digest: string;
   /** It is settled once the other daemons have been heard: as a change made here, or as a first. */
   since: number | 'changed' | 'first';
   isOverruled?: boolean;
@@ -48,23 +56,21 @@ export class Definitions {
   }
 
   get settled(): [string, Definition][] {
-    return [...this.#own].flatMap(([name, { digest, since }]) =>
-      typeof since === 'number' ? [[name, { digest, since }]] : [],
+    return [...this.#own].flatMap(([name, { digest, essence, since }]) =>
+      typeof since === 'number' ? [[name, { digest, essence, since }]] : [],
     );
   }
 
   load(served: ServedJobs): void {
     const { runs, history } = this.#parts;
-    this.#loadedAt = wallNow();
+    this.#loadedAt = now();
     for (const name of new Set([...served.keys(), ...this.#own.keys(), ...runs.jobNames()])) {
       const job = served.get(name)?.job;
-      const keys = job?.schedules.map((each) => schedulerKey(job, each, history.retention));
-      const schedulers = [...new Set(keys)].sort();
-      const own = job ? digest(JSON.stringify([job.concurrency, schedulers])).slice(0, 8) : REMOVED;
+      const own = job ? contentOf(job, history.retention) : { digest: REMOVED };
       const before = this.#own.get(name) ?? this.#marksOf(name).get<Definition>(MARK, '');
-      const unchanged = before?.digest === own ? before.since : 'changed';
+      const unchanged = before && isAlike(before, own) ? before.since : 'changed';
       const since = before ? unchanged : job ? 'first' : 0;
-      this.#own.set(name, { job, schedulers, digest: own, since });
+      this.#own.set(name, { job, ...own, since });
     }
   }
 
@@ -74,7 +80,8 @@ export class Definitions {
     const dated: [string, Definition][] = [];
     for (const [name, own] of this.#own) {
       const since = this.#dateOf(own, rivalsByJob.get(name) ?? []);
-      if (since !== own.since) dated.push([name, { digest: own.digest, since }]);
+      if (since !== own.since)
+        dated.push([name, { digest: own.digest, essence: own.essence, since }]);
       own.since = since;
     }
     if (dated.length === 0) return false;
@@ -90,33 +97,44 @@ export class Definitions {
     const publishing = Array.from(this.#own, async ([name, own]) => {
       const state = states.get(name);
       if (!state || this.#isOverruled(name, own, rivalsByJob.get(name) ?? [])) return;
-      if (isPublished(state, own.job, own.schedulers)) return;
-      const schedulers = own.job ? newSchedulers(own.job, this.#parts.history.retention) : [];
-      const toCome = new Set(schedulers.map(({ scheduler }) => scheduler));
-      if (isPublished(state, own.job, [...toCome])) return;
-      const { concurrency } = own.job ?? {};
-      const given = { queue: queueOf(name), concurrency, schedulers, now: wallNow() };
+      const [{ job }, [, , concurrency, , , stored]] = [own, state];
+      const schedules = job ? distinctSchedules(job) : [];
+      const right = stored.filter((each) => schedules.some((wanted) => isStoredAs(wanted, each)));
+      const hasConcurrency = !job || concurrency === job.concurrency;
+      const isPublished = (count: number) =>
+        hasConcurrency &&
+        stored.length === count &&
+        new Set(right.map((each) => each[1])).size === count;
+      if (isPublished(schedules.length)) return;
+      const { retention } = this.#parts.history;
+      const schedulers = job
+        ? wantedSchedulers(job, retention, stored, this.#redis.clock.now())
+        : [];
+      if (isPublished(schedulers.length)) return;
+      const given = { queue: queueOf(name), concurrency: job?.concurrency, schedulers };
       await this.#redis.ask('control', publishJob, given);
     });
     await Promise.all(publishing);
   }
 
-  #dateOf({ job, digest, since }: Own, rivals: readonly Rival[]): number {
+  #dateOf(own: Own, rivals: readonly Rival[]): number {
+    const { job, since } = own;
+    const fleetNow = this.#redis.clock.now();
     const newest = newestOf(rivals);
-    const asNewest = Math.max(wallNow(), (newest?.since ?? 0) + 1);
+    const asNewest = Math.max(fleetNow, (newest?.since ?? 0) + 1);
     if (since === 'changed') return asNewest;
     // A new machine with a config that others have had is no newer than they are.
-    const alike = newestOf(rivals.filter((rival) => rival.digest === digest));
+    const alike = newestOf(rivals.filter((rival) => isAlike(rival, own)));
     const date = since === 'first' ? (alike?.since ?? asNewest) : since;
     // A job that one machine has dropped can be kept on another, by loading its config again there.
     const isKept = job && newest?.digest === REMOVED && date < newest.since;
-    return isKept && newest.since < this.#loadedAt ? asNewest : date;
+    return isKept && newest.since < fleetNow - (now() - this.#loadedAt) ? asNewest : date;
   }
 
   #isOverruled(name: string, own: Own, rivals: readonly Rival[]): boolean {
     if (typeof own.since !== 'number') return true;
     const newest = newestOf([{ digest: own.digest, since: own.since }, ...rivals]);
-    const ruler = rivals.find((rival) => rival === newest && rival.digest !== own.digest);
+    const ruler = rivals.find((rival) => rival === newest && !isAlike(rival, own));
     if (ruler && own.job && !own.isOverruled) {
       const { host } = ruler.peer.record;
       const message =
@@ -134,14 +152,19 @@ export class Definitions {
   }
 }
 
-function isPublished(
-  [, , concurrency, , , count, sound]: QueueState,
-  job: JobSettings | undefined,
-  schedulers: readonly string[],
-): boolean {
-  const hasSchedulers =
-    count === schedulers.length && schedulers.every((key) => sound.includes(key));
-  return hasSchedulers && (!job || concurrency === job.concurrency);
+function contentOf(job: JobSettings, retention: Retention): Content {
+  const short = (parts: string[]) =>
+    digest(JSON.stringify([job.concurrency, [...new Set(parts)].sort()])).slice(0, 8);
+  return {
+    digest: short(job.schedules.map((each) => schedulerKey(job, each, retention))),
+    essence: short(
+      job.schedules.map((each) => JSON.stringify([identityOf(each), settingsOf(each)])),
+    ),
+  };
+}
+
+function isAlike(a: Content, b: Content): boolean {
+  return a.essence && b.essence ? a.essence === b.essence : a.digest === b.digest;
 }
 
 function byJob(peers: readonly Peer[]): Map<string, Rival[]> {

@@ -40,6 +40,8 @@ export class Overview {
         DEADLINE_MS,
         this.#read(jobs).catch(() => {}),
       );
+    // These two are compared with the times of this machine's own runs.
+    const { offBy } = this.#redis.clock;
     return jobs.map((job) => {
       const queue = this.#isAway ? undefined : this.#queues.get(job);
       if (!queue) {
@@ -51,8 +53,8 @@ export class Overview {
         counts: { queued, delayed, running: active.length },
         isPaused: isPaused === 1,
         next: nextDue ?? undefined,
-        lastFailure: failure ? { id: failure[0], at: failure[1] } : undefined,
-        succeededAt: success?.[1],
+        lastFailure: failure ? { id: failure[0], at: failure[1] + offBy } : undefined,
+        succeededAt: success ? success[1] + offBy : undefined,
         last: last ? this.#lastRuns.get(job)?.run : undefined,
       };
     });
@@ -132,6 +134,7 @@ export class Overview {
           ...(this.#localRuns.get(id) ?? []),
         ],
         heardAt,
+        clockOffset: record.clockOffset,
         silent: wallNow() - heardAt > Math.max(this.#redis.config.stalledAfter, DEADLINE_MS),
       }))
       .sort((a, b) => a.host.localeCompare(b.host) || a.pid - b.pid);

@@ -22,7 +22,7 @@ export class Pauses {
 
   /** Absent for a job that is paused on each machine by itself. */
   known(job: string): KnownPause | undefined {
-    if (!this.#served.get(job)?.job.fleetWide.length) return undefined;
+    if (!this.#served.get(job)?.job.isShared) return undefined;
     const { paused, pausedAt = 0 } = this.#parts.runs.job(job);
     return { isPaused: paused, time: pausedAt };
   }

@@ -12,8 +12,10 @@ declare const LOOPD_VERSION: string;
 
 /** How a daemon's config has a job, and since when. */
 export interface Definition {
-  /** It is empty for a job that has left the config. */
+  /** It is empty for a job that has left the config. Earlier releases go by this alone. */
   readonly digest: string;
+  /** The same, of only the job's schedules and concurrency. */
+  readonly essence?: string | undefined;
   readonly since: number;
 }
 
@@ -27,6 +29,7 @@ export interface DaemonRecord {
   readonly config: string;
   readonly jobs: readonly [job: string, definition: Definition][];
   readonly hasStopped: boolean;
+  readonly clockOffset?: number | undefined;
 }
 
 export interface Peer {
@@ -78,7 +81,7 @@ export class Roster {
     return isThere ? undefined : this.#ownText;
   }
 
-  describeSelf(own: Pick<DaemonRecord, 'config' | 'jobs' | 'hasStopped'>): void {
+  describeSelf(own: Pick<DaemonRecord, 'config' | 'jobs' | 'hasStopped' | 'clockOffset'>): void {
     const { pid } = process;
     const record: DaemonRecord = {
       format: 1,

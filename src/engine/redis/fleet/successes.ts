@@ -13,9 +13,20 @@ export class Successes implements FleetSuccesses {
   }
 
   async exchange(job: string, known: SuccessTimes): Promise<SuccessTimes> {
-    const given = { queue: queueOf(job), ...known };
-    const [expectedSince, succeededAt] = await this.#redis.ask('control', exchangeSuccess, given);
-    return { expectedSince, succeededAt: succeededAt || undefined };
+    const { offBy } = this.#redis.clock;
+    const [expectedSince, succeededAt] = await this.#redis.ask('control', exchangeSuccess, {
+      queue: queueOf(job),
+      expectedSince: known.expectedSince - offBy,
+      succeededAt: known.succeededAt && known.succeededAt - offBy,
+    });
+    return {
+      expectedSince: expectedSince + offBy,
+      succeededAt: succeededAt ? succeededAt + offBy : undefined,
+    };
+  }
+
+  toFleetTime(time: number): number {
+    return time - this.#redis.clock.offBy;
   }
 
   async claimAlarm(job: string, alarm: string): Promise<boolean> {

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { now } from '../../../base/clock.js';
 import type { Executor } from '../../runs/executor.js';
 import type { Outcome } from '../../runs/run.js';
-import { CANCELLED } from '../../runs/run-queue.js';
-import { type PendingTimer, runAfter } from '../../time/timers.js';
+import { CANCELLED } from '../../runs/run.js';
+import { type PendingTimer, runAfter, runAfterReading } from '../../time/timers.js';
 import type { FleetTiming } from '../fleet/timing.js';
 import type { Holdings } from '../scripts/beat.js';
 import type { Claim, Standing } from '../scripts/running.js';
@@ -109,7 +109,10 @@ export class Claims {
     this.#leaseEnd = sentAt + leaseMs;
     this.#leaseTimer?.cancel();
     this.#leaseTimer = runAfter(this.#leaseEnd - now(), () => {
-      for (const claim of this.#executing.values()) this.#end(claim, sentAt + killMs - now());
+      // An attempt that ended while this daemon was frozen keeps its result.
+      this.#leaseTimer = runAfterReading(() => {
+        for (const claim of this.#executing.values()) this.#end(claim, sentAt + killMs - now());
+      });
     });
     for (const [i, claim] of claims.entries()) {
       if (this.#executing.get(claim.id) !== claim) continue;

@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { now, wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import type { Handover } from '../../local/handover-table.js';
-import { isMissedDate, type Run } from '../../runs/run.js';
+import type { Run } from '../../runs/run.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
-import { commitBatch, forgetBatch, stageBatch } from '../scripts/forwarding.js';
+import { commitBatch, type ForwardedRun, forgetBatch, stageBatch } from '../scripts/forwarding.js';
 import { queueOf } from '../scripts/script.js';
 import { encodeData, runOptions } from './stored-run.js';
 
@@ -93,18 +93,33 @@ export class Forwarder {
       await this.#commit(job, unsettled, this.#stillForwarding(unsettled.ids));
       return true;
     }
-    const isShared = this.#served.get(job)?.job.fleetWide.length;
+    const isShared = this.#served.get(job)?.job.isShared;
     const most = Math.min(Math.ceil(this.#batchBytes / BYTES_BESIDE_PAYLOAD), MAX_RUNS);
     const batch = isShared ? runs.oldest(job, 'forwarding', most, this.#batchBytes) : [];
-    if (batch.length > 0) await this.#send(job, batch);
+    const fleetNow = this.#redis.clock.now();
+    const notMissed = batch.filter(({ missedRun, event }) => missedRun && event.time > fleetNow);
+    if (notMissed.length > 0) await this.#restore(notMissed);
+    else if (batch.length > 0) await this.#send(job, batch);
     return batch.length > 0;
+  }
+
+  /** Only a clock that is ahead has missed these, so each becomes the run that it stood for. */
+  #restore(records: readonly Run[]): Promise<void> {
+    const { database, runs } = this.#parts;
+    return database.write((tx) => {
+      for (const record of this.#stillForwarding(records.map(({ id }) => id))) {
+        const { missedRun: id = '', reason: _, ...run } = record;
+        runs.delete(tx, record);
+        if (!runs.get(id)) runs.put(tx, { ...run, id, at: run.event.time, waitsFor: 'date' });
+      }
+    });
   }
 
   async #send(job: string, staged: readonly Run[]): Promise<void> {
     const { database, handovers } = this.#parts;
     const [queue, batch, ids] = [queueOf(job), randomUUID(), staged.map(({ id }) => id)];
-    const texts = staged.map((run) =>
-      encodeData({ run: { ...run, state: isMissedDate(run) ? 'skipped' : 'queued' } }),
+    const texts = this.#byFleetClock(staged).map((run) =>
+      encodeData({ run: { ...run, state: run.missedRun ? 'skipped' : 'queued' } }),
     );
     let runs: Run[];
     try {
@@ -131,12 +146,7 @@ export class Forwarder {
     const result = await this.#redis.run(
       'runs',
       commitBatch,
-      {
-        queue,
-        batch,
-        runs: runs.map(({ id, at }) => ({ id, due: Math.ceil(at) })),
-        now: wallNow(),
-      },
+      { queue, batch, runs: this.#byFleetClock(runs).map(forwarded) },
       job,
       JSON.stringify(runOptions(this.#served.get(job)?.job, history.retention)),
     );
@@ -145,6 +155,18 @@ export class Forwarder {
       handovers.settle(tx, job);
     });
     this.#forget(queue, batch);
+  }
+
+  /** A date is the same on any clock. Other times are as far from now as they are here. */
+  #byFleetClock(runs: readonly Run[]): readonly Run[] {
+    const here = wallNow();
+    const ahead = here - this.#redis.clock.now();
+    return runs.map((run): Run => {
+      if (run.waitsFor === 'date') return run;
+      // An earlier loopd did not say what a run waits for.
+      const waiting = !run.waitsFor && run.at > here ? { ...run, waitsFor: 'delay' as const } : run;
+      return ahead === 0 ? waiting : { ...waiting, at: run.at - ahead };
+    });
   }
 
   #stillForwarding(ids: readonly string[]): Run[] {
@@ -163,4 +185,8 @@ export class Forwarder {
       .run('runs', forgetBatch, { queue, batch })
       .catch(() => this.#finished.set(batch, queue));
   }
+}
+
+function forwarded({ id, at, waitsFor, rememberedFor, missedRun }: Run): ForwardedRun {
+  return { id, at: Math.ceil(at), rememberedFor, missedRun, ...(waitsFor && { isDelayed: true }) };
 }

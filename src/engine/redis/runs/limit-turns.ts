@@ -1,6 +1,8 @@
-import { wallNow } from '../../../base/clock.js';
+import type { LocalParts } from '../../local/local-parts.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import type { Arrival, SharedLimits } from '../../runs/shared-limits.js';
+import type { QueueClock } from '../../time/queue-clock.js';
+import type { RedisConnection } from '../connection/redis-connection.js';
 
 /**
  * Keeps the place in line of each job that has a limit, and runs in Redis. A run arrives when it is
@@ -8,15 +10,19 @@ import type { Arrival, SharedLimits } from '../../runs/shared-limits.js';
  */
 export class LimitTurns {
   readonly #limits: SharedLimits;
+  readonly #clock: QueueClock;
+  readonly #redis: RedisConnection;
   readonly #arrivals = new Map<string, Arrival>();
 
-  constructor(limits: SharedLimits) {
-    this.#limits = limits;
+  constructor({ executor, runs, redis }: LocalParts & { redis: RedisConnection }) {
+    this.#limits = executor.limits;
+    this.#clock = runs.clock;
+    this.#redis = redis;
   }
 
   /** A job that has a place keeps it. */
   join({ name, limit }: JobSettings): Arrival | undefined {
-    const arrival = this.#arrivals.get(name) ?? { at: wallNow(), id: '' };
+    const arrival = this.#arrivals.get(name) ?? { at: this.#clock.now(), id: '' };
     return this.#set(name, limit === undefined ? undefined : arrival);
   }
 
@@ -27,8 +33,8 @@ export class LimitTurns {
       this.leave(job);
       return false;
     }
-    // Another machine's clock may be ahead.
-    this.#set(job, { at: Math.max(last.at, Math.min(queuedAt, wallNow())), id: '' });
+    const age = Math.max(this.#redis.clock.now() - queuedAt, 0);
+    this.#set(job, { at: Math.max(last.at, this.#clock.now() - age), id: '' });
     return true;
   }
 

@@ -1,9 +1,6 @@
-import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
-import { logAttemptEnded } from '../../../daemon/runs/run-log.js';
 import { Signal } from '../../../index.js';
-import { hasEnded, type Run } from '../../runs/run.js';
-import { CANCELLED } from '../../runs/run-queue.js';
+import { cancelled, hasEnded, type Run } from '../../runs/run.js';
 import { JobState } from '../../store/job-state.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
@@ -73,9 +70,13 @@ export class Releases {
 
   /** Resolves once it is on disk, and does not wait for Redis. */
   async add(release: Release): Promise<void> {
-    if (release.change !== 'none') await this.#keep(release);
-    this.#unsent.add(release);
-    if (this.#redis.isConnected) this.#send(release);
+    const isKept = release.change === 'none' || (await this.#keep(release));
+    const hasOutcome = release.change === 'outcome' && release.run && hasEnded(release.run);
+    // If this daemon counted it from memory, a restart would lose what follows from it.
+    const sent: Release =
+      isKept || !hasOutcome ? release : { ...release, to: { state: 'uncounted' } };
+    this.#unsent.add(sent);
+    if (this.#redis.isConnected) this.#send(sent);
   }
 
   resume(): void {
@@ -107,23 +108,18 @@ export class Releases {
     const { job, claim, run, change } = release;
     const [standing, hasMore] = await this.#tell(release);
     if (standing === 'cancel' && run) {
-      const cancelled = { ...run, ...CANCELLED, at: wallNow() };
-      return this.add({
-        ...release,
-        run: cancelled,
-        to: destinationOf(cancelled),
-        change: 'outcome',
-      });
+      const ended = cancelled(run, this.#redis.clock.now());
+      return this.add({ ...release, run: ended, to: destinationOf(ended), change: 'outcome' });
     }
     this.#claims.delete(claim);
     this.released.emit(job, hasMore === 1);
-    if (change === 'none') return;
+    if (change === 'none' || (release.to.state === 'uncounted' && standing === 'released')) return;
     const { database, history, log } = this.#parts;
     const outcome = change === 'outcome' ? run : undefined;
     const count = (tx: Transaction) => {
       this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
       return outcome && hasEnded(outcome) && standing !== 'lost'
-        ? history.tally(tx, outcome)
+        ? history.tally(tx, outcome, this.#redis.clock.offBy)
         : outcome;
     };
     const counted = await (hasMore ? database.writeWithNext(count) : database.write(count));
@@ -137,24 +133,31 @@ export class Releases {
     if (standing === 'lost') {
       const message = `attempt ${outcome.attempt} does not count, as the run was taken over meanwhile`;
       log.logger.warn({ job, run: claim.id }, message);
-    } else if (!hasEnded(outcome)) logAttemptEnded(log.logger, outcome);
+    } else if (!hasEnded(outcome)) history.willRetry.emit(outcome);
   }
 
   #tell({ claim, to, run, slot, change }: Release) {
     const { retention } = this.#parts.history;
     const given = { claim, to, failures: run?.failures ?? 0, retention };
-    const data = change === 'none' ? '' : encodeData({ slot, run });
+    const uncounted = to.state === 'uncounted' || undefined;
+    const data = change === 'none' ? '' : encodeData({ slot, run, uncounted });
     return this.#redis.runWithOthers(releaseRun, given, data);
   }
 
-  /** On a full disk it goes on from memory. */
-  async #keep(release: Release): Promise<void> {
+  /** Resolves with whether the disk has taken it. */
+  async #keep(release: Release): Promise<boolean> {
     const { database, attempts, log } = this.#parts;
     const keep = (tx: Transaction) => {
       if (!this.#claims.isExecuting(release.claim.id)) attempts.end(tx, release.claim.id);
       this.#marksOf(release.job).set(tx, MARK, subjectOf(release.claim), release);
     };
-    await database.write(keep).catch((error) => log.trouble(messageOf(error)));
+    try {
+      await database.write(keep);
+      return true;
+    } catch (error) {
+      log.trouble(messageOf(error));
+      return false;
+    }
   }
 
   #marksOf(job: string): JobState {

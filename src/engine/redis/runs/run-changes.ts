@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
-import { wallNow } from '../../../base/clock.js';
 import { LoopdError, messageOf } from '../../../base/errors.js';
-import { hasEnded, type Run, requeued } from '../../runs/run.js';
-import { CANCELLED, noSuchRun, wrongState } from '../../runs/run-queue.js';
+import { cancelled, canRetry, hasEnded, type Run, requeued } from '../../runs/run.js';
+import { noSuchRun, wrongState } from '../../runs/run-queue.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import { cancelRun, pruneRuns, retryRun, type SeenRun } from '../scripts/operating.js';
@@ -28,9 +27,9 @@ export class RunChanges {
     return this.#change(job, id, async ({ run, stored: [data, , slotOptions] }, seen) => {
       if (hasEnded(run)) throw wrongState(run, 'cancel');
       if (slotOptions) await makeNextSlot(this.#redis, seen.queue, id, slotOptions);
-      const cancelled = { ...run, ...CANCELLED, at: wallNow() };
-      const given = { ...seen, retention: history.retention, now: cancelled.at };
-      const result = await this.#redis.ask('runs', cancelRun, given, withRun(data, cancelled));
+      const ended = cancelled(run, this.#redis.clock.now());
+      const given = { ...seen, retention: history.retention, at: ended.at };
+      const result = await this.#redis.ask('runs', cancelRun, given, withRun(data, ended));
       if (result === 'changed') return undefined;
       if (result === 'asked') return run;
       if (result === 'unheard') {
@@ -38,16 +37,16 @@ export class RunChanges {
         throw new LoopdError('WRONG_STATE', `${message}, under an earlier loopd. Cancel it there`);
       }
       await database
-        .write((tx) => history.tally(tx, cancelled))
+        .write((tx) => history.tally(tx, ended))
         .catch((error) => log.trouble(messageOf(error)));
-      return cancelled;
+      return ended;
     });
   }
 
   retry({ job, id }: Run): Promise<Run> {
     return this.#change(job, id, async ({ run, stored: [data] }, seen) => {
-      if (!hasEnded(run) && run.state !== 'delayed') throw wrongState(run, 'retry');
-      const queued = requeued(run, wallNow());
+      if (!canRetry(run)) throw wrongState(run, 'retry');
+      const queued = requeued(run, this.#redis.clock.now());
       const given = { ...seen, failures: queued.failures };
       const result = await this.#redis.ask('runs', retryRun, given, withRun(data, queued));
       return result === 'queued' ? queued : undefined;
@@ -58,7 +57,7 @@ export class RunChanges {
     const { retention } = this.#parts.history;
     await this.#reader.fileResults(job);
     const queue = queueOf(job);
-    while (await this.#redis.ask('runs', pruneRuns, { queue, retention, now: wallNow() }));
+    while (await this.#redis.ask('runs', pruneRuns, { queue, retention }));
   }
 
   /** Reads the run again for as long as `change` finds that it has moved on meanwhile. */
@@ -79,5 +78,5 @@ export class RunChanges {
 }
 
 function withRun(data: string, run: Run): string {
-  return encodeData({ ...decodeData(data), run });
+  return encodeData({ slot: decodeData(data).slot, run });
 }

@@ -1,15 +1,16 @@
 // A job's schedules, as BullMQ's schedulers. Each has one slot waiting, and whoever takes that makes
 // the next.
 
-import { wallNow } from '../../../base/clock.js';
 import type { Retention } from '../../runs/history.js';
 import type { JobSettings, Schedule } from '../../runs/job-settings.js';
 import { digest } from '../../store/digest.js';
 import { cronSchedule } from '../../time/cron-schedule.js';
-import { type PassedSlots, passedSlots, withDelay } from '../../time/passed-slots.js';
+import { missedSlots, passedSlots, withDelay } from '../../time/passed-slots.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
+import type { StoredScheduler } from '../scripts/beat.js';
+import type { TakenSlot } from '../scripts/running.js';
 import { addNextSlot, type NextSlot, type WantedScheduler } from '../scripts/scheduling.js';
-import { encodeData, parseSlotId, runOptions } from './stored-run.js';
+import { encodeData, parseSlotId, runOptions, type Slot } from './stored-run.js';
 
 type Repeat = (
   | {
@@ -23,29 +24,75 @@ type Repeat = (
   readonly count?: number;
 };
 
-/** It changes whenever anything about the scheduler does. */
+/** A slot that is taken sooner than this has not been kept waiting. Telling of a run's end takes time. */
+const PROMPT_MS = 250;
+/** One that no daemon has seen by this long after its time is missed. */
+const MISSED_AFTER_MS = 60_000;
+
+/** The name of a new scheduler, which earlier releases give it too. One that exists keeps its name. */
 export function schedulerKey(job: JobSettings, schedule: Schedule, retention: Retention): string {
-  const identity = [job.name, schedule.trigger, runOptions(job, retention)];
-  return digest(JSON.stringify(identity)).slice(0, 8);
+  return digest(JSON.stringify([job.name, schedule.definition, runOptions(job, retention)])).slice(
+    0,
+    8,
+  );
 }
 
-/** The job's schedulers, as they would be if they began now. One with no time to come is left out. */
-export function newSchedulers(job: JobSettings, retention: Retention): WantedScheduler[] {
-  const [options, now] = [runOptions(job, retention), Math.ceil(wallNow())];
-  return job.schedules.flatMap((schedule) => {
-    const start = 'ms' in schedule.repeat ? now + delayOf(schedule) : now;
+/** What tells one scheduler from another, as `StoredScheduler` has it. All else can be amended. */
+export function identityOf({ repeat }: Schedule): string {
+  const fields =
+    'expression' in repeat
+      ? [repeat.expression, repeat.timezone, '', '']
+      : ['', '', Math.round(repeat.ms), repeat.times];
+  return fields.join('|');
+}
+
+/** What is amended in a scheduler when it changes. An interval keeps the rhythm that it has. */
+export function settingsOf({ repeat, eventType, catchUp }: Schedule) {
+  const jitter = 'expression' in repeat ? (repeat.delay ?? 0) : 0;
+  return { jitter, data: encodeData({ slot: { type: eventType, catchUp } }) };
+}
+
+export function distinctSchedules({ schedules }: JobSettings): Schedule[] {
+  return [...new Map(schedules.map((each) => [identityOf(each), each])).values()];
+}
+
+export function isStoredAs(schedule: Schedule, stored: StoredScheduler): boolean {
+  const [, identity, isSound, , jitter, data] = stored;
+  if (!isSound || identity !== identityOf(schedule)) return false;
+  const settings = settingsOf(schedule);
+  return jitter === settings.jitter && data === settings.data;
+}
+
+/** The job's schedulers as they are to be. One with no time to come is left out. */
+export function wantedSchedulers(
+  job: JobSettings,
+  retention: Retention,
+  stored: readonly StoredScheduler[],
+  now: number,
+): WantedScheduler[] {
+  const options = runOptions(job, retention);
+  return distinctSchedules(job).flatMap((schedule) => {
+    const found = stored.find(([, identity]) => identity === identityOf(schedule));
+    const [key = schedulerKey(job, schedule, retention), , isSound, time = 0, oldJitter = 0] =
+      found ?? [];
+    const { jitter, data } = settingsOf(schedule);
+    const start = Math.ceil(now) + ('ms' in schedule.repeat ? (schedule.repeat.delay ?? 0) : 0);
     const repeat = repeatOf(schedule, start);
-    const first = slotAfter(schedulerKey(job, schedule, retention), start, { ...options, repeat });
-    const data = encodeData({ slot: { type: schedule.trigger.kind, catchUp: schedule.catchUp } });
+    const isAmended = found && isSound && !isStoredAs(schedule, found);
+    // It is the same slot under another jitter, so that none is repeated or dropped.
+    const slot = isAmended
+      ? slotAt(key, time - oldJitter + jitter, { ...options, repeat })
+      : slotAfter(key, start, { ...options, repeat }, now);
     const fields = Object.entries({
       name: job.name,
       ...repeat,
+      ...(oldJitter > 0 && { jitter }),
       opts: JSON.stringify(options),
       data,
     })
       .filter(([, value]) => value !== undefined)
       .flatMap(([name, value]) => [name, `${value}`]);
-    return first ? { ...first, fields } : [];
+    return slot ? { ...slot, fields, ...(isAmended && { replaces: time }) } : [];
   });
 }
 
@@ -57,26 +104,29 @@ export async function makeNextSlot(
   slotOptions: string,
 ): Promise<void> {
   const { scheduler, time } = parseSlotId(id);
-  const next = slotAfter(scheduler, time, JSON.parse(slotOptions));
-  if (next) await redis.ask('control', addNextSlot, { queue, after: id, next, now: wallNow() });
+  const next = slotAfter(scheduler, time, JSON.parse(slotOptions), redis.clock.now());
+  if (next) await redis.ask('control', addNextSlot, { queue, after: id, next });
 }
 
-/** A slot that is taken late, and those that have come since. */
-export function slotsSince(time: number, slotOptions: string | null): PassedSlots {
-  const { repeat }: { repeat?: Repeat } = JSON.parse(slotOptions ?? '{}');
-  return passedSlots(
-    repeat && 'pattern' in repeat ? cronOf(repeat) : () => undefined,
-    time,
-    wallNow(),
-  );
+/** A slot is judged by how things stood when it fell due, however long it has waited since. */
+export function whySkipSlot(
+  time: number,
+  { catchUp }: Slot,
+  [options, unseenMs, wasBusy]: TakenSlot,
+  now: number,
+): string | undefined {
+  if (!catchUp && unseenMs > MISSED_AFTER_MS) {
+    const { repeat }: { repeat?: Repeat } = JSON.parse(options);
+    const following = repeat && 'pattern' in repeat ? cronOf(repeat) : () => undefined;
+    const cause = 'Redis was away or no daemon was running';
+    return missedSlots(cause, passedSlots(following, time, now));
+  }
+  const isSkipped = wasBusy && now - time >= PROMPT_MS;
+  return isSkipped ? 'an earlier run was still going (onBusy: skip)' : undefined;
 }
 
 function cronOf({ pattern, tz, jitter }: Extract<Repeat, { pattern: string }>) {
   return withDelay(cronSchedule(pattern, tz), jitter);
-}
-
-function delayOf({ repeat }: Schedule): number {
-  return 'delay' in repeat ? (repeat.delay ?? 0) : 0;
 }
 
 function repeatOf({ repeat }: Schedule, start: number): Repeat {
@@ -91,14 +141,19 @@ function slotAfter(
   scheduler: string,
   last: number,
   options: { repeat: Repeat },
+  now: number,
 ): NextSlot | undefined {
   const { repeat } = options;
-  const after = Math.max(last, wallNow());
+  const after = Math.max(last, now);
   const time =
     'pattern' in repeat
       ? cronOf(repeat)(after)
       : last + repeat.every * (Math.floor((after - last) / repeat.every) + 1);
-  if (time === undefined) return undefined;
+  return time === undefined ? undefined : slotAt(scheduler, time, options);
+}
+
+function slotAt(scheduler: string, time: number, options: { repeat: Repeat }): NextSlot {
+  const { repeat } = options;
   const next = {
     ...options,
     jobId: `repeat:${scheduler}:${time}`,

@@ -2,9 +2,10 @@
 // a daemon. Its state while it waits is told by the list that it is in.
 
 import { messageOf } from '../../../base/errors.js';
+import { upgraded } from '../../runs/earlier-runs.js';
 import type { Retention } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
-import { hasEnded, type Run } from '../../runs/run.js';
+import { hasEnded, movedTo, type Run } from '../../runs/run.js';
 import type { StoredRun } from '../scripts/reading.js';
 
 /** What is known of a scheduler's slot before it is a run. */
@@ -17,12 +18,14 @@ export interface RunData {
   /** Absent in a slot until that is taken. */
   readonly run?: Run | undefined;
   readonly slot?: Slot | undefined;
+  /** The run has ended on a daemon that could not count it, nor post what follows from it. */
+  readonly uncounted?: boolean | undefined;
 }
 
 const FORMAT = 1;
 
-export function encodeData({ slot, run }: RunData): string {
-  return JSON.stringify({ format: FORMAT, slot, run });
+export function encodeData({ slot, run, uncounted }: RunData): string {
+  return JSON.stringify({ format: FORMAT, slot, run, uncounted });
 }
 
 /** Throws if it is damaged, or was written by a later loopd. */
@@ -56,7 +59,7 @@ export function parseSlotId(id: string): { scheduler: string; time: number } {
 }
 
 export function lastSavedRun(job: string, id: string, { run, slot }: RunData): Run {
-  if (run) return run;
+  if (run) return upgraded(run);
   const { time } = parseSlotId(id);
   const event = { type: slot?.type ?? 'cron', time };
   return { id, job, state: 'delayed', at: time, event, events: 1, attempt: 0, failures: 0 };
@@ -68,10 +71,10 @@ export function currentRun(job: string, id: string, stored: StoredRun): Run {
   const run = lastSavedRun(job, id, decodeData(data));
   // An earlier loopd saves a result before it releases the run, and leaves a cancelled one to wait.
   if (place === 'active')
-    return { ...run, state: run.state === 'running' || hasEnded(run) ? 'running' : 'queued' };
+    return movedTo(run, run.state === 'running' || hasEnded(run) ? 'running' : 'queued', run.at);
   if (hasEnded(run)) return run;
   if (place === 'delayed') return { ...run, state: 'delayed' };
-  if (place === 'wait') return { ...run, state: 'queued' };
+  if (place === 'wait') return movedTo(run, 'queued', run.at);
   return {
     ...run,
     state: place === 'failed' ? 'failed' : 'succeeded',

@@ -1,11 +1,11 @@
-import { wallNow } from '../../../base/clock.js';
-import type { ExecutionSlot, Executor } from '../../runs/executor.js';
+import type { Executor, Permit } from '../../runs/executor.js';
 import type { JobSettings } from '../../runs/job-settings.js';
-import { type PendingTimer, runAt } from '../../time/timers.js';
+import { type PendingTimer, runAfter } from '../../time/timers.js';
 import { takeRuns } from '../scripts/running.js';
 import { queueOf } from '../scripts/script.js';
+import { probeDisk } from './disk-probe.js';
 import { LimitTurns } from './limit-turns.js';
-import { SlotLoans } from './slot-loans.js';
+import { PermitLoans } from './permit-loans.js';
 import { type TakenRunParts, TakenRuns } from './taken-runs.js';
 
 const MAX_RUNS = 64;
@@ -15,13 +15,16 @@ const MAX_BYTES = 2 ** 20;
 export class Taker {
   readonly #parts: TakenRunParts;
   readonly #executor: Executor;
-  readonly #loans: SlotLoans;
-  readonly #turns: LimitTurns;
+  readonly #loans: PermitLoans;
+  readonly #limitTurns: LimitTurns;
   readonly #taken: TakenRuns;
-  /** The jobs that may have a run waiting, in the order of their turns, and since when. */
-  readonly #wanted = new Map<string, number>();
+  /** The jobs that may have a run waiting. */
+  readonly #wanted = new Set<string>();
+  /** Those of them to look at as soon as `maxRunning` allows, in the order of their turns. */
+  readonly #turns = new Set<string>();
   readonly #taking = new Map<string, Promise<void>>();
   readonly #wakeUps = new Map<string, { at: number; timer: PendingTimer }>();
+  #probing: Promise<void> | undefined;
   /** From a beat that finds the fleet settled, until Redis is next away. */
   #isOpen = false;
   #isDraining = false;
@@ -29,36 +32,45 @@ export class Taker {
   constructor(parts: TakenRunParts) {
     this.#parts = parts;
     this.#executor = parts.executor;
-    this.#loans = new SlotLoans(parts.executor);
-    this.#turns = new LimitTurns(parts.executor.limits);
+    this.#loans = new PermitLoans(parts.executor);
+    this.#limitTurns = new LimitTurns(parts);
     this.#taken = new TakenRuns(parts, this.#loans);
-    parts.executor.freed.connect(() => this.#takeWhatFits());
+    parts.executor.freed.connect((job) => this.#lookAt(job));
     parts.releases.released.connect((job, hasMore) =>
-      hasMore ? this.notify(job) : this.#takeWhatFits(),
+      hasMore ? this.notify(job) : this.#lookAt(job),
     );
     parts.redis.wentAway.connect(() => {
       this.#isOpen = false;
       this.#wanted.clear();
-      this.#turns.standAside();
+      this.#limitTurns.standAside();
       this.#loans.recallAll();
     });
   }
 
+  /** Call it at each beat. */
   open(): void {
-    this.#isOpen = this.#parts.redis.isConnected;
-    this.#takeWhatFits();
+    const { redis, database } = this.#parts;
+    this.#isOpen = redis.isConnected;
+    if (database.isRefusing && !this.#isDraining)
+      this.#probing ??= probeDisk(database).then(() => {
+        this.#probing = undefined;
+      });
+    this.#lookAt(undefined);
   }
 
-  notify(job: string): void {
-    if (this.#parts.served.has(job) && this.#isOpen) this.#want(job, wallNow());
-    this.#takeWhatFits();
+  notify(name: string): void {
+    const job = this.#isOpen ? this.#runnable(name) : undefined;
+    if (job) this.#wanted.add(name);
+    if (job && !this.#taking.has(name)) this.#limitTurns.join(job);
+    this.#lookAt(name);
   }
 
+  /** @param at By the fleet's clock. */
   notifyAt(job: string, at: number | null): void {
     const old = this.#wakeUps.get(job);
     if (at === null || this.#isDraining || (old && old.at <= at)) return;
     old?.timer.cancel();
-    const timer = runAt(at, () => {
+    const timer = runAfter(at - this.#parts.redis.clock.now(), () => {
       this.#wakeUps.delete(job);
       this.notify(job);
     });
@@ -79,65 +91,66 @@ export class Taker {
     await this.#taken.drain();
   }
 
-  #want(job: string, since: number): void {
-    this.#wanted.set(job, Math.min(since, this.#wanted.get(job) ?? since));
+  /** A Redis that has just been emptied does not know of a pause. */
+  #runnable(name: string): JobSettings | undefined {
+    const { served, runs } = this.#parts;
+    return runs.job(name).paused ? undefined : served.get(name)?.job;
   }
 
-  #takeWhatFits(): void {
-    if (!this.#isOpen || this.#isDraining) return;
-    const { served, claims, runs } = this.#parts;
-    for (const [name, since] of this.#wanted) {
-      if (this.#taking.has(name)) continue;
-      const job = served.get(name)?.job;
-      // A Redis that has just been emptied does not know of the pause.
-      if (!job || runs.job(name).paused) {
-        this.#wanted.delete(name);
-        this.#turns.leave(name);
-        continue;
-      }
-      // A run counts until Redis has its outcome, which gives local runs their turn meanwhile.
-      const room = Math.min(
-        job.concurrency - claims.countIn(queueOf(name)),
-        this.#executor.maxRunning - claims.size,
-        // Whose turn it is at a limit is decided run by run.
-        job.limit === undefined ? MAX_RUNS : 1,
-      );
-      const slots = this.#loans.borrow(job, room, this.#turns.join(job));
-      if (slots.length === 0) continue;
-      this.#wanted.delete(name);
-      const taking = claims
-        .withToken((token) => this.#take(job, slots, token, since))
-        .catch(() => this.#turns.standAside()) // It has been reported, and the next beat tries again.
-        .then(() => {
-          this.#taking.delete(name);
-          for (const slot of slots) this.#loans.giveBack(slot);
-          this.#takeWhatFits();
-        });
-      this.#taking.set(name, taking);
+  #lookAt(changed: string | undefined): void {
+    if (changed !== undefined && this.#wanted.has(changed)) this.#turns.add(changed);
+    // A daemon that cannot record a run leaves it to the others.
+    if (!this.#isOpen || this.#isDraining || this.#parts.database.isRefusing) return;
+    for (const name of this.#turns) {
+      if (!this.#executor.hasRoom || this.#parts.claims.size >= this.#executor.maxRunning) return;
+      this.#turns.delete(name);
+      if (this.#wanted.has(name) && !this.#taking.has(name)) this.#takeWhatFits(name);
     }
   }
 
-  /** Leaves in `slots` those that it has no run for. */
-  async #take(
-    job: JobSettings,
-    slots: ExecutionSlot[],
-    token: string,
-    wantedSince: number,
-  ): Promise<void> {
+  #takeWhatFits(name: string): void {
+    const { claims } = this.#parts;
+    const job = this.#runnable(name);
+    if (!job) {
+      this.#wanted.delete(name);
+      this.#limitTurns.leave(name);
+      return;
+    }
+    // A run counts until Redis has its outcome, which gives local runs their turn meanwhile.
+    const room = Math.min(
+      job.concurrency - claims.countIn(queueOf(name)),
+      this.#executor.maxRunning - claims.size,
+      // Whose turn it is at a limit is decided run by run.
+      job.limit === undefined ? MAX_RUNS : 1,
+    );
+    const permits = this.#loans.borrow(job, room, this.#limitTurns.join(job));
+    if (permits.length === 0) return;
+    this.#wanted.delete(name);
+    const taking = claims
+      .withToken((token) => this.#take(job, permits, token))
+      .catch(() => this.#limitTurns.standAside()) // It has been reported, and the next beat tries again.
+      .then(() => {
+        for (const permit of permits) this.#loans.giveBack(permit);
+        this.#taking.delete(name);
+        this.#lookAt(name);
+      });
+    this.#taking.set(name, taking);
+  }
+
+  /** Leaves in `permits` those that it has no run for. */
+  async #take({ name, concurrency }: JobSettings, permits: Permit[], token: string): Promise<void> {
     const { redis, claims } = this.#parts;
-    const { name, concurrency } = job;
     const [runs, hasMore, nextDue, nextQueuedAt] = await redis.run('runs', takeRuns, {
       queue: queueOf(name),
       token,
-      most: slots.length,
+      most: permits.length,
       mostBytes: MAX_BYTES,
       concurrency,
       lockMs: claims.lockMs,
-      now: wallNow(),
     });
-    for (const run of runs) this.#taken.add(name, token, run, { loan: slots.pop(), wantedSince });
-    const isInLine = this.#turns.moveOn(name, runs.length > 0 ? nextQueuedAt : null);
-    if (hasMore || isInLine) this.#want(name, wantedSince);
+    for (const run of runs) this.#taken.add(name, token, run, permits.pop());
+    const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? nextQueuedAt : null);
+    if (hasMore || isInLine) this.#wanted.add(name);
     this.notifyAt(name, nextDue);
   }
 }

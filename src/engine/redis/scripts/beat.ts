@@ -22,14 +22,23 @@ export interface KnownPause {
   readonly time: number;
 }
 
+/** `identity` is its pattern, zone, interval and limit. `time` is that of its slot. */
+export type StoredScheduler = [
+  key: string,
+  identity: string,
+  isSound: 1 | null,
+  time: number,
+  jitter: number,
+  data: string | null,
+];
+
 export type QueueState = [
   isPaused: 1 | null,
   pausedAt: number,
   concurrency: number | null,
   hasRun: 1 | null,
   nextDue: number | null,
-  schedulers: number,
-  soundSchedulers: string[],
+  schedulers: StoredScheduler[],
 ];
 
 /** Takes the list of the daemon's local runs, and then its record if Redis needs that. */
@@ -42,7 +51,6 @@ export const beat = defineScript<
     knownHashes: Record<string, string>;
     forgetDaemonsAfter: number;
     lockMs: number;
-    now: number;
   },
   [isFull: 1 | null, standings: Standing[], queues: QueueState[], roster: RosterReply]
 >(
@@ -56,7 +64,6 @@ export const beat = defineScript<
 local holdings = given.holdings
 
 local function signRoster()
-  local now = redisTime()
   call('ZADD', fleet .. '@heard', now, holdings.daemon)
   call('HSET', fleet .. '@local', holdings.daemon, ARGV[2])
   if ARGV[3] then call('HSET', fleet .. '@daemons', holdings.daemon, ARGV[3]) end
@@ -107,17 +114,25 @@ local function reconcilePause(queue, known)
   return paused ~= false, time, tonumber(concurrency) or false
 end
 
+local function readSchedulers(q)
+  local listed, schedulers = call('ZRANGE', q .. 'repeat', 0, -1, 'WITHSCORES'), {}
+  for i = 1, #listed, 2 do
+    local key = listed[i]
+    local fields = call('HMGET', q .. 'repeat:' .. key, 'pattern', 'tz', 'every', 'limit', 'jitter', 'data')
+    for n = 1, 4 do fields[n] = fields[n] or '' end
+    table.insert(schedulers, { key, table.concat(fields, '|', 1, 4), isSound(q, key) or false,
+      tonumber(listed[i + 1]), tonumber(fields[5]) or 0, fields[6] })
+  end
+  return schedulers
+end
+
 local function tend(queue, knownPause)
   local q = keysOf(queue)
   local isPaused, pausedAt, concurrency = reconcilePause(queue, knownPause)
-  queueDueRuns(q, given.now)
+  queueDueRuns(q)
   putBackAbandoned(queue)
-  local schedulers, sound = call('ZRANGE', q .. 'repeat', 0, -1), {}
-  for _, scheduler in ipairs(schedulers) do
-    if isSound(q, scheduler) then table.insert(sound, scheduler) end
-  end
   local hasRun = call('LLEN', q .. 'wait') > 0 and roomIn(q, math.huge) > 0
-  return { isPaused, pausedAt, concurrency, hasRun, nextDue(q), #schedulers, sound }
+  return { isPaused, pausedAt, concurrency, hasRun, nextDue(q), readSchedulers(q) }
 end
 
 local trial = redis.pcall('SET', KEYS[2], '', 'XX')

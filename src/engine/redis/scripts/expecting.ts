@@ -17,8 +17,10 @@ local since, known = unpack(call('HMGET', key, 'since', 'succeededAt'))
 local lastRun = call('ZREVRANGE', q .. '@succeeded', 0, 0)[1]
 local taken = lastRun and call('HGET', q .. lastRun, 'processedOn')
 local latest = math.max(tonumber(known) or 0, tonumber(taken) or 0, given.succeededAt or 0)
+-- A time that is far in the future is from a clock that was wrong.
+if latest > now + 60000 then latest = now end
 if not since or latest ~= tonumber(known) then
-  since = since or given.expectedSince
+  since = since or math.min(given.expectedSince, now + 60000)
   call('HSET', key, 'since', since, 'succeededAt', latest)
 end
 return { tonumber(since), latest }

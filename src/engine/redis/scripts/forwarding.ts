@@ -1,12 +1,19 @@
 // A batch of runs goes to Redis in two steps. It is staged, which may be slow and starts nothing,
 // and then committed, which is quick and happens once however often it is asked for.
 
+import type { Run } from '../../runs/run.js';
 import { defineScript } from './script.js';
 import { WAITING } from './shared-lua.js';
 
 interface Batch {
   readonly queue: string;
   readonly batch: string;
+}
+
+export interface ForwardedRun extends Pick<Run, 'id' | 'rememberedFor' | 'missedRun'> {
+  /** By the fleet's clock: when it is due if it is delayed, and otherwise when it came. */
+  readonly at: number;
+  readonly isDelayed?: true;
 }
 
 /** Takes the data of each run. It is the only script that a full Redis refuses. */
@@ -20,10 +27,7 @@ call('PEXPIRE', staged, given.keepMs)
 );
 
 /** Takes the job's name and the runs' options. Staged runs that are not named are dropped. */
-export const commitBatch = defineScript<
-  Batch & { runs: { id: string; due: number }[]; now: number },
-  'committed' | 'missing'
->(
+export const commitBatch = defineScript<Batch & { runs: ForwardedRun[] }, 'committed' | 'missing'>(
   'commit',
   WAITING,
   `
@@ -32,14 +36,17 @@ local staged = q .. '@staged:' .. given.batch
 if call('SISMEMBER', q .. '@committed', given.batch) == 1 then return 'committed' end
 if call('EXISTS', staged) == 0 then return 'missing' end
 goOnIfFull()
+noteDueSlots(q)
+local firstDue = nextDue(q)
 for _, run in ipairs(given.runs) do
-  local data = call('HGET', staged, run.id)
-  local date = string.match(run.id, '^(at%-.*)%-missed$')
-  local wasKept = date and (call('SISMEMBER', q .. '@dates', date) + call('EXISTS', q .. date) > 0)
-  if data and not wasKept and isNewId(q, run.id) and call('EXISTS', q .. run.id) == 0 then
-    addRun(q, run.id, ARGV[2], data, ARGV[3], run.due, given.now)
+  local data, missed = call('HGET', staged, run.id), run.missedRun
+  local wasKept = missed and (call('SISMEMBER', q .. '@dates', missed) + call('EXISTS', q .. missed) > 0)
+  if data and not wasKept and isNewId(q, run.id, run.rememberedFor) and call('EXISTS', q .. run.id) == 0 then
+    storeRun(q, run.id, ARGV[2], data, ARGV[3])
+    enqueue(q, run.id, run.isDelayed and run.at or math.min(run.at, now), firstDue)
   end
 end
+queueDueRuns(q)
 call('SADD', q .. '@committed', given.batch)
 call('DEL', staged)
 wake(given.queue)

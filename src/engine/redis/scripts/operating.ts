@@ -21,6 +21,7 @@ if not data or redis.sha1hex(data) ~= given.hash or placeOf(q, id, activeIn(q)) 
   return 'changed'
 end
 goOnIfFull()
+noteDueSlots(q)
 `;
 
 /**
@@ -28,7 +29,7 @@ goOnIfFull()
  * an earlier loopd, which would not hear.
  */
 export const cancelRun = defineScript<
-  SeenRun & { retention: Retention; now: number },
+  SeenRun & { retention: Retention; at: number },
   'cancelled' | 'asked' | 'unheard' | 'changed'
 >(
   'cancel',
@@ -47,7 +48,7 @@ end
 call('HSET', q .. id, 'data', ARGV[2])
 call('HDEL', q .. id, 'owner')
 unlist(q, id)
-addEnded(q, id, 'cancelled', given.retention, given.now)
+addEnded(q, id, 'cancelled', given.retention, given.at)
 return 'cancelled'
 `,
 );
@@ -63,9 +64,10 @@ export const retryRun = defineScript<SeenRun & { failures: number }, 'queued' | 
 call('HSET', q .. id, 'data', ARGV[2], 'atm', given.failures)
 call('HDEL', q .. id, 'finishedOn', 'failedReason', 'returnvalue', 'cancel')
 if place ~= 'wait' then
-  call('LPUSH', q .. 'wait', id)
   call('ZREM', q .. place, id)
   unlistResult(q, id)
+  enqueue(q, id, now, nextDue(q))
+  queueDueRuns(q)
 end
 wake(given.queue)
 return 'queued'
@@ -79,7 +81,7 @@ export const pauseJob = defineScript<{ queue: string; isPaused: boolean; after: 
   `
 goOnIfFull()
 local last = tonumber(call('HGET', keysOf(given.queue) .. 'meta', 'pausedAt')) or 0
-local time = math.max(redisTime(), last + 1, given.after + 1)
+local time = math.max(now, last + 1, given.after + 1)
 setPaused(given.queue, given.isPaused, time)
 announce('${FLEET_NEWS}')
 return time
@@ -124,10 +126,7 @@ end
 );
 
 /** Answers whether there may be more to prune. */
-export const pruneRuns = defineScript<
-  { queue: string; retention: Retention; now: number },
-  1 | null
->(
+export const pruneRuns = defineScript<{ queue: string; retention: Retention }, 1 | null>(
   'prune',
   WAITING,
   ENDING,
@@ -135,7 +134,7 @@ export const pruneRuns = defineScript<
 goOnIfFull()
 local hasMore = false
 for _, result in ipairs({ 'failed', unpack(COMPLETED) }) do
-  hasMore = prune(keysOf(given.queue), result, given.retention, given.now) or hasMore
+  hasMore = prune(keysOf(given.queue), result, given.retention) or hasMore
 end
 return hasMore
 `,

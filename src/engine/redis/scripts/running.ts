@@ -1,7 +1,7 @@
 // A daemon takes a run, starts it, and releases it. Only the run's last taker can change it.
 
 import type { Retention } from '../../runs/history.js';
-import type { EndedState } from '../../runs/run.js';
+import type { EndedState, Run } from '../../runs/run.js';
 import { defineScript, defineScriptForEach } from './script.js';
 import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
 
@@ -21,11 +21,14 @@ export interface Claim {
  */
 export type Standing = 'held' | 'cancel' | 'released' | 'lost' | 'gone';
 
+/** How a slot stood when it fell due. `unseenMs` is how long it was then that no daemon looked. */
+export type TakenSlot = [options: string, unseenMs: number, wasBusy: 1 | null];
+
 export type TakenRun = [
   id: string,
   takes: number,
   data: string,
-  slotOptions: string | null,
+  slot: TakenSlot | null,
   cancel: string | null,
 ];
 
@@ -37,7 +40,6 @@ export const takeRuns = defineScript<
     mostBytes: number;
     concurrency: number;
     lockMs: number;
-    now: number;
   },
   [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, nextQueuedAt: number | null]
 >(
@@ -46,7 +48,15 @@ export const takeRuns = defineScript<
   `
 goOnIfFull()
 local q = keysOf(given.queue)
-queueDueRuns(q, given.now)
+queueDueRuns(q)
+
+local function readSlot(id)
+  local options, made, seenAt, wasBusy =
+    unpack(call('HMGET', q .. id, 'opts', 'timestamp', 'seenAt', 'wasBusy'))
+  local due = math.max(tonumber(string.match(id, '%d+$')) or 0, tonumber(made) or 0)
+  return options and { options, (tonumber(seenAt) or now) - due, wasBusy == '1' }
+end
+
 local room = roomIn(q, given.concurrency)
 local runs, bytes = {}, 0
 while #runs < math.min(room, given.most) and bytes < given.mostBytes do
@@ -56,8 +66,8 @@ while #runs < math.min(room, given.most) and bytes < given.mostBytes do
   if data then
     call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
     takes = (tonumber(takes) or 0) + 1
-    call('HSET', q .. id, 'owner', given.token, 'processedOn', given.now, 'ats', takes)
-    table.insert(runs, { id, takes, data, scheduler and call('HGET', q .. id, 'opts'), cancel })
+    call('HSET', q .. id, 'owner', given.token, 'processedOn', now, 'ats', takes)
+    table.insert(runs, { id, takes, data, scheduler and readSlot(id), cancel })
     bytes = bytes + #data
   else
     -- It was evicted.
@@ -85,7 +95,10 @@ return standing
 });
 
 /** Puts back a running run that Redis has lost. Takes the job's name, and the run's data and options. */
-export const restoreRun = defineScript<{ claim: Claim; lockMs: number; now: number }, null>(
+export const restoreRun = defineScript<
+  { claim: Claim; lockMs: number } & Pick<Run, 'rememberedFor'>,
+  null
+>(
   'restore',
   WAITING,
   CLAIMS,
@@ -93,15 +106,17 @@ export const restoreRun = defineScript<{ claim: Claim; lockMs: number; now: numb
 if standingOf(given.claim) ~= 'gone' then return end
 goOnIfFull()
 local q = keysOf(given.claim.queue)
-isNewId(q, given.claim.id)
-addRun(q, given.claim.id, ARGV[2], ARGV[3], ARGV[4], given.now, given.now)
+isNewId(q, given.claim.id, given.rememberedFor)
+storeRun(q, given.claim.id, ARGV[2], ARGV[3], ARGV[4])
 call('DEL', q .. given.claim.id .. ':lock')
 renew(given.claim, given.lockMs)
 `,
 );
 
+/** An `uncounted` run has ended, and waits at the front for a daemon that can count it. */
 export type Destination =
-  { readonly state: 'queued' } | { readonly state: EndedState | 'delayed'; readonly at: number };
+  | { readonly state: 'queued' | 'uncounted' }
+  | { readonly state: EndedState | 'delayed'; readonly at: number };
 
 /**
  * Takes the run's data, if that has changed. It answers `cancel`, and changes nothing, rather than
@@ -120,8 +135,10 @@ if standing ~= 'held' and (standing ~= 'cancel' or willWait) then return { stand
 goOnIfFull()
 local q = keysOf(claim.queue)
 local key = q .. claim.id
+if hasMoreIn[claim.queue] == nil then noteDueSlots(q) end
+local isToFront = to.state == 'queued' or to.state == 'uncounted'
 local fields = text == '' and {} or { 'data', text, 'atm', given.failures }
-if not willWait then
+if not (willWait or isToFront) then
   table.insert(fields, 'finishedOn')
   table.insert(fields, to.at)
 end
@@ -129,7 +146,7 @@ call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes, unpack(fie
 if standing == 'cancel' then call('HDEL', key, 'cancel') end
 call('DEL', key .. ':lock')
 unlist(q, claim.id)
-if to.state == 'queued' then call('RPUSH', q .. 'wait', claim.id)
+if isToFront then call('RPUSH', q .. 'wait', claim.id)
 elseif to.state == 'delayed' then addDelayed(q, claim.id, to.at)
 else
   local ending = endings[q .. to.state] or { q, to.state, given.retention, {} }

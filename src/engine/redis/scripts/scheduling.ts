@@ -11,10 +11,12 @@ export interface NextSlot {
 export interface WantedScheduler extends NextSlot {
   /** The names and values of the scheduler's own record, in turn. */
   readonly fields: readonly string[];
+  /** For one that is there with other settings: the time of the slot that this one replaces. */
+  readonly replaces?: number;
 }
 
 const ADDING = `
-local function addSlot(queue, slot, now)
+local function addSlot(queue, slot)
   local q = keysOf(queue)
   local record = q .. 'repeat:' .. slot.scheduler
   local name, data = unpack(call('HMGET', record, 'name', 'data'))
@@ -22,16 +24,17 @@ local function addSlot(queue, slot, now)
   call('ZADD', q .. 'repeat', slot.time, slot.scheduler)
   local id = slotOf(q, slot.scheduler)
   if call('EXISTS', q .. id) == 1 then return end
-  addRun(q, id, name, data, slot.options, slot.time, now)
+  storeRun(q, id, name, data, slot.options)
+  addDelayed(q, id, slot.time)
   call('HSET', q .. id, 'rjk', slot.scheduler)
   call('HINCRBY', record, 'ic', 1)
   wake(queue)
 end
 `;
 
-/** A scheduler that is right already is left alone, since replacing it would drop a slot that is due. */
+/** A scheduler that is right already is left alone, so that it keeps its count and its rhythm. */
 export const publishJob = defineScript<
-  { queue: string; concurrency?: number | undefined; schedulers: WantedScheduler[]; now: number },
+  { queue: string; concurrency?: number | undefined; schedulers: WantedScheduler[] },
   null
 >(
   'publish',
@@ -41,18 +44,38 @@ export const publishJob = defineScript<
   `
 goOnIfFull()
 local q = keysOf(given.queue)
+queueDueRuns(q)
+
+-- A slot that has fallen due is a run like any other, and stays.
+local function withdrawSlot(scheduler)
+  local slot = slotOf(q, scheduler)
+  if not slot or call('HGET', q .. slot, 'ats') or call('ZREM', q .. 'delayed', slot) == 0 then
+    return false
+  end
+  call('DEL', q .. slot)
+  call('HINCRBY', q .. 'repeat:' .. scheduler, 'ic', -1)
+  return true
+end
+
 local isWanted = {}
 for _, wanted in ipairs(given.schedulers) do
-  isWanted[wanted.scheduler] = true
-  if not isSound(q, wanted.scheduler) then
-    call('HSET', q .. 'repeat:' .. wanted.scheduler, unpack(wanted.fields))
-    addSlot(given.queue, wanted, given.now)
+  local scheduler = wanted.scheduler
+  isWanted[scheduler] = true
+  local isToBeMade
+  if wanted.replaces then
+    isToBeMade = slotOf(q, scheduler) == slotId(scheduler, wanted.replaces) and withdrawSlot(scheduler)
+  elseif not isSound(q, scheduler) then
+    withdrawSlot(scheduler)
+    isToBeMade = true
+  end
+  if isToBeMade then
+    call('HSET', q .. 'repeat:' .. scheduler, unpack(wanted.fields))
+    addSlot(given.queue, wanted)
   end
 end
 for _, scheduler in ipairs(call('ZRANGE', q .. 'repeat', 0, -1)) do
   if not isWanted[scheduler] then
-    local slot = slotOf(q, scheduler)
-    if not call('HGET', q .. slot, 'ats') and unlist(q, slot) then call('DEL', q .. slot) end
+    withdrawSlot(scheduler)
     call('ZREM', q .. 'repeat', scheduler)
     call('DEL', q .. 'repeat:' .. scheduler)
   end
@@ -65,10 +88,7 @@ end
 );
 
 /** Makes the slot that follows `after`, unless that has been done or the scheduler is gone. */
-export const addNextSlot = defineScript<
-  { queue: string; after: string; next: NextSlot; now: number },
-  null
->(
+export const addNextSlot = defineScript<{ queue: string; after: string; next: NextSlot }, null>(
   'next',
   WAITING,
   SLOTS,
@@ -77,7 +97,7 @@ export const addNextSlot = defineScript<
 local q, scheduler = keysOf(given.queue), given.next.scheduler
 if slotOf(q, scheduler) == given.after and not isUsedUp(q, scheduler) then
   goOnIfFull()
-  addSlot(given.queue, given.next, given.now)
+  addSlot(given.queue, given.next)
 end
 `,
 );

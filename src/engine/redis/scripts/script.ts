@@ -34,10 +34,9 @@ local function wake(queue)
   announce(queue)
 end
 
-local function redisTime()
-  local time = call('TIME')
-  return time[1] * 1000 + math.floor(time[2] / 1000)
-end
+-- The fleet's one clock.
+local clock = call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 `;
 
 /** The Redis commands that the scripts use. */

@@ -9,17 +9,47 @@ local function nextDue(q)
   return score and math.floor(score / 4096) or false
 end
 
-local function queueDueRuns(q, now)
+local function slotId(scheduler, time) return string.format('repeat:%s:%.0f', scheduler, tonumber(time)) end
+
+-- Notes when each slot was first seen due, and whether its job was busy. Call it before any change to
+-- how busy the job is.
+local function noteDueSlots(q)
+  local due, slots, others = call('ZRANGEBYSCORE', q .. 'repeat', '-inf', now, 'WITHSCORES'), {}, 0
+  for i = 1, #due, 2 do
+    local id = slotId(due[i], due[i + 1])
+    local made, seenAt, takes, ended =
+      unpack(call('HMGET', q .. id, 'timestamp', 'seenAt', 'ats', 'finishedOn'))
+    if made and not (seenAt or takes or ended) then
+      table.insert(slots, id)
+      -- An earlier loopd may have queued it.
+      if not call('ZSCORE', q .. 'delayed', id) then others = others - 1 end
+    end
+  end
+  if #slots == 0 then return end
+  others = others + call('LLEN', q .. 'wait') + call('LLEN', q .. 'active')
+  local concurrency = tonumber(call('HGET', q .. 'meta', 'concurrency')) or 1
+  for i, id in ipairs(slots) do
+    call('HSET', q .. id, 'seenAt', now, 'wasBusy', others + i > concurrency and 1 or 0)
+  end
+end
+
+local function queueDueRuns(q)
+  noteDueSlots(q)
   local due = call('ZRANGEBYSCORE', q .. 'delayed', '-inf', now * 4096 + 4095, 'LIMIT', 0, 1000)
   if #due == 0 then return end
   call('LPUSH', q .. 'wait', unpack(due))
   call('ZREM', q .. 'delayed', unpack(due))
 end
 
-local function addRun(q, id, name, data, options, due, now)
+-- A run must not pass one that fell due before it, so it then goes the same way, by queueDueRuns.
+local function enqueue(q, id, due, firstDue)
+  if due > now or firstDue and firstDue <= due then addDelayed(q, id, due)
+  else call('LPUSH', q .. 'wait', id) end
+end
+
+local function storeRun(q, id, name, data, options)
   call('HSET', q .. id, 'name', name, 'data', data, 'opts', options, 'timestamp', now,
     'delay', 0, 'priority', 0)
-  if due > now then addDelayed(q, id, due) else call('LPUSH', q .. 'wait', id) end
 end
 
 -- Takes a run that has not ended out of whichever list it is in.
@@ -35,12 +65,10 @@ local function roomIn(q, defaultConcurrency)
   return (tonumber(meta[2]) or defaultConcurrency) - call('LLEN', q .. 'active')
 end
 
--- Several daemons may make the same run, so its id is remembered for longer than the run: that of a
--- date for ever, and any other for 30 days.
-local function isNewId(q, id)
-  if string.find(id, '^at%-') then return call('SADD', q .. '@dates', id) == 1 end
-  if not string.find(id, '^once%-') then return true end
-  local now = redisTime()
+-- Several daemons may make the same run, so its id is remembered for longer than the run.
+local function isNewId(q, id, rememberedFor)
+  if not rememberedFor then return true end
+  if rememberedFor == 'ever' then return call('SADD', q .. '@dates', id) == 1 end
   call('ZREMRANGEBYSCORE', q .. '@once', '-inf', now - 30 * 86400000)
   return call('ZADD', q .. '@once', 'NX', now, id) == 1
 end
@@ -57,7 +85,7 @@ local function unlistResult(q, ...)
 end
 
 -- Returns whether there may be more to prune.
-local function prune(q, result, retention, now)
+local function prune(q, result, retention)
   local list = listOf(q, result)
   local keep = result == 'failed' and retention.keepFailed or retention.keep
   local tooOld = call('ZCOUNT', list, '-inf', now - retention.maxAge)
@@ -68,7 +96,8 @@ local function prune(q, result, retention, now)
   for _, id in ipairs(ids) do
     -- An earlier loopd knows only the list of all that are completed, and may have retried the run.
     if result == 'failed' or call('ZREM', q .. 'completed', id) == 1 then
-      isNewId(q, id)
+      -- The first release remembered a date only by keeping its run, whose id tells it apart.
+      if string.find(id, '^at%-') then isNewId(q, id, 'ever') end
       table.insert(keys, q .. id)
     end
   end
@@ -78,23 +107,22 @@ end
 
 -- Takes the time of each run's end, by its id.
 local function listEnded(q, result, retention, times)
-  local ids, scored, latest = {}, {}, 0
+  local ids, scored = {}, {}
   for id, time in pairs(times) do
     table.insert(ids, id)
     table.insert(scored, time)
     table.insert(scored, id)
-    latest = math.max(latest, time)
   end
   unlistResult(q, unpack(ids))
   call('ZADD', listOf(q, result), unpack(scored))
   if result ~= 'failed' then call('ZADD', q .. 'completed', unpack(scored)) end
-  prune(q, result, retention, latest)
+  prune(q, result, retention)
 end
 
-local function addEnded(q, id, result, retention, now)
-  call('HSET', q .. id, 'finishedOn', now)
+local function addEnded(q, id, result, retention, at)
+  call('HSET', q .. id, 'finishedOn', at)
   call('HDEL', q .. id, 'cancel')
-  listEnded(q, result, retention, { [id] = now })
+  listEnded(q, result, retention, { [id] = at })
 end
 `;
 
@@ -141,11 +169,12 @@ local function placeOf(q, id, isActive)
 end
 `;
 
+/** Needs `WAITING`. */
 export const SLOTS = `
 -- The id of the slot that a scheduler has got to.
 local function slotOf(q, scheduler)
   local time = call('ZSCORE', q .. 'repeat', scheduler)
-  return time and string.format('repeat:%s:%.0f', scheduler, tonumber(time))
+  return time and slotId(scheduler, time)
 end
 
 local function isUsedUp(q, scheduler)
@@ -154,12 +183,14 @@ local function isUsedUp(q, scheduler)
 end
 
 -- Each slot is made by whoever takes the one before, so a scheduler without a slot would never fire.
+-- Nor would one whose slot was made by a clock that was ahead, until that time had come.
 local function isSound(q, scheduler)
   local slot = slotOf(q, scheduler)
   if not slot or call('EXISTS', q .. 'repeat:' .. scheduler) == 0 then return false end
   local timestamp, ended = unpack(call('HMGET', q .. slot, 'timestamp', 'finishedOn'))
   local mayBeListed = call('ZSCORE', q .. 'delayed', slot) or call('EXISTS', q .. 'wait', q .. 'active') > 0
-  return timestamp and not ended and mayBeListed or isUsedUp(q, scheduler)
+  local isTimely = timestamp and tonumber(timestamp) < now + 60000
+  return isTimely and not ended and mayBeListed or isUsedUp(q, scheduler)
 end
 `;
 
@@ -186,6 +217,6 @@ local function readRoster(knownHashes)
       table.insert(roster, { heard[i], tonumber(heard[i + 1]), isNew and record })
     end
   end
-  return { redisTime(), roster }
+  return { now, roster }
 end
 `;

@@ -1,7 +1,8 @@
 // Runs, times and counts, in words.
 
 import { formatDuration } from '../../../base/text/units.js';
-import type { JobStatus, Run } from '../../../daemon/index.js';
+import type { JobStatus } from '../../../daemon/index.js';
+import type { Run } from '../../../daemon/runs/trigger-event.js';
 import { describeObstacle } from '../../../engine/runs/obstacle.js';
 
 export { formatDuration };

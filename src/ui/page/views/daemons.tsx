@@ -1,4 +1,5 @@
 import type { FleetDaemon } from '../../../daemon/index.js';
+import { describeClockOffset } from '../../../engine/redis/fleet-status.js';
 import type { DaemonsData } from '../../api.js';
 import { Link, runAddress, useTitle } from '../data/address.js';
 import { useData } from '../data/use-data.js';
@@ -45,6 +46,7 @@ function DaemonRow({
   running,
   heardAt,
   silent,
+  clockOffset,
 }: FleetDaemon) {
   return (
     <tr>
@@ -63,6 +65,9 @@ function DaemonRow({
           <small>
             last heard <When time={heardAt} />
           </small>
+        )}
+        {clockOffset !== undefined && (
+          <small>its clock is {describeClockOffset(clockOffset)} that of Redis</small>
         )}
       </td>
       <td data-label="Version">{version}</td>

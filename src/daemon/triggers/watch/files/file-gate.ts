@@ -1,10 +1,10 @@
 import type { BigIntStats } from 'node:fs';
 import { wallNow } from '../../../../base/clock.js';
-import { fingerprint } from '../../../../base/files/file-facts.js';
-import { FILE_GONE, type Run, type TriggerEvent } from '../../../../engine/runs/run.js';
+import { fingerprint, lookAt } from '../../../../base/files/file-facts.js';
 import type { RunGate, Verdict } from '../../../../engine/runs/run-gate.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { FsEvent } from '../../../../fs/index.js';
+import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
 import type { TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 import type { FileOffers } from './file-offers.js';
@@ -34,6 +34,8 @@ const CLOSING = { withinMs: 50, naps: 3, napMs: 1 };
 const USUAL_SETTLE_MS = 1000;
 const neverChanges = new Int32Array(new SharedArrayBuffer(4));
 
+const FILE_GONE = 'the file was gone before its run could start';
+const WAIT: Verdict = { kind: 'wait', reason: 'its file is being written again' };
 const NOT_WATCHED =
   "the job's action has changed, and it does not watch this path any more. Retry the run to give the path to the new action";
 
@@ -85,14 +87,14 @@ export class FileGate implements RunGate {
     if (reason) return { kind: 'skip', reason };
     const events = meant.filter((event) => !this.#setAsideIfUnfinished(tx, run, event, !only));
     if (events.length > 0) return { kind: 'run', events, origin };
-    if (only) return { kind: 'wait' };
+    if (only) return WAIT;
     return { kind: 'skip', reason: 'its files were being written again, and get later runs' };
   }
 
   screenShared(run: Run): Verdict {
     const { type, path } = run.event;
     if (type === 'written' && path) {
-      if (this.#unfinished.has(path) || this.#isOpen(path, run.event)) return { kind: 'wait' };
+      if (this.#unfinished.has(path) || this.#isOpen(path, run.event)) return WAIT;
       // Another machine's file is not in this ledger.
       const reason = this.#ledger.entry(path) && this.#whyNeedless(run, run.event);
       if (reason) return { kind: 'skip', reason };
@@ -100,7 +102,16 @@ export class FileGate implements RunGate {
     return { kind: 'run', events: [run.event] };
   }
 
-  hasSecondThoughts(events: readonly TriggerEvent[]): boolean {
+  confirm({ attempt, host }: Run, all: readonly TriggerEvent[], isLate: boolean): Verdict {
+    if (isLate && this.#isAnyReopened(all)) return WAIT;
+    // Only at first, and only here: an earlier attempt may have moved it, and another machine may
+    // not see it.
+    if (attempt > 1 || host) return { kind: 'run', events: all };
+    const events = all.filter(({ type, path }) => !(type === 'written' && path && !lookAt(path)));
+    return events.length > 0 ? { kind: 'run', events } : { kind: 'skip', reason: FILE_GONE };
+  }
+
+  #isAnyReopened(events: readonly TriggerEvent[]): boolean {
     const isReopened = (path: string) =>
       this.#unfinished.has(path) ||
       (this.#ledger.isOpen(path) && this.#ledger.look(path)?.isFile());
@@ -161,7 +172,7 @@ export class FileGate implements RunGate {
       });
     }
     if (isInBatch) this.#forgetVersion(tx, path);
-    else this.#unfinished.addRun(path, run.id);
+    else this.#unfinished.addRun(tx, path, run.id);
     this.#unfinished.save(tx, path);
     return true;
   }

@@ -1,7 +1,8 @@
 import { codeOf, messageOf } from '../../../../base/errors.js';
-import { hasEnded, type Run, type TriggerEvent } from '../../../../engine/runs/run.js';
+import { hasEnded } from '../../../../engine/runs/run.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { delay } from '../../../../engine/time/timers.js';
+import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
 import type { Admit, TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 

@@ -89,12 +89,21 @@ export class UnfinishedFiles {
   }
 
   /** Has a run wait for a file that is here, without starting its wait again. */
-  addRun(path: string, id: string): void {
+  addRun(tx: Transaction, path: string, id: string): void {
     const entry = this.#waits.get(path);
     if (!entry) return;
     const runs = [...new Set([...(entry.wait.runs ?? []), id])];
     entry.wait = { ...entry.wait, runs, tentative: false };
     this.awaited.add(path);
+    // The wait itself stays, since the file is unfinished whatever becomes of the write.
+    tx.track({ undo: () => this.#removeRun(path, id) });
+  }
+
+  #removeRun(path: string, id: string): void {
+    const entry = this.#waits.get(path);
+    const runs = entry?.wait.runs?.filter((each) => each !== id) ?? [];
+    if (entry) entry.wait = { ...entry.wait, runs };
+    if (runs.length === 0) this.awaited.delete(path);
   }
 
   /** No event will tell of the file's close, so it counts as closed once it has settled. */

@@ -4,9 +4,8 @@
 import type { IncomingMessage } from 'node:http';
 import { codeOf } from '../../../../base/errors.js';
 import { Serial } from '../../../../base/serial.js';
-import { type PendingTimer, runAfter } from '../../../../engine/time/timers.js';
+import { type PendingTimer, runAtDeadline } from '../../../../engine/time/timers.js';
 import { type Answer, refusal } from './answer.js';
-import { senderDeadline } from './deadline.js';
 import type { Unpack } from './packing.js';
 
 export interface Body {
@@ -49,7 +48,7 @@ class Upload {
 
   constructor(request: IncomingMessage, unpack: Unpack | undefined, { onGrowth, inTurn }: Room) {
     this.#declared = Number(request.headers['content-length'] ?? MAX_BODY_BYTES);
-    const deadline = runAfter(MAX_UPLOAD_MS, () => this.refuse(TOO_SLOW));
+    const deadline = runAtDeadline(MAX_UPLOAD_MS, () => this.refuse(TOO_SLOW));
     this.#expectProgress();
     this.result = new Promise((resolve) => {
       this.#finish = (result) => {
@@ -104,7 +103,7 @@ class Upload {
 
   #expectProgress(): void {
     const expected = this.#length + PACE.bytes;
-    this.#pace = senderDeadline(PACE.ms, () =>
+    this.#pace = runAtDeadline(PACE.ms, () =>
       this.#length < expected ? this.refuse(TOO_SLOW) : this.#expectProgress(),
     );
   }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { PendingTimer } from '../../../../engine/time/timers.js';
-import { senderDeadline } from './deadline.js';
+import { runAtDeadline } from '../../../../engine/time/timers.js';
 
 export const MAX_CONNECTIONS = 1024;
 const FIRST_REQUEST_MS = 10_000;
@@ -27,7 +27,7 @@ export class Connections {
    */
   add(socket: Socket): boolean {
     if (this.#all.size >= MAX_CONNECTIONS && !this.#dropOldest()) return false;
-    const deadline = senderDeadline(FIRST_REQUEST_MS, () => socket.destroy());
+    const deadline = runAtDeadline(FIRST_REQUEST_MS, () => socket.destroy());
     this.#all.set(socket, { requests: 0, storing: 0, deadline });
     socket.once('close', () => this.#drop(socket));
     return true;
@@ -46,7 +46,7 @@ export class Connections {
     const connection = this.#all.get(socket);
     if (!connection || --connection.requests > 0) return;
     const ms = wasReadWhole ? NEXT_REQUEST_MS : PARTING_MS;
-    connection.deadline = senderDeadline(ms, () => socket.destroy());
+    connection.deadline = runAtDeadline(ms, () => socket.destroy());
   }
 
   /** The connection does not give way while the work goes on. */

@@ -17,7 +17,7 @@ import type { Pauses } from './pauses.js';
 import { FORGET_DAEMONS_AFTER_MS, type Roster } from './roster.js';
 import { type FleetTiming, SETTLE_MS } from './timing.js';
 
-export interface HeartbeatParts {
+export interface BeatParts {
   readonly redis: RedisConnection;
   readonly timing: FleetTiming;
   readonly roster: Roster;
@@ -38,11 +38,14 @@ export interface HeartbeatParts {
  * When Redis is back, it may have lost its latest writes, and locks may have run out. For a moment
  * no daemon then takes a run or judges another, so that each can first say what it has done.
  */
-export class Heartbeat {
+export class Beats {
   /** The fleet has settled, at the start or after Redis was away. */
   readonly joined = new Signal();
-  readonly #parts: HeartbeatParts;
+  /** This machine's clock has been found to be so many milliseconds ahead of the fleet's. */
+  readonly clockWentOff = new Signal<[ms: number]>();
+  readonly #parts: BeatParts;
   #config = '';
+  #clockOffset = 0;
   #hasStopped = false;
   #isClosed = false;
   #timer: PendingTimer | undefined;
@@ -55,7 +58,7 @@ export class Heartbeat {
   #backAt: number | undefined;
   #hasJoined = false;
 
-  constructor(parts: HeartbeatParts) {
+  constructor(parts: BeatParts) {
     this.#parts = parts;
     parts.redis.opened.connect(() => this.#config && void this.beatNow());
     parts.news.aboutFleet.connect(() => void this.beatNow());
@@ -131,12 +134,13 @@ export class Heartbeat {
         knownHashes: roster.knownHashes,
         forgetDaemonsAfter: FORGET_DAEMONS_AFTER_MS,
         lockMs: timing.lockMs,
-        now: wallNow(),
       },
       JSON.stringify(this.#parts.localRuns()),
       ...(record ? [record] : []),
     );
     if (this.#hasStopped) return;
+    redis.clock.hear(daemons[0], sentAt);
+    this.#watchClock();
     claims.renew(holdings.claims, standings, sentAt);
     roster.update(daemons);
     if (isFull) redis.report(FULL);
@@ -156,6 +160,14 @@ export class Heartbeat {
     news.listen();
     if (definitions.settle(roster.peers.filter(({ id }) => id !== roster.ownId)))
       this.#describeSelf();
+  }
+
+  #watchClock(): void {
+    const { offBy } = this.#parts.redis.clock;
+    if (offBy === this.#clockOffset) return;
+    this.#clockOffset = offBy;
+    this.#describeSelf();
+    if (offBy !== 0) this.clockWentOff.emit(offBy);
   }
 
   #restore(): void {
@@ -203,6 +215,7 @@ export class Heartbeat {
   #describeSelf(): void {
     const { roster, definitions } = this.#parts;
     const jobs = definitions.settled;
-    roster.describeSelf({ config: this.#config, jobs, hasStopped: this.#hasStopped });
+    const clockOffset = this.#clockOffset || undefined;
+    roster.describeSelf({ config: this.#config, jobs, hasStopped: this.#hasStopped, clockOffset });
   }
 }

@@ -1,0 +1,125 @@
+import { now, wallNow } from '../../base/clock.js';
+import type { Permit } from '../runs/executor.js';
+import type { JobSettings } from '../runs/job-settings.js';
+import {
+  concluded,
+  hasEnded,
+  INTERRUPTED_BY_CRASH,
+  type Outcome,
+  type Run,
+  started,
+} from '../runs/run.js';
+import type { RunGate, Verdict } from '../runs/run-gate.js';
+import type { PersistentWrites } from '../store/persistent-writes.js';
+import type { Transaction } from '../store/transaction.js';
+import type { LocalParts } from './local-parts.js';
+
+/** A start that is stored later than this after its screening is late. */
+const PROMPT_MS = 5;
+
+/** Sees each attempt at a local run through, from the write that starts it to the one that ends it. */
+export class LocalAttempts {
+  readonly #parts: LocalParts;
+  readonly #writes: PersistentWrites;
+  readonly #onOver: (tx: Transaction, job: string) => void;
+  readonly #inFlight = new Set<Promise<void>>();
+  #isDraining = false;
+
+  constructor(
+    parts: LocalParts,
+    writes: PersistentWrites,
+    onOver: (tx: Transaction, job: string) => void,
+  ) {
+    this.#parts = parts;
+    this.#writes = writes;
+    this.#onOver = onOver;
+  }
+
+  /** Deals with the runs that were running when the last process died. */
+  recover(jobs: readonly JobSettings[]): void {
+    const { runs } = this.#parts;
+    for (const name of runs.jobNames()) {
+      for (const run of runs.list(name, 'running', Infinity)) {
+        const job = jobs.find((each) => each.name === name);
+        void this.#conclude(run, INTERRUPTED_BY_CRASH, job, true);
+      }
+    }
+  }
+
+  start(
+    tx: Transaction,
+    waiting: Run,
+    { events, origin }: Extract<Verdict, { kind: 'run' }>,
+    { job, gate }: { job: JobSettings; gate: RunGate },
+  ): void {
+    const { runs, attempts, executor } = this.#parts;
+    const permit = executor.grant(tx, job, origin);
+    const run = runs.put(tx, started(waiting, wallNow()), waiting);
+    const screenedAt = now();
+    if (permit.startsProcesses) attempts.begin(tx, run);
+    tx.afterCommit(() => {
+      const isLate = now() - screenedAt >= PROMPT_MS;
+      const verdict = this.#isDraining ? undefined : gate.confirm(run, events, isLate);
+      const attempt =
+        !verdict || verdict.kind === 'wait'
+          ? this.#putBack(waiting, run, permit)
+          : this.#perform(run, verdict, job, permit);
+      this.#inFlight.add(attempt);
+      void attempt.then(() => this.#inFlight.delete(attempt));
+    });
+  }
+
+  async drain(): Promise<void> {
+    this.#isDraining = true;
+    await this.#parts.database.settled();
+    await Promise.all(this.#inFlight);
+  }
+
+  #perform(
+    run: Run,
+    verdict: Exclude<Verdict, { kind: 'wait' }>,
+    job: JobSettings,
+    permit: Permit,
+  ): Promise<void> {
+    const conclude = (outcome: Outcome) =>
+      this.#conclude(run, outcome, job, permit.startsProcesses);
+    if (verdict.kind === 'run') return permit.execute(run, verdict.events).then(conclude);
+    permit.release();
+    return conclude({ state: 'skipped', reason: verdict.reason });
+  }
+
+  /** For a start that a stop, or what its gate has seen since, has overtaken on its way to the disk. */
+  #putBack(waiting: Run, run: Run, permit: Permit): Promise<void> {
+    permit.release();
+    return this.#writes.write((tx) => {
+      this.#parts.attempts.end(tx, run.id);
+      this.#parts.runs.put(tx, this.#atFront(waiting), run);
+      this.#onOver(tx, run.job);
+    });
+  }
+
+  #conclude(
+    run: Run,
+    outcome: Outcome,
+    job: JobSettings | undefined,
+    wasRecorded: boolean,
+  ): Promise<void> {
+    const { runs, attempts, history } = this.#parts;
+    const endedAt = runs.clock.now();
+    return this.#writes.write((tx) => {
+      const next = concluded(run, outcome, job, endedAt - runs.clock.steps().setBack);
+      if (wasRecorded) attempts.end(tx, run.id);
+      if (hasEnded(next)) history.record(tx, next, run);
+      else {
+        runs.put(tx, next.state === 'queued' ? this.#atFront(next) : next, run);
+        tx.afterCommit(() => history.willRetry.emit(next));
+      }
+      this.#onOver(tx, run.job);
+    });
+  }
+
+  /** Its time may be from before the clock was set back, and must not put it behind later runs. */
+  #atFront(run: Run): Run {
+    return { ...run, at: run.at - this.#parts.runs.clock.steps().setBack };
+  }
+}

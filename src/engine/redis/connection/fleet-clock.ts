@@ -1,0 +1,33 @@
+import { now, wallNow } from '../../../base/clock.js';
+
+/** Within this, the machine's own clock is as good a guess. */
+const SAME_MS = 5;
+/** A machine's clock counts as off from here on. */
+const OFF_MS = 2000;
+
+/**
+ * A fleet has one clock, which is that of its Redis. Scripts read it themselves. This follows it by the
+ * monotonic clock between beats, for the times that a daemon works out.
+ */
+export class FleetClock {
+  #origin = wallNow() - now();
+  #offBy = 0;
+
+  /** How far this machine's clock is ahead. It is 0 unless that is off, and changes only in steps. */
+  get offBy(): number {
+    const ahead = wallNow() - this.now();
+    if (Math.abs(ahead - this.#offBy) >= OFF_MS)
+      this.#offBy = Math.abs(ahead) < OFF_MS ? 0 : Math.round(ahead / 1000) * 1000;
+    return this.#offBy;
+  }
+
+  now(): number {
+    const [wall, estimate] = [wallNow(), now() + this.#origin];
+    return Math.abs(wall - estimate) < SAME_MS ? wall : Math.floor(estimate);
+  }
+
+  /** Redis has read this time at some moment since `sentAt`. */
+  hear(time: number, sentAt: number): void {
+    this.#origin = Math.min(Math.max(this.#origin, time - now()), time + 1 - sentAt);
+  }
+}
