@@ -1,4 +1,4 @@
-import { now, wallNow } from '../../../base/clock.js';
+import { now, SystemClock, threadClock, wallNow } from '../../../base/clock.js';
 
 /** Within this, the machine's own clock is as good a guess. */
 const SAME_MS = 5;
@@ -12,6 +12,13 @@ const OFF_MS = 2000;
 export class FleetClock {
   #origin = wallNow() - now();
   #offBy = 0;
+  /** Whether no other daemon is known. */
+  isAlone = false;
+
+  /** A test's virtual clock drives its daemon's runs in Redis too, as long as they are nobody else's. */
+  get virtualTime(): number | undefined {
+    return this.isAlone && !(threadClock.current instanceof SystemClock) ? wallNow() : undefined;
+  }
 
   /** How far this machine's clock is ahead. It is 0 unless that is off, and changes only in steps. */
   get offBy(): number {
@@ -23,7 +30,7 @@ export class FleetClock {
 
   now(): number {
     const [wall, estimate] = [wallNow(), now() + this.#origin];
-    return Math.abs(wall - estimate) < SAME_MS ? wall : Math.floor(estimate);
+    return this.virtualTime ?? (Math.abs(wall - estimate) < SAME_MS ? wall : Math.floor(estimate));
   }
 
   /** Redis has read this time at some moment since `sentAt`. */

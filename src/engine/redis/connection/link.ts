@@ -39,15 +39,17 @@ export class Link {
     return this.#isClosed;
   }
 
+  /** @param time What the script is to take for the present, in place of the clock of Redis. */
   run<Given, Reply>(
     script: Script<Given, Reply>,
     given: Given,
-    ...texts: string[]
+    texts: readonly string[] = [],
+    time?: number,
   ): Promise<Reply> {
     const { name, lua } = script;
     const methods = this.#client as unknown as ScriptMethods;
     if (!methods[name]) this.#client.defineCommand(name, { lua, numberOfKeys: this.#keys.length });
-    const args = [...this.#keys, JSON.stringify(given), ...texts];
+    const args = [...this.#keys, JSON.stringify({ given, time }), ...texts];
     return this.#send(args, () => methods[name]?.(...args) as Promise<Reply>);
   }
 

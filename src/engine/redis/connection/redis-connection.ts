@@ -106,7 +106,7 @@ export class RedisConnection {
     const primary = this.#primary;
     if (!primary) throw this.#awayError();
     try {
-      return await this.link(link).run(script, given, ...texts);
+      return await this.link(link).run(script, given, texts, this.clock.virtualTime);
     } catch (error) {
       if (this.#primary === primary && callsForNewConnection(error)) this.#drop(error);
       if (this.#primary !== primary) throw this.#awayError();
@@ -161,7 +161,7 @@ export class RedisConnection {
     // If this thread was held up, the answer may be there unread.
     const overdue = runAfter(patience, () => setImmediate(() => isPending && this.#seekAnother()));
     try {
-      const reply = await primary.link.run(script, given, ...texts);
+      const reply = await primary.link.run(script, given, texts, this.clock.virtualTime);
       const tookMs = Math.min(now() - sentAt, MAX_ROUND_TRIP_MS);
       this.#roundTripMs = Math.max(tookMs, 0.8 * this.#roundTripMs);
       if (this.#primary === primary) this.#comeBack();

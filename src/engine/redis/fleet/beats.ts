@@ -139,10 +139,9 @@ export class Beats {
       ...(record ? [record] : []),
     );
     if (this.#hasStopped) return;
-    redis.clock.hear(daemons[0], sentAt);
-    this.#watchClock();
     claims.renew(holdings.claims, standings, sentAt);
     roster.update(daemons);
+    this.#setClock(daemons[0], sentAt);
     if (isFull) redis.report(FULL);
     this.#resumeParts(isFull === 1);
     const states = new Map(jobs.map((job, i) => [job, queues[i] as QueueState]));
@@ -162,8 +161,11 @@ export class Beats {
       this.#describeSelf();
   }
 
-  #watchClock(): void {
-    const { offBy } = this.#parts.redis.clock;
+  #setClock(redisTime: number, sentAt: number): void {
+    const { redis, roster } = this.#parts;
+    redis.clock.isAlone = roster.peers.every(({ id }) => id === roster.ownId);
+    redis.clock.hear(redisTime, sentAt);
+    const { offBy } = redis.clock;
     if (offBy === this.#clockOffset) return;
     this.#clockOffset = offBy;
     this.#describeSelf();

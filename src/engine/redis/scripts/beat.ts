@@ -64,10 +64,10 @@ export const beat = defineScript<
 local holdings = given.holdings
 
 local function signRoster()
-  call('ZADD', fleet .. '@heard', now, holdings.daemon)
+  call('ZADD', fleet .. '@heard', redisTime, holdings.daemon)
   call('HSET', fleet .. '@local', holdings.daemon, ARGV[2])
   if ARGV[3] then call('HSET', fleet .. '@daemons', holdings.daemon, ARGV[3]) end
-  for _, id in ipairs(call('ZRANGEBYSCORE', fleet .. '@heard', 0, now - given.forgetDaemonsAfter)) do
+  for _, id in ipairs(call('ZRANGEBYSCORE', fleet .. '@heard', 0, redisTime - given.forgetDaemonsAfter)) do
     call('ZREM', fleet .. '@heard', id)
     call('HDEL', fleet .. '@daemons', id)
     call('HDEL', fleet .. '@local', id)

@@ -81,7 +81,7 @@ export const pauseJob = defineScript<{ queue: string; isPaused: boolean; after: 
   `
 goOnIfFull()
 local last = tonumber(call('HGET', keysOf(given.queue) .. 'meta', 'pausedAt')) or 0
-local time = math.max(now, last + 1, given.after + 1)
+local time = math.max(redisTime, last + 1, given.after + 1)
 setPaused(given.queue, given.isPaused, time)
 announce('${FLEET_NEWS}')
 return time

@@ -14,7 +14,8 @@ export const FLEET_NEWS = '@';
 
 const PRELUDE = `
 local call = redis.call
-local given = cjson.decode(ARGV[1])
+local request = cjson.decode(ARGV[1])
+local given = request.given
 local fleet = string.sub(KEYS[1], 1, -1 - #'@news')
 
 local function keysOf(queue) return fleet .. queue .. ':' end
@@ -34,9 +35,10 @@ local function wake(queue)
   announce(queue)
 end
 
--- The fleet's one clock.
 local clock = call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local redisTime = clock[1] * 1000 + math.floor(clock[2] / 1000)
+-- The fleet's one clock.
+local now = math.floor(request.time or redisTime)
 `;
 
 /** The Redis commands that the scripts use. */

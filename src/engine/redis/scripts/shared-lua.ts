@@ -217,6 +217,6 @@ local function readRoster(knownHashes)
       table.insert(roster, { heard[i], tonumber(heard[i + 1]), isNew and record })
     end
   end
-  return { now, roster }
+  return { redisTime, roster }
 end
 `;
