@@ -67,7 +67,11 @@ function database(syntax: OptionSyntax, ...codeOptions: string[]): Interpreter['
 const readNodeOptions = language(
   {
     valued: 'erC',
-    long: 'eval print require import loader experimental-loader conditions input-type env-file title',
+    long: [
+      'eval print require import loader experimental-loader conditions input-type env-file title',
+      'env-file-if-exists disable-warning unhandled-rejections dns-result-order redirect-warnings',
+      'report-dir diagnostic-dir watch-path test-reporter test-name-pattern',
+    ].join(' '),
   },
   'e eval print',
 );

@@ -45,6 +45,8 @@ const BUILT_IN = new Set(
 const HARMLESS = /^(set|umask|ulimit|export)$/;
 /** So it is after these, unless they write a file. */
 const PRINTS = /^(echo|printf|date)$/;
+/** If such a name is an option's value after all, it is still code that has to be there. */
+const SOURCE_FILE = /\.([cm]?[jt]sx?|py|rb|pl|php|lua|awk|sed|jl|R|tcl|ps1)$/;
 const ASSIGNMENT = /^\w+\+?=/;
 
 export function neededFiles(command: readonly string[], place: Place, depth = 0): NeededFile[] {
@@ -82,10 +84,9 @@ function neededBy(
   if (script) {
     // It may be a subcommand, or the value of an option that the tables lack.
     const isSure = script === args[0] && !/^(node|nodejs|bun|tsx)$/.test(name);
-    const looksLikeFile =
-      /^\.{0,2}\/|\.[a-z]\w{0,3}$/i.test(script) &&
-      !args[args.indexOf(script) - 1]?.startsWith('--');
-    return isSure || looksLikeFile ? asScript(script) : [];
+    return isSure || looksLikeScript(script, args.slice(0, args.indexOf(script)))
+      ? asScript(script)
+      : [];
   }
   const command = LOCAL_WRAPPERS.test(name) ? unwrap(program, args)?.command : undefined;
   if (!command) return [];
@@ -93,6 +94,13 @@ function neededBy(
   const moves = (each: string) => MOVES.test(each) && !(name === 'sudo' && each === '-u');
   if (own.includes(UNKNOWN) || (/^(env|sudo)$/.test(name) && own.some(moves))) return [];
   return neededFiles(command, name === 'sudo' ? { ...place, PATH: undefined } : place, depth + 1);
+}
+
+function looksLikeScript(word: string, options: readonly string[]): boolean {
+  // Node's --test takes globs, and Bun's --cwd looks elsewhere.
+  if (/[*?[{]/.test(word) || options.some((each) => each.startsWith('--cwd'))) return false;
+  const mayBeValue = /^--[^=]+$/.test(options.at(-1) ?? '');
+  return mayBeValue ? SOURCE_FILE.test(word) : /^\.{0,2}\/|\.[a-z]\w{0,3}$/i.test(word);
 }
 
 function inScript(text: string, family: Family, start: Place, depth: number): NeededFile[] {
