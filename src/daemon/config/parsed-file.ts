@@ -244,13 +244,15 @@ export class ParsedFile {
     if (typeof scalar.value !== 'string' || UNEXPANDED.has(leaf)) return;
     const [offset = 0] = scalar.range ?? [];
     const slip = slipInVariable(scalar.value, leaf);
+    const warn = (message: string) =>
+      this.warnings.push({ ...this.#position(offset), key: keys.join('.'), message });
     if (slip?.isError) this.#add(offset, slip.message, keys.join('.'));
-    else if (slip)
-      this.warnings.push({ ...this.#position(offset), key: keys.join('.'), message: slip.message });
+    else if (slip) warn(slip.message);
     if (!scalar.value.includes('${')) return;
     const text = expandVariables(scalar.value, {
       lookUp: (name) => variableIn(process.env, name),
       onFault: (fault) => this.#add(offset, explainFault(fault, leaf), keys.join('.')),
+      onSlip: slip ? undefined : warn,
       isForShell: reachesCommand(),
     });
     const isNumber = scalar.type === Scalar.PLAIN && !TEXTUAL.has(leaf) && /^\d+$/.test(text);

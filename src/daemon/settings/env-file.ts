@@ -10,8 +10,10 @@ import {
   type Variables,
   variableIn,
 } from './expand-variables.js';
-import { ConfigError } from './problems.js';
+import { ConfigError, type ConfigProblem } from './problems.js';
 import { readText } from './read-text.js';
+
+type Warn = (problem: ConfigProblem) => void;
 
 /** A blank line, a comment, or a name alone, which leaves that variable as it is. */
 const NOTHING = /[^\S\n]*(?:[#;][^\n]*|(?:export +)?[A-Z_][A-Z\d_]*[^\S\n]*)?(?:\n|$)/y;
@@ -32,10 +34,11 @@ const ESCAPES: Variables = {
  * The variables that a file sets. Throws a `ConfigError` that names the file.
  *
  * @param outer What `${NAME}` stands for, unless an earlier line has set it.
+ * @param warn Told of a value that can be read, but is probably not what was meant.
  */
-export function readEnvFile(file: string, outer: Variables): Record<string, string> {
+export function readEnvFile(file: string, outer: Variables, warn?: Warn): Record<string, string> {
   if (isSpecial(file)) throw new ConfigError([{ file, message: 'This is not a regular file' }]);
-  return new EnvParser(file, readText(file), outer).parse();
+  return new EnvParser(file, readText(file), outer, warn).parse();
 }
 
 /** Opening a pipe would hold up the whole daemon. */
@@ -61,14 +64,16 @@ class EnvParser {
   readonly #file: string;
   readonly #text: string;
   readonly #outer: Variables;
+  readonly #warn: Warn | undefined;
   readonly #variables = new Map<string, string>();
   #offset = 0;
   #entryStart = 0;
 
-  constructor(file: string, text: string, outer: Variables) {
+  constructor(file: string, text: string, outer: Variables, warn: Warn | undefined) {
     this.#file = file;
     this.#text = text;
     this.#outer = outer;
+    this.#warn = warn;
   }
 
   parse(): Record<string, string> {
@@ -103,6 +108,7 @@ class EnvParser {
     return expandVariables(value, {
       lookUp: (name) => this.#variables.get(name) ?? variableIn(this.#outer, name),
       onFault: (fault) => this.#refuse(explainFault(fault)),
+      onSlip: (message) => this.#warn?.(this.#problem(message)),
       ...(escapes && { escapes }),
     });
   }
@@ -115,7 +121,11 @@ class EnvParser {
   }
 
   #refuse(message: string): never {
+    throw new ConfigError([this.#problem(message)]);
+  }
+
+  #problem(message: string): ConfigProblem {
     const line = this.#text.slice(0, this.#entryStart).split('\n').length;
-    throw new ConfigError([{ file: this.#file, line, message }]);
+    return { file: this.#file, line, message };
   }
 }

@@ -13,6 +13,8 @@ export interface Expansion {
   lookUp(name: string): string | undefined;
   /** If it returns, the reference stays as it is written. */
   onFault(fault: VariableFault): void;
+  /** Told of a `$NAME` in a word, which stays text here though a shell would replace it. */
+  readonly onSlip?: ((message: string) => void) | undefined;
   /** What a backslash and the character after it stand for. */
   readonly escapes?: Variables;
   /** A shell reads the result, and is left all but `${NAME}` and `${NAME:-word}`. */
@@ -82,9 +84,13 @@ function parse(text: string, expansion: Expansion, depth: number): Part[] {
   const parts: Part[] = [];
   let closings: ReadonlyMap<number, number> | undefined;
   let done = 0;
+  const takeText = (plain: string) => {
+    if (depth > 0) checkBraces(plain, expansion);
+    parts.push(plain);
+  };
   for (let match = token.exec(text); match; match = token.exec(text)) {
     const { 0: found, index } = match;
-    parts.push(text.slice(done, index));
+    takeText(text.slice(done, index));
     done = token.lastIndex;
     if (found !== '${') {
       parts.push(found === '$${' ? '${' : (escapes?.[found] ?? found));
@@ -102,14 +108,29 @@ function parse(text: string, expansion: Expansion, depth: number): Part[] {
     const source = text.slice(index, done);
     if (taken && depth < MAX_DEPTH) {
       const [, name = '', operator = '', word = ''] = taken;
-      parts.push({ source, name, operator, word, parts: parse(word, expansion, depth + 1) });
+      // A message is shown as it is written, so nothing in it is a slip.
+      const inner = operator.endsWith('?') ? { ...expansion, onSlip: undefined } : expansion;
+      parts.push({ source, name, operator, word, parts: parse(word, inner, depth + 1) });
     } else {
       const name = /^[#!]?(\w+)/.exec(inside ?? '')?.[1];
       onFault({ kind: 'form', name, explain: (shown) => explainForm(inside, shown) });
       parts.push(source);
     }
   }
-  return [...parts, text.slice(done)];
+  takeText(text.slice(done));
+  return parts;
+}
+
+/** It is not replaced, since a default may be a password, or text that a shell will read. */
+function checkBraces(plain: string, { lookUp, onSlip, isForShell }: Expansion): void {
+  if (!onSlip || isForShell) return;
+  for (const [, name = ''] of plain.matchAll(/(?<!\$)\$([A-Za-z_]\w*)/g)) {
+    const isSet = lookUp(name) !== undefined;
+    if (!isSet && !/^[A-Z][A-Z\d_]{2,}$/.test(name)) continue;
+    // What names no variable may be a part of a secret.
+    const shown = isSet ? name : 'NAME';
+    onSlip(`$${shown} stays as text, inside \${…} too. For its value, write \${${shown}}`);
+  }
 }
 
 /**

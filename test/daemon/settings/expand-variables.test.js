@@ -150,3 +150,38 @@ test('any nesting of the forms gives what sh -u gives, or fails where that fails
   fc.assert(property, { seed: 2026, numRuns: 500 });
   expect(Math.min(seen.values, seen.failures)).toBeGreaterThan(50);
 });
+
+describe('a variable with no braces in a word', () => {
+  const warningsOf = (text) => [
+    judgeJob({ run: 'true', env: { A: text } }).said,
+    judgeJob({ run: 'true', envFile: 'env' }, tempFolder({ env: `\nA=${text}` })).said,
+  ];
+
+  test.each(['${U:-$HOME/.cache}', '${B-$HOME}', '${B:+a$HOME}', '${U:-${E:-$HOME}}'])(
+    'gets a warning in %s',
+    (text) => {
+      vi.stubEnv('HOME', '/home/me');
+      const [inConfig, inFile] = warningsOf(text);
+      expect(inConfig).toMatch(/env\.A: \$HOME .* write \$\{HOME\}$/);
+      expect(inFile).toMatch(/env:2: \$HOME .* write \$\{HOME\}$/);
+    },
+  );
+
+  test('is not named unless it is set, since it may be a part of a secret', () => {
+    for (const said of warningsOf('${U:-$HUNTER2}')) expect(said).toMatch(/: \$NAME .*\{NAME\}$/);
+  });
+
+  test.each(['${U:-pa$word}', '${U:-$5}', '${B:?set $B}', '${U:-$${B}}', '${U:-$$B}'])(
+    'is not seen in %s',
+    (text) => expect(warningsOf(text)).toEqual(['', '']),
+  );
+
+  test('gets no warning where it is escaped or a shell reads it, and never two', () => {
+    const folder = tempFolder({ env: 'A="${U:-\\$B}"' });
+    expect(judgeJob({ run: 'true', envFile: 'env' }, folder).said).toBe('');
+    const { jobs, said } = judge('x-a: &a "ls ${U:-$HOME}"\njobs: { a: { run: *a } }');
+    expect([jobs[0].action.run, said]).toEqual(['ls $HOME', '']);
+    const request = { url: 'http://localhost/', body: '${U:-$HOME}' };
+    expect(judgeJob({ request }).said.split('\n')).toHaveLength(1);
+  });
+});

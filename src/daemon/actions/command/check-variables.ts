@@ -3,6 +3,7 @@ import { codeOf, messageOf } from '../../../base/errors.js';
 import { didYouMean } from '../../../base/text/did-you-mean.js';
 import { readEnvFile } from '../../settings/env-file.js';
 import type { JobSource } from '../../settings/kind.js';
+import { describeProblem } from '../../settings/problems.js';
 import type { CommandConfig } from './command-config.js';
 import { baseEnvironment } from './invocation.js';
 
@@ -16,7 +17,8 @@ export function checkVariables(config: CommandConfig, { warn }: JobSource): void
       // As a run will see them, or a variable that only the job sets would seem to be missing.
       const files = Object.entries(fromFiles).filter(([name]) => !Object.hasOwn(env, name));
       const outer = { ...baseEnvironment(config), ...Object.fromEntries(files) };
-      Object.assign(fromFiles, readEnvFile(file, outer));
+      const read = readEnvFile(file, outer, (slip) => warn(describeProblem(slip), 'envFile', i));
+      Object.assign(fromFiles, read);
     } catch (error) {
       // The daemon may be allowed to read what the one who checks its config is not.
       if (codeOf(error) === 'ENOENT')
