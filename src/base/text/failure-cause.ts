@@ -3,6 +3,13 @@
 
 import { plainText } from './plain-text.js';
 import { lastTraceIn } from './stack-traces.js';
+import {
+  isAdvice,
+  isClosing,
+  sumsUp,
+  withoutHelp,
+  withShortNpmReports,
+} from './tool-boilerplate.js';
 
 interface Line {
   readonly text: string;
@@ -22,13 +29,18 @@ const LONGEST_CAUSE = 300;
 /** An error that more lines than these have followed was most likely got over. */
 const LOOK_BACK = 10;
 
-const ERROR =
-  /(error|exception)\b|\b(fatal|panic(ked)?|fail(s|ed|ure)?|cannot|can't|could ?n[o']t|unable to|denied|refused|not found|no such|no space|is full|not permitted|invalid|unrecognized|unbound|not set|missing|timed out|killed|fault|abort(ed)?)\b/i;
+/** These say why, and `FAILURE` only that something went wrong. */
+const REASON =
+  /\b(cannot|can't|could ?n[o']t|unable to|denied|refused|rejected|not found|no such|no space|no rule to make|is full|not permitted|invalid|unrecognized|unbound|undefined reference|not set|missing|timed out|killed|fault)\b/i;
+const FAILURE = /(error|exception)\b|\b(fatal|panic(ked)?|fail(s|ed|ure)?|abort(ed)?)\b|^npm ERR!/i;
+/** As in "the import failed" or "exited with code 1", but not "failed to connect". */
+const VERDICT = /\b(fail(s|ed|ure)?\b(?! to |: \S)|abort|exit|occurred)/i;
+const DETAIL = /[:\]] \S|\b(ERROR|FATAL) \S|[Ff]ailed to /;
+const FROM_A_PROGRAM = /^[\w./-]+( \(child\))?: /;
 const ASIDE = /^\W*(warn(ing)?|info|debug|note|hint)\b|warning:/i;
 const NO_ERRORS = /\b(0|no) (error|fail)|\b(error|fail)(s|ed|ures)?[:=] ?0\b/i;
-/** The trace of `set -x`, the marks that loopd makes, and what only reports another program's failure. */
-const NOISE =
-  /^\++ |^\[cut\b|^Node\.js v\d|^\(Use `node --trace|^npm (error|ERR!)|^make(\[\d+\])?: (\*\*\* \[|Leaving)|^[^\p{L}\p{N}]*$/u;
+/** The trace of `set -x`, the marks that loopd makes, and Node's last words. */
+const NOISE = /^\++ |^\[cut\b|^Node\.js v\d|^\(Use `node --trace|^[^\p{L}\p{N}]*$/u;
 const PROGRESS = /\d ?%|\d\/\d/;
 
 /** Standard error comes first, since a program's buffered output can arrive after its last words. */
@@ -41,19 +53,31 @@ export function findCause(output: string, errors = ''): string | undefined {
 }
 
 function findIn(output: string): Finding | undefined {
-  const lines = linesOf(output);
+  const all = linesOf(output);
+  const lines = withoutHelp(withShortNpmReports(all)).filter(({ text }) => text !== '');
   const trace = lastTraceIn(lines.map(({ text }) => text));
-  const after = lines.slice(trace?.end).filter(({ text }) => !NOISE.test(text));
-  const said = after.filter((line) => !line.isProgress || readsAsError(line)).slice(-LOOK_BACK);
-  const error = said.findLast(readsAsError);
-  // A shell's "the import failed" says less than the trace that it follows.
-  if (trace && said.length < (error ? 3 : LOOK_BACK)) return { text: trace.text, isError: true };
+  const after = lines.slice(trace?.end).filter(({ text }) => !NOISE.test(text) && !isAdvice(text));
+  const summedUp = new Set(
+    after.filter(({ text }, i) => FROM_A_PROGRAM.test(text) && sumsUp(after[i + 1]?.text ?? '')),
+  );
+  const isError = (line: Line) =>
+    readsAsError(line) || (summedUp.has(line) && !ASIDE.test(line.text));
+  const said = after
+    .filter((line) => !isClosing(line.text) && (!line.isProgress || isError(line)))
+    .slice(-LOOK_BACK);
+  const errors = said.filter(isError);
+  // A trace that a new error follows was got over, but "the import failed" says less than it does.
+  const news = trace && errors.findLast(saysWhy);
+  const error = news ?? errors.at(-1);
+  if (trace && !news && said.length < (error ? 3 : LOOK_BACK))
+    return { text: trace.text, isError: true };
   if (error) return { text: withoutProgress(error), isError: true };
   const last =
     said.findLast(({ text }) => !ASIDE.test(text)) ??
+    after.find(({ text }) => isClosing(text)) ??
     said.at(-1) ??
     after.at(-1) ??
-    lines.findLast(({ text }) => !text.startsWith('[cut'));
+    all.findLast(({ text }) => !text.startsWith('[cut'));
   return last && { text: last.text, isError: false };
 }
 
@@ -74,11 +98,21 @@ function linesOf(output: string): Line[] {
 }
 
 function readsAsError({ text }: Line): boolean {
-  return ERROR.test(text) && !ASIDE.test(text) && !NO_ERRORS.test(text);
+  return hasErrorWord(text) && !ASIDE.test(text) && !NO_ERRORS.test(text);
+}
+
+function hasErrorWord(text: string): boolean {
+  return REASON.test(text) || FAILURE.test(text);
+}
+
+/** What is indented or in brackets is likely the rest of the trace's own error. */
+function saysWhy({ text }: Line): boolean {
+  if (/^[\s(]/.test(text)) return false;
+  return REASON.test(text) || (DETAIL.test(text) && !VERDICT.test(text));
 }
 
 /** An error is often printed straight after a bar that was left with no line break. */
 function withoutProgress({ text, isProgress }: Line): string {
   const rest = isProgress ? text.replace(/^.*\d ?%[\]\s]*/, '') : text;
-  return ERROR.test(rest) ? rest : text;
+  return hasErrorWord(rest) ? rest : text;
 }

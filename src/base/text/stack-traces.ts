@@ -10,7 +10,9 @@ const LONGEST_MESSAGE_LINES = 30;
 const FRAME = /^\s+at \S|^\s+\.\.\. \d+ (more|common|lines)/;
 const NESTED_CAUSE = /^(?:Caused by|\s*\[cause\]): (.*)/;
 const THROWN = /^(Exception in thread "|\[?[\w.$]*(Error|Exception)\b)/;
-const PYTHON_TRACE = /^[ +]*(Exception Group )?Traceback \(most recent call last\):/;
+const PYTHON_TRACE = /^[ +|]*(Exception Group )?Traceback \(most recent call last\):/;
+const GROUP_MEMBER = /^ +\+(-\+)?-+ \d+ -+$/;
+const GROUP_END = /^ {4,}\+-{36}$/;
 
 /** Takes lines that are not empty. */
 export function lastTraceIn(lines: readonly string[]): Trace | undefined {
@@ -36,13 +38,22 @@ function nodeCrash(lines: readonly string[]): Trace | undefined {
   return text ? { text, end: version + 1 } : undefined;
 }
 
-/** The message follows the frames, and those of a group have a margin. */
+/** The message follows the frames. Of a group, whose lines have a margin, the last member counts. */
 function pythonTrace(lines: readonly string[]): Trace | undefined {
-  const start = lines.findLastIndex((line) => PYTHON_TRACE.test(line));
+  const start = lines.findLastIndex((line) => PYTHON_TRACE.test(line) || GROUP_MEMBER.test(line));
   if (start < 0) return undefined;
-  const rest = lines.slice(start + 1).map((line) => line.replace(/^\s+\| /, ''));
+  // pip indents the trace of a build.
+  const indent = (lines[start] as string).search(/\S/);
+  const margin = new RegExp(`^ +\\|( |$)|^ {0,${indent}}`);
+  const rest = lines.slice(start + 1).map((line) => line.replace(margin, ''));
   const found = rest.findIndex((line) => /^\S/.test(line));
-  return found < 0 ? undefined : { text: rest[found] as string, end: start + found + 2 };
+  if (found < 0) return undefined;
+  // Python 3.11 gives the later lines of a message no margin, so only the rule marks a group's end.
+  const last = Math.max(
+    start + found + 1,
+    lines.findLastIndex((line) => GROUP_END.test(line)),
+  );
+  return { text: rest[found] as string, end: last + 1 };
 }
 
 /** In Node and Java the message comes before the frames, and its causes after them. */

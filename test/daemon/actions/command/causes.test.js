@@ -72,6 +72,124 @@ test.runIf(available('Python', 'python3', '--version'))('of Python', () =>
   ]),
 );
 
+test('an error wins over an earlier trace, unless it only says that something failed', () => {
+  const handled = `node -e 'console.error(new Error("cache miss"))'`;
+  const after = (line) => [`${handled}; echo '${line}' >&2; exit 1`, 'Error: cache miss'];
+  return expectCauses([
+    [
+      node(`console.error(new Error('cache miss, going on'));
+        console.error('fatal: cannot write output'); process.exit(1)`),
+      'fatal: cannot write output',
+    ],
+    [`${handled}; echo 'fatal: bad object' >&2; exit 1`, 'fatal: bad object'],
+    [`${handled}; cp nosuch x; echo 'step failed' >&2; exit 1`, /^cp: cannot stat/],
+    after('ERROR: the import failed'),
+    after('error Command failed with exit code 1.'),
+    after('error: script "load" exited with code 1'),
+    after('FAILED (errors=1)'),
+    after('Finished with 1 error.'),
+    [
+      node('console.error(Object.assign(new Error("x"), { why: "not found" })); process.exit(1)'),
+      'Error: x',
+    ],
+  ]);
+});
+
+test.runIf(available('Python', 'python3', '--version'))('of Python, among other output', () =>
+  expectCauses([
+    ["python3 -c 'import nosuch' || true; cp nosuch x", /^cp: cannot stat/],
+    [python('raise ValueError("one\\n(more on this error: see the manual)")'), 'ValueError: one'],
+  ]),
+);
+
+test.runIf(available('Python 3.11', 'python3', '-c', 'ExceptionGroup'))('of a group', () => {
+  const caught =
+    'try: raise ValueError("bad row\\ncannot go on")\nexcept Exception as e: row = e\n';
+  return expectCauses([
+    [python('raise ExceptionGroup("rows", [ValueError("bad row")])'), 'ValueError: bad row'],
+    [
+      python(`${caught}raise ExceptionGroup("a", [OSError(), ExceptionGroup("b", [row])])`),
+      'ValueError: bad row',
+    ],
+  ]);
+});
+
+test('of npm', () => {
+  const scripts = { crash: 'node -e null.x' };
+  const npm = (args) => `npm --offline --no-update-notifier --cache cache ${args}`;
+  const files = {
+    'package.json': JSON.stringify({ name: 'a', scripts, workspaces: ['b'] }),
+    'b/package.json': JSON.stringify({ name: 'b', scripts }),
+  };
+  const cases = [
+    [npm('run nosuch'), /^npm \S+ Missing script: "nosuch"$/],
+    [npm('ci'), /can only install with an existing/],
+    [npm('install ./nosuch.tgz'), /no such file or directory, open .*nosuch.tgz/],
+    [npm('run crash'), /^TypeError: Cannot read/],
+    [npm('run crash -w b'), /^TypeError: Cannot read/],
+  ];
+  return expectCauses(cases, files);
+});
+
+test.runIf(available('GNU tar', 'tar', '--show-defaults'))('of tar', () =>
+  expectCauses(
+    [
+      ['tar cf a.tar nosuch "$PWD/text"', /^tar: nosuch: Cannot stat/],
+      ['tar xf nosuch.tar', /^tar: nosuch.tar: Cannot open/],
+      ['tar xzf nosuch.tgz', /nosuch.tgz: Cannot open/],
+      ['cat nosuch; tar xzf text', 'gzip: stdin: not in gzip format'],
+      ['tar xf text', 'tar: This does not look like a tar archive'],
+    ],
+    { text: 'words\n'.repeat(999) },
+  ),
+);
+
+test.runIf(available('make', 'make', '--version'))('of make', () =>
+  expectCauses(
+    [
+      ['make nested', 'cat: nosuch: No such file or directory'],
+      ['make -k both', 'cat: nosuch: No such file or directory'],
+      ['make crash', /^TypeError: Cannot read/],
+      ['make quiet', /quiet\] Error 3$/],
+      ['cat nosuch; make gone', /No rule to make target 'gone'/],
+    ],
+    {
+      Makefile: `cat:;cat nosuch\nnested:;$(MAKE) cat\nquiet:;@exit 3\nboth: cat quiet\ncrash:;node -e null.x\n`,
+    },
+  ),
+);
+
+test.runIf(available('rsync', 'rsync', '--version'))('of rsync', () =>
+  expectCauses([
+    ['rsync -v nosuch x', /link_stat .* No such file/],
+    ['rsync --nosuch', 'rsync: --nosuch: unknown option'],
+    ['rsync -e ./nosuch loopd.yaml there:x', /Failed to exec/],
+    ['rsync -e false loopd.yaml there:x', /^rsync: connection unexpectedly closed/],
+  ]),
+);
+
+test.runIf(available('git', 'git', '--version'))('of git', () => {
+  const inNew = (name, args) => `git init -q ${name} && git -C ${name} ${args}`;
+  return expectCauses([
+    [inNew('a', 'pull nosuch'), "fatal: 'nosuch' does not appear to be a git repository"],
+    [inNew('b', 'push ../b nosuch'), 'error: src refspec nosuch does not match any'],
+    [inNew('c', 'status --nosuch'), /^error: unknown option/],
+  ]);
+});
+
+test.runIf(available('pip', 'python3', '-m', 'pip', '--version'))('of pip', () => {
+  const pip = 'python3 -m pip download --no-index --no-cache-dir --disable-pip-version-check';
+  const files = {
+    'p/pyproject.toml': '[build-system]\nrequires=[]\nbuild-backend="b"\nbackend-path=["."]\n',
+    'p/b.py': 'raise ValueError("bad build")\n',
+  };
+  const cases = [
+    [`${pip} nosuch`, 'ERROR: No matching distribution found for nosuch'],
+    [`${pip} ./p`, 'ValueError: bad build'],
+  ];
+  return expectCauses(cases, files);
+});
+
 test.runIf(available('a JDK', 'javac', '--version'))('of Java', () => {
   const main = (body) => `class Main {
     static void deep(int n) { if (n == 0) throw new IllegalStateException("no table"); deep(n - 1); }
