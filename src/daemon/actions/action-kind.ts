@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import type { Action } from '../runs/action.js';
 import type { LeftoverRule } from '../runs/leftovers.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
+import type { FileNeed } from './missing-file.js';
 
 /** A job's action, as plain data. A reload keeps an action whose config is the same. */
 export interface ActionConfig {
@@ -34,6 +35,8 @@ export interface ActionKind<
   variables?(config: Config): object[];
   /** What of its config is worth showing, if not all. */
   shown?(config: Config): ActionConfig;
+  /** The parts of it for which a run fails if its event has no file. */
+  fileNeeds?(config: Config): readonly FileNeed[];
   /** Rejects if it cannot be put to work. */
   load(config: Config, log: Logger): Promise<Action>;
   /** For one that starts processes: how to end those that a dead daemon left. */

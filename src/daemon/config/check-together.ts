@@ -2,6 +2,7 @@
 
 import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
+import { checkMissingFiles } from './check-missing-files.js';
 import type { ConfigDocument } from './document.js';
 
 /** One job posts the next. */
@@ -14,6 +15,7 @@ interface Step {
 export function checkTogether(jobs: readonly JobConfig[], document: ConfigDocument): void {
   checkCircles(jobs, document);
   checkAddresses(jobs, document);
+  checkMissingFiles(jobs, document);
 }
 
 function checkCircles(jobs: readonly JobConfig[], document: ConfigDocument): void {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { buildsOnFile } from '../../../build/daemon/actions/command/placeholders.js';
+import { judge } from '../../support/load-config.js';
 import { hasRedis, startRedis } from '../../support/redis.js';
 import { running } from '../../support/site.js';
 
@@ -24,6 +25,11 @@ test.each([
   'host:{path}',
   '{dir}:/data',
   'moved to {dir}/done today',
+  'rm -r /data/day={name}',
+  'rm -r "/upload/my {name}"',
+  'rm -r /upload/my\\ {name}',
+  'rm -r /upload/"{name}"',
+  'rm -r "{dir}"/done',
 ])('%s needs a file', (argument) => expect(buildsOnFile(argument)).toBe(true));
 
 test.each([
@@ -84,6 +90,70 @@ test('with no file, nothing is handed another path', async () => {
   expect((await site.runOnce('mail')).output).toBe('File: /');
   expect([asked, site.lines()]).toEqual([['/files?name='], []]);
 });
+
+test('no word of stdin is handed over as another path', async () => {
+  const run = ['xargs', 'rm', '-rf'];
+  const jobs = {
+    lines: { run, stdin: 'work/{name}\nwork/{name}.md5\n' },
+    words: { run, stdin: '-v work/{name}\n' },
+    script: { run: 'xargs rm -rf', stdin: 'old\nwork/my {name}\n' },
+  };
+  const site = await running(
+    { ...jobs, alone: { run: ['xargs', 'ls'], stdin: 'work/kept\n{path}\n' } },
+    { files: { 'work/kept': '' } },
+  );
+  for (const job of Object.keys(jobs))
+    expect((await site.runOnce(job)).reason).toMatch(/has no file, so ".*work\/.*" would be/);
+  expect((await site.runOnce('alone')).output).toBe('work/kept\n');
+});
+
+test('the alert of an overdue job runs if its program only shows the text', async () => {
+  const site = await running({
+    ingest: { run: ['true'], expectEvery: '1s', onFailure: 'alert' },
+    alert: { run: ['echo', 'ingest/{name} failed: {event}', 'file:{name}', '{event}:{name}'] },
+  });
+  await expect
+    .poll(() => site.runs('alert'), { timeout: 10_000 })
+    .toMatchObject([{ state: 'succeeded', output: 'ingest/ failed: failure file: failure:\n' }]);
+});
+
+const warningsOf = (jobs) => judge(`jobs: { ${jobs} }`).said;
+const COPY = 'run: [scp, x, "host:{name}"]';
+
+test.each([
+  [`a: { every: 1h, ${COPY} }`, /a\.run\[2\]: .*its every trigger.*whole argument/],
+  [`a: { watch: ., cron: "@daily", ${COPY} }`, /its cron trigger/],
+  ['a: { every: 1h, run: [sftp, host], stdin: "rm /up/{name}" }', /a\.stdin: .*LOOPD_NAME/],
+  ['a: { every: 1h, run: [echo, "{dir}/{name}"] }', /another path/],
+  ['a: { every: 1h, run: [./echo, "in/{name} failed"] }', /another path/],
+  ['a: { every: 1h, run: [logger, -f, "my logs/{name}"] }', /another path/],
+  ['a: { every: 1h, run: [mail, -A, "my logs/{name}", root] }', /another path/],
+  [
+    `a: { watch: ., run: x, expectEvery: 1h, onFailure: b }, b: { ${COPY} }`,
+    /b\.run\[2\]: .*"a" is overdue.*\$LOOPD_SUMMARY/,
+  ],
+  [
+    `c: { ${COPY} }, b: { run: x, onFailure: c }, a: { every: 1h, run: x, onSuccess: b }`,
+    /c\.run\[2\]: .*the every trigger of "a"/,
+  ],
+  [
+    'a: { every: 1h, run: x, onFailure: b }, b: { request: "http://localhost/sesame/{name}" }',
+    /^(?!.*sesame).*b\.request: .*\{summary\}/,
+  ],
+])('check warns of %s', (jobs, said) => {
+  expect(warningsOf(jobs).split('\n')).toEqual([expect.stringMatching(said)]);
+});
+
+test.each([
+  `a: { ${COPY} }`,
+  `a: { watch: ., ${COPY}, expectEvery: 1h }`,
+  `a: { watch: ., run: x, onFailure: b }, b: { ${COPY} }`,
+  `a: { watch: ., run: x, expectEvery: 1h, onSuccess: b }, b: { ${COPY} }`,
+  'a: { every: 1h, run: [cp, "{path}", x] }',
+  'a: { every: 1h, run: [logger, -t, loopd, "in/{name} failed"] }',
+  'a: { every: 1h, run: [mail, -s, "in/{name} failed", root], stdin: "See {dir}/{name}" }',
+  'a: { every: 1h, request: "http://localhost/?file={name}" }',
+])('check does not warn of %s', (jobs) => expect(warningsOf(jobs)).toBe(''));
 
 test('a post can name its file, which outlasts a crash', async () => {
   const site = await running({ job: { watch: './in', run: SHOW } }, { files });

@@ -9,6 +9,7 @@ import { checkPlaceholderNames } from './check-placeholder-names.js';
 import { checkVariables } from './check-variables.js';
 import { CommandAction } from './command-action.js';
 import { commandSchema, resolveCommand } from './command-config.js';
+import { fileNeedsOf } from './file-needs.js';
 
 export const command = defineAction({
   key: 'run',
@@ -36,6 +37,7 @@ export const command = defineAction({
   variables: ({ env, envFiles = [] }) => [env, ...envFiles.map(variablesIn)],
   // It only follows from the policies.
   shown: ({ batches: _, ...settings }) => settings,
+  fileNeeds: (config) => fileNeedsOf(config),
   load: async (config) => new CommandAction(config),
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });

@@ -13,7 +13,8 @@ import { followUpText } from '../../runs/follow-up.js';
 import { readEnvFile } from '../../settings/env-file.js';
 import { missingFile } from '../missing-file.js';
 import type { CommandConfig } from './command-config.js';
-import { buildsOnFile, fillPlaceholders, type Placeholder } from './placeholders.js';
+import { fileNeedsOf } from './file-needs.js';
+import { fillPlaceholders, type Placeholder } from './placeholders.js';
 
 const LONGEST_VARIABLE = 32 * 1024;
 
@@ -67,7 +68,8 @@ export class Invocation {
       throw new Error(
         'the file name is not UTF-8, so it cannot be passed to a command. Rename it, or use a handler',
       );
-    if (event.path === undefined) checkNeedsNoFile(run, stdin, event);
+    const [need] = event.path === undefined ? fileNeedsOf({ run, stdin }) : [];
+    if (need) throw missingFile(event.type, `"${need.text}"`);
     const bytes = event.encoding && Buffer.from(payload, event.encoding);
     const values: Record<Placeholder, string> = {
       path: event.path ?? '',
@@ -125,13 +127,6 @@ export class Invocation {
   removeFiles(): void {
     if (this.#folder) rmSync(this.#folder, { recursive: true, force: true });
   }
-}
-
-function checkNeedsNoFile(run: CommandConfig['run'], stdin: string | undefined, event: JobEvent) {
-  // A stdin of several words is a message, and an alert must not be lost over a word of it.
-  const input = stdin !== undefined && !/\s/.test(stdin.trim()) ? [stdin.trim()] : [];
-  const broken = [...(typeof run === 'string' ? [] : run), ...input].find(buildsOnFile);
-  if (broken !== undefined) throw missingFile(event.type, `"${broken}"`);
 }
 
 function writeFiles(

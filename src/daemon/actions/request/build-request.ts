@@ -3,10 +3,10 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { pathBytes } from '../../../base/files/raw-names.js';
 import type { JobEvent } from '../../runs/action.js';
-import { missingFile, namesFile } from '../missing-file.js';
+import { missingFile } from '../missing-file.js';
 import { textOf } from './event-text.js';
 import { type BodyFormat, type RequestConfig, WHOLE_PAYLOAD } from './request-config.js';
-import { fill } from './template.js';
+import { fileInPathOf, fill, pathOf } from './template.js';
 
 export interface HttpRequest {
   readonly url: URL;
@@ -49,11 +49,8 @@ export function buildRequest(config: RequestConfig, event: JobEvent): HttpReques
 }
 
 function buildUrl(template: string, event: JobEvent): URL {
-  if (event.path === undefined)
-    fill(pathOf(template), (name) => {
-      if (namesFile(name)) throw missingFile(event.type, `the URL with {${name}}`);
-      return '';
-    });
+  const missing = event.path === undefined && fileInPathOf(template);
+  if (missing) throw missingFile(event.type, `the URL with {${missing}}`);
   const filled = fill(template, (name) => percentEncode(textOf(name, event)));
   // Escaping is no help here, since %2E counts as a dot.
   if (countDotSegments(filled) > countDotSegments(template))
@@ -65,10 +62,6 @@ function countDotSegments(url: string): number {
   return pathOf(url)
     .split(/[/\\]/)
     .filter((segment) => /^(\.|%2e){1,2}$/i.test(segment)).length;
-}
-
-function pathOf(url: string): string {
-  return url.split(/[?#]/, 1)[0] ?? '';
 }
 
 function buildBody(config: RequestConfig, event: JobEvent): Buffer | undefined {

@@ -1,5 +1,6 @@
 import { defineAction } from '../action-kind.js';
 import { requestSchema, resolveRequest } from './request-config.js';
+import { fileInPathOf } from './template.js';
 
 export const request = defineAction({
   key: 'request',
@@ -13,5 +14,10 @@ export const request = defineAction({
     job.request && resolveRequest(job.request, 'timeout' in job && Boolean(job.timeout), source),
   // The rest of a URL may be a secret.
   describe: ({ method, url }) => `${method} ${new URL(url).host}`,
+  fileNeeds({ url }) {
+    const name = fileInPathOf(url);
+    const advice = () => `Move {${name}} to the URL's query, or send {summary} in the body`;
+    return name ? [{ at: ['request', 'url'], advice }] : [];
+  },
   load: async (config) => new (await import('./request-action.js')).RequestAction(config),
 });

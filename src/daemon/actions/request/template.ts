@@ -1,4 +1,5 @@
 import { didYouMean } from '../../../base/text/did-you-mean.js';
+import { namesFile } from '../missing-file.js';
 import { misspeltPlaceholders } from '../misspelt-placeholders.js';
 
 const NAMES = ['path', 'dir', 'name', 'event', 'payload', 'paths', 'summary', 'output'] as const;
@@ -31,4 +32,13 @@ export function falsePlaceholdersIn(template: string): string[] {
 
 export function hasPlaceholder(template: string): boolean {
   return [...template.matchAll(PATTERN)].some(([, , name]) => name);
+}
+
+/** The first placeholder in a URL's path that an event with no file leaves empty. */
+export function fileInPathOf(url: string): string | undefined {
+  return Array.from(pathOf(url).matchAll(PATTERN), ([, , name = '']) => name).find(namesFile);
+}
+
+export function pathOf(url: string): string {
+  return url.split(/[?#]/, 1)[0] ?? '';
 }
