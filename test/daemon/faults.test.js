@@ -1,19 +1,16 @@
 import { expect, test } from 'vitest';
+import { hasLoopMounts } from '../support/disk-image.js';
 import { run } from '../support/processes.js';
 
 test('nothing is lost over a short run of the fault harness', async () => {
-  const args = [
-    'test/support/fault-harness.js',
-    '--events',
-    '600',
-    '--kills',
-    '6',
-    '--seed',
-    '2026',
-  ];
-  expect(await run(process.execPath, args)).toMatchObject({
+  const args = '--events 600 --kills 6 --cuts 2 --fills 2 --seed 2026'.split(' ');
+  expect(await run(process.execPath, ['test/support/faults.js', ...args])).toMatchObject({
     code: 0,
-    stderr: '',
-    stdout: expect.stringMatching(/600 events, 6 kills, 0 lost/),
+    stderr: hasLoopMounts ? '' : expect.stringMatching(/^Skipping .* loop mounts.*\n$/),
+    stdout: expect.stringMatching(
+      hasLoopMounts
+        ? /600 events, 6 kills, 2 power cuts, 2 full disks, 0 lost/
+        : /600 events, 6 kills, 0 power cuts, 0 full disks, 0 lost.*\nLeft out: /,
+    ),
   });
 }, 180_000);

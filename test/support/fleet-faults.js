@@ -1,7 +1,8 @@
-// Feeds three daemons posts, beside a cron job that fires each second, while it kills daemons and
-// restarts, fails over, stalls and fills their Redis. Then it checks what was run against the promises.
+// Feeds three daemons posts, beside a cron job that fires each second, while it kills daemons, cuts their
+// power, fills their disks, and restarts, fails over, stalls and fills their Redis. Then it checks what
+// was run against the promises.
 //
-//   npm run faults -- --fleet [--events 10000] [--faults 40] [--seed 1]
+//   npm run faults -- --fleet [--events 10000] [--faults 50] [--seed 1]
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -11,9 +12,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Client } from 'loopd/daemon';
+import { passOnErrors } from './daemon-errors.js';
+import { DiskImage, hasLoopMounts } from './disk-image.js';
 import { PRIMARY, startSentinelGroup, until } from './redis-servers.js';
+import { checkPadding, padding, padUntilRefused } from './store-padding.js';
 
-const defaults = { events: 10_000, faults: 40, seed: 1 };
+const defaults = { events: 10_000, faults: 50, seed: 1 };
 const options = Object.fromEntries(
   Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: `${value}` }]),
 );
@@ -24,6 +28,10 @@ const CLI = join(import.meta.dirname, '../../dist/cli.js');
 const STALLED_AFTER_MS = 4000;
 const folder = mkdtempSync(join(tmpdir(), 'loopd-fleet-faults-'));
 const cleanups = [];
+// A signal leaves no time to wait for them, but each kills its process at once.
+process.on('exit', () => {
+  for (const cleanup of cleanups) cleanup();
+});
 process.env.XDG_STATE_HOME = folder;
 
 let state = seed;
@@ -36,25 +44,31 @@ const pick = (items) => items[Math.floor(random() * items.length)];
 class Machine {
   /** When it was killed, and when it was out of touch with Redis for longer than `stalledAfter`. */
   interruptions = [];
+  /** The runs that its disk took as it filled. */
+  padded = [];
 
   constructor(number, redis) {
     // One short write to a file opened for appending is atomic, so a line is there whole or not at all.
     const note = (what) =>
       `echo "${what} $LOOPD_RUN_ID $LOOPD_ATTEMPT ${number} $(date +%s%3N)" >> $LOOPD_JOB`;
     const jobs = {
-      job: { concurrency: 6, run: note('$LOOPD_PAYLOAD') },
+      job: { concurrency: 6, run: note('${LOOPD_PAYLOAD%% *}') },
       tick: { cron: '* * * * * *', run: note('$LOOPD_TIME') },
+      padding,
     };
     const queue = { redis, stalledAfter: `${STALLED_AFTER_MS}ms` };
     this.config = join(folder, `loopd-${number}.json`);
-    const config = { stateDir: `state-${number}`, history: { keep: 20 }, queue, jobs };
+    this.diskFolder = join(folder, `disk-${number}`);
+    const config = { stateDir: `disk-${number}/state`, history: { keep: 20 }, queue, jobs };
     writeFileSync(this.config, JSON.stringify(config));
-    cleanups.push(() => this.child.kill('SIGKILL'));
+    cleanups.push(() => this.child?.kill('SIGKILL'));
   }
 
   async start() {
+    if (hasLoopMounts) this.disk ??= await DiskImage.mount(this.diskFolder, 64);
     const args = [CLI, 'run', '-c', this.config];
-    this.child = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'inherit'] });
+    this.child = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'pipe'] });
+    passOnErrors(this.child);
     this.exited = once(this.child, 'exit');
     await until('a daemon has started', async () => {
       this.client = await Client.connect({ config: this.config });
@@ -64,6 +78,7 @@ class Machine {
   }
 
   async kill() {
+    this.interruptions.push(Date.now());
     this.child.kill('SIGKILL');
     assert.equal((await this.exited)[1], 'SIGKILL', 'a daemon ended by itself');
     this.client.close();
@@ -86,20 +101,29 @@ async function main() {
   const promised = new Map();
   /** Runs that were in the old primary at a failover, and not in the new one. */
   const lostByRedis = new Set();
+  const refused = new Set();
   let fed = 0;
+  let extras = 0;
+
+  /** A post counts from its acknowledgement. */
+  const post = (machine, payload, size = 0) =>
+    machine.client.post('job', { payload: payload.padEnd(size) }).then(
+      ({ id }) => promised.set(payload, id),
+      ({ code }) => code === 'STORE_FAILED' && refused.add(payload),
+    );
+
+  /** For a fault that needs posts on certain machines. Returns their payloads. */
+  async function postExtras(count, targets, size) {
+    const payloads = Array.from({ length: count }, () => `extra-${extras++}`);
+    await Promise.all(payloads.map((payload) => post(pick(targets), payload, size)));
+    for (const payload of payloads) assert.ok(promised.has(payload), `${payload} was not accepted`);
+    return payloads;
+  }
 
   async function feed(count) {
     const posts = [];
     for (const end = Math.min(fed + count, events); fed < end; ) {
-      const payload = `item-${fed++}`;
-      const posting = pick(machines).client.post('job', { payload });
-      // A post counts from its acknowledgement.
-      posts.push(
-        posting.then(
-          ({ id }) => promised.set(payload, id),
-          () => {},
-        ),
-      );
+      posts.push(post(pick(machines), `item-${fed++}`));
       if (random() < 0.5) await sleep(random() * 30);
     }
     await Promise.all(posts);
@@ -132,7 +156,6 @@ async function main() {
   const faults = {
     async kill() {
       const machine = pick(machines);
-      machine.interruptions.push(Date.now());
       await machine.kill();
       await sleep(random() * 1000);
       await machine.start();
@@ -176,6 +199,42 @@ async function main() {
     },
   };
 
+  const diskFaults = {
+    async 'power cut'() {
+      const [machine, primary] = [pick(machines), await group.primary()];
+      // Redis takes a post within a moment. While it refuses, the only copy is on the disk.
+      if (counts['power cut'] % 2 === 1) {
+        await primary.call('config', 'set', 'maxmemory', 1);
+        await postExtras(5, [machine]);
+      }
+      await machine.kill();
+      await Promise.all([machine.disk.cutPower(), primary.call('config', 'set', 'maxmemory', 0)]);
+      await machine.start();
+    },
+    async 'full disk'() {
+      const machine = pick(machines);
+      await machine.disk.fill();
+      machine.padded.push(...(await padUntilRefused(machine.client)));
+      const others = machines.filter((other) => other !== machine);
+      // Too big for the few pages that the store has left.
+      const payloads = await postExtras(40, others, 50_000);
+      await until(
+        'the others have run their posts, beside a daemon with a full disk',
+        () => {
+          const done = new Set(linesOf('job').map(({ what }) => what));
+          return payloads.every((payload) => done.has(payload));
+        },
+        30_000,
+      );
+      // Every other full disk lasts until the daemon dies. From the rest it must recover by itself.
+      const diesFull = counts['full disk'] % 2 === 0;
+      if (diesFull) await machine.kill();
+      machine.disk.makeRoom();
+      if (diesFull) await machine.start();
+    },
+  };
+  if (hasLoopMounts) Object.assign(faults, diskFaults);
+
   const kinds = Object.keys(faults);
   const counts = Object.fromEntries(kinds.map((kind) => [kind, 0]));
   for (let round = 0; round < faultCount; round++) {
@@ -208,12 +267,16 @@ async function main() {
     [],
     'these were lost',
   );
+  for (const payload of refused) assert.ok(!done.has(payload), `${payload} was refused, and ran`);
+  for (const { client, padded } of machines) await checkPadding(client, padded);
   const repeats = checkRepeats(runs, machines) + checkRepeats(slots, machines);
   console.log(
     `seed ${seed}: ${fed} posts and ${slots.length} slots, 0 lost that Redis kept, ${lost.length} that it did not. ` +
       `${repeats} repeated, each after an interruption. Faults: ${kinds.map((kind) => `${counts[kind]} ${kind}`).join(', ')}.`,
   );
   await Promise.all(machines.map(({ client }) => client.stop()));
+  await Promise.all(machines.map(({ exited }) => exited));
+  for (const { disk } of machines) disk?.unmount();
 }
 
 /** Nothing here fails, so a second attempt needs a first that was cut off. Returns how many there were. */
@@ -239,5 +302,5 @@ try {
   await main();
   cleanups.push(() => rmSync(folder, { recursive: true }));
 } finally {
-  for (const cleanup of cleanups) await cleanup();
+  for (const cleanup of cleanups.splice(0)) await cleanup();
 }

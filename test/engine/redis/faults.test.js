@@ -1,15 +1,20 @@
 import { expect, test } from 'vitest';
+import { hasLoopMounts } from '../../support/disk-image.js';
 import { run } from '../../support/processes.js';
 import { hasRedis } from '../../support/redis.js';
 
 test.runIf(hasRedis)(
   'a fleet keeps its promises through one fault of each kind',
   async () => {
-    const args = ['test/support/faults.js', '--fleet', '--events', '1000', '--faults', '5'];
+    const args = ['test/support/faults.js', '--fleet', '--events', '1000', '--faults', '7'];
     expect(await run(process.execPath, args)).toMatchObject({
       code: 0,
-      stderr: '',
-      stdout: expect.stringMatching(/1000 posts .* 0 lost that Redis kept/),
+      stderr: hasLoopMounts ? '' : expect.stringMatching(/^Skipping .* loop mounts.*\n$/),
+      stdout: expect.stringMatching(
+        hasLoopMounts
+          ? /1000 posts .* 0 lost that Redis kept.* 1 power cut, 1 full disk/
+          : /1000 posts .* 0 lost that Redis kept.*\nLeft out: /,
+      ),
     });
   },
   180_000,
