@@ -15,7 +15,7 @@ import { Client } from 'loopd/daemon';
 import { passOnErrors } from './daemon-errors.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
 import { PRIMARY, startSentinelGroup, until } from './redis-servers.js';
-import { checkPadding, padding, padUntilRefused } from './store-padding.js';
+import { checkPadding, padding, padUntilRefused, refuseEveryWrite } from './store-padding.js';
 
 const defaults = { events: 10_000, faults: 50, seed: 1 };
 const options = Object.fromEntries(
@@ -52,8 +52,10 @@ class Machine {
     const note = (what) =>
       `echo "${what} $LOOPD_RUN_ID $LOOPD_ATTEMPT ${number} $(date +%s%3N)" >> $LOOPD_JOB`;
     const jobs = {
-      job: { concurrency: 6, run: note('${LOOPD_PAYLOAD%% *}') },
+      job: { concurrency: 6, run: note('$LOOPD_PAYLOAD') },
       tick: { cron: '* * * * * *', run: note('$LOOPD_TIME') },
+      // A daemon that sits on one of its runs holds up all the others.
+      serial: { run: `${note('$LOOPD_PAYLOAD')}; sleep 0.05` },
       padding,
     };
     const queue = { redis, stalledAfter: `${STALLED_AFTER_MS}ms` };
@@ -103,22 +105,13 @@ async function main() {
   const lostByRedis = new Set();
   const refused = new Set();
   let fed = 0;
-  let extras = 0;
 
   /** A post counts from its acknowledgement. */
-  const post = (machine, payload, size = 0) =>
-    machine.client.post('job', { payload: payload.padEnd(size) }).then(
+  const post = (machine, payload) =>
+    machine.client.post('job', { payload }).then(
       ({ id }) => promised.set(payload, id),
       ({ code }) => code === 'STORE_FAILED' && refused.add(payload),
     );
-
-  /** For a fault that needs posts on certain machines. Returns their payloads. */
-  async function postExtras(count, targets, size) {
-    const payloads = Array.from({ length: count }, () => `extra-${extras++}`);
-    await Promise.all(payloads.map((payload) => post(pick(targets), payload, size)));
-    for (const payload of payloads) assert.ok(promised.has(payload), `${payload} was not accepted`);
-    return payloads;
-  }
 
   async function feed(count) {
     const posts = [];
@@ -205,7 +198,10 @@ async function main() {
       // Redis takes a post within a moment. While it refuses, the only copy is on the disk.
       if (counts['power cut'] % 2 === 1) {
         await primary.call('config', 'set', 'maxmemory', 1);
-        await postExtras(5, [machine]);
+        for (let i = 0; i < 5; i++) {
+          const payload = `unsent-${counts['power cut']}-${i}`;
+          promised.set(payload, (await machine.client.post('job', { payload })).id);
+        }
       }
       await machine.kill();
       await Promise.all([machine.disk.cutPower(), primary.call('config', 'set', 'maxmemory', 0)]);
@@ -215,17 +211,20 @@ async function main() {
       const machine = pick(machines);
       await machine.disk.fill();
       machine.padded.push(...(await padUntilRefused(machine.client)));
+      const stopReading = await refuseEveryWrite(machine.client, join(machine.diskFolder, 'state'));
       const others = machines.filter((other) => other !== machine);
-      // Too big for the few pages that the store has left.
-      const payloads = await postExtras(40, others, 50_000);
+      const names = Array.from({ length: 40 }, (_, i) => `beside-${counts['full disk']}-${i}`);
+      for (const payload of names) await pick(others).client.post('serial', { payload });
+      // They take about three seconds.
       await until(
         'the others have run their posts, beside a daemon with a full disk',
         () => {
-          const done = new Set(linesOf('job').map(({ what }) => what));
-          return payloads.every((payload) => done.has(payload));
+          const done = new Set(linesOf('serial').map(({ what }) => what));
+          return names.every((name) => done.has(name));
         },
-        30_000,
+        15_000,
       );
+      await stopReading();
       // Every other full disk lasts until the daemon dies. From the rest it must recover by itself.
       const diesFull = counts['full disk'] % 2 === 0;
       if (diesFull) await machine.kill();
@@ -269,7 +268,7 @@ async function main() {
   );
   for (const payload of refused) assert.ok(!done.has(payload), `${payload} was refused, and ran`);
   for (const { client, padded } of machines) await checkPadding(client, padded);
-  const repeats = checkRepeats(runs, machines) + checkRepeats(slots, machines);
+  const repeats = checkRepeats([...runs, ...slots, ...linesOf('serial')], machines);
   console.log(
     `seed ${seed}: ${fed} posts and ${slots.length} slots, 0 lost that Redis kept, ${lost.length} that it did not. ` +
       `${repeats} repeated, each after an interruption. Faults: ${kinds.map((kind) => `${counts[kind]} ${kind}`).join(', ')}.`,
