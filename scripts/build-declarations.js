@@ -5,7 +5,7 @@ import { join } from 'node:path';
 const TYPES = 'dist/types';
 
 // NoInfer is built in only from TypeScript 5.4. Inference does not look inside an indexed type.
-const NO_INFER = 'type NoInfer<T> = [T][T extends unknown ? 0 : never];\nexport {};\n';
+export const NO_INFER = 'type NoInfer<T> = [T][T extends unknown ? 0 : never];\nexport {};\n';
 
 export function adaptDeclarations(entries) {
   // Both kinds of module can import CommonJS, so both get the same classes. With a set for each, a
