@@ -1,0 +1,83 @@
+// Which test files `npm test` leaves to `npm run test:all`. A file that is not listed is quick.
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** These need the npm registry. Each has a script of its own in package.json. */
+export const REGISTRY = ['test/package/install', 'test/package/consumers'];
+
+/** These start many processes, or wait on real programs or real time. */
+export const LONG = [
+  'cli/history-on-disk',
+  'cli/what-happened',
+  'daemon/actions/command/causes',
+  'daemon/actions/command/detach',
+  'daemon/actions/command/real-shells',
+  'daemon/actions/command/sessions',
+  'daemon/actions/command/users',
+  'daemon/actions/handler/handler',
+  'daemon/actions/missing-file',
+  'daemon/alerts/overdue',
+  'daemon/control/big-listings',
+  'daemon/control/control-clients',
+  'daemon/control/subscribe',
+  'daemon/daemon',
+  'daemon/faults',
+  'daemon/import/crontab',
+  'daemon/import/real-daemons',
+  'daemon/jobs/reload',
+  'daemon/os/supervisors',
+  'daemon/settings/expand-variables',
+  'daemon/state/hard-machines',
+  'daemon/state/power-cut',
+  'daemon/triggers/jitter',
+  'daemon/triggers/time',
+  'daemon/triggers/watch/downloads',
+  'daemon/triggers/watch/files-model',
+  'daemon/triggers/watch/handover',
+  'daemon/triggers/watch/volumes',
+  'daemon/triggers/watch/watched-paths',
+  'daemon/triggers/watch/writers',
+  'daemon/triggers/watch/written',
+  'daemon/triggers/webhook/behind-proxies',
+  'daemon/triggers/webhook/bodies',
+  'daemon/triggers/webhook/listener',
+  'engine/redis/addresses',
+  'engine/redis/failovers',
+  'engine/redis/faults',
+  'engine/redis/fleet',
+  'engine/redis/forwarding',
+  'engine/redis/refusals',
+  'engine/redis/shared-settings',
+  'engine/redis/slow-links',
+  'engine/redis/takeovers',
+  'engine/redis/upgrade',
+  'engine/store/slow-disk',
+  'linux/addon',
+  'looper/runtime/liveness',
+  'looper/threads/import-typescript',
+  'looper/threads/loading',
+  'looper/threads/pool-balancer',
+  'looper/threads/released-peer',
+  'looper/threads/worker-output',
+  'looper/transport/lost-events',
+  'looper/transport/thread-graphs',
+  'looper/wire/released-peer',
+  'package/adding-a-trigger',
+  'package/docs',
+  'package/samples',
+  'ui/accessibility',
+  'ui/behind-proxies',
+  'ui/page',
+].map((name) => `test/${name}.test.js`);
+
+export const needsRegistry = (path) => REGISTRY.some((start) => path.includes(start));
+
+export function allSuites() {
+  return readdirSync(join(import.meta.dirname, '../test'), { recursive: true })
+    .filter((name) => name.endsWith('.test.js'))
+    .map((name) => `test/${name}`);
+}
+
+export function quickSuites() {
+  return allSuites().filter((file) => !LONG.includes(file) && !needsRegistry(file));
+}
