@@ -28,6 +28,7 @@ export default defineConfig({
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 10 } },
     execArgv: ['--expose-gc'],
+    setupFiles: process.env.NODE_V8_COVERAGE ? ['scripts/save-coverage.js'] : [],
     // Tests import the built package, loaded by Node itself, as users and worker threads do.
     server: { deps: { external: [/\/(build|dist)\//, /\/fixtures\//] } },
   },

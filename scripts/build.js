@@ -12,10 +12,13 @@ import { buildPage } from './build-page.js';
 process.chdir(join(import.meta.dirname, '..'));
 const require = createRequire(import.meta.url);
 const typescript = dirname(require.resolve('typescript/package.json'));
+// For the coverage report. `npm pack` builds afresh, so they are never published.
+const sourceMaps = process.argv.includes('--source-maps');
 
 for (const folder of ['build', 'dist']) rmSync(folder, { recursive: true, force: true });
 try {
-  execFileSync(process.execPath, [join(typescript, 'bin/tsc')], { stdio: 'inherit' });
+  const flags = sourceMaps ? ['--sourceMap'] : [];
+  execFileSync(process.execPath, [join(typescript, 'bin/tsc'), ...flags], { stdio: 'inherit' });
 } catch {
   process.exit(1); // The compiler has printed why.
 }
@@ -46,6 +49,9 @@ await build({
   platform: 'node',
   format: 'esm',
   define,
+  sourcemap: sourceMaps,
+  // Each process copies the maps into its record of coverage, so they are kept small.
+  sourcesContent: false,
   logLevel: 'warning',
 });
 await buildPage();
