@@ -1,23 +1,18 @@
 // The rules of docs/runs.md, each held against both queues.
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { openRig } from '../support/open-rig.js';
 import { hasRedis, startRedis } from '../support/redis.js';
-import { Rig, START } from '../support/rig.js';
+import { START } from '../support/rig.js';
 
 const FAILED = { state: 'failed', reason: 'no' };
 const MINUTE = 60_000;
 const AT_ONE_MINUTE = { cron: '1 0 * * *', timezone: 'UTC' };
 
 describe.each(['local', ...(hasRedis ? ['Redis'] : [])])('in the %s queue', (queue) => {
-  /** Jobs with these names hold their attempts until the test ends them. Others succeed at once. */
-  async function open(jobs, settings = {}, held = []) {
+  async function open(jobs, settings = {}) {
     const redis = queue === 'Redis' ? await startRedis() : undefined;
     const fleet = redis && { queue: { redis: redis.url, stalledAfter: '1h' } };
-    const rig = new Rig();
-    onTestFinished(() => rig.close());
-    rig.onAttempt = ({ event, end }) => {
-      if (!held.includes(event.job) && event.payload !== 'held') end();
-    };
-    await rig.configure({ ...settings, ...fleet, jobs }).start();
+    const rig = await openRig({ ...settings, ...fleet, jobs });
     const post = async (payload, due, job = 'job') => {
       const { id } = await rig.post(job, payload, due);
       await expect.poll(() => rig.runs(job, ['forwarding'])).toEqual([]);
@@ -103,9 +98,8 @@ describe.each(['local', ...(hasRedis ? ['Redis'] : [])])('in the %s queue', (que
     const retry = { attempts: 2, backoff: '3s' };
 
     test('a retry waits out its backoff, and then goes behind the runs that came meanwhile', async () => {
-      const { rig, post, pass, expectRun, expectStarted } = await open({ job: { retry } }, {}, [
-        'job',
-      ]);
+      const { rig, post, pass, expectRun, expectStarted } = await open({ job: { retry } });
+      rig.onAttempt = () => {};
       const id = await post('flaky');
       await expectStarted(['flaky']);
       rig.running[0].end(FAILED);

@@ -196,8 +196,6 @@ describe.runIf(hasRelease).each([
     site.write({ 'in/last': 'last' });
     await expect.poll(() => site.lines('job')).toContain('last');
     const lines = site.lines('job');
-    // The first release did not note which run has a file, so a close cannot join that run.
-    if (isFirst && lines[3] === lines[2]) lines.splice(3, 1);
     expect(lines).toEqual(['first', 'early, and more', 'late, and more', 'last']);
   });
 

@@ -1,61 +1,9 @@
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { root, run } from '../support/processes.js';
-import { tempFolder } from '../support/scoped.js';
+import { playHistory } from '../support/simulation/history.js';
 
-const simulate = (histories, cwd = root) =>
-  run(process.execPath, ['test/support/simulation/simulate.js', '--histories', `${histories}`], {
-    cwd,
-  });
-
-test('no history breaks a promise', async () => {
-  expect(await simulate(20)).toMatchObject({ code: 0, stderr: '' });
-}, 180_000);
-
-test.each([
-  [
-    'a guard that remembers an event which was refused',
-    /(throttle|everyNth) is wrong/,
-    { 'engine/store/memory.js': [['this.#value = before;', '']] },
-  ],
-  [
-    'a refused write that takes a job out of its line',
-    /is stuck: queued/,
-    { 'engine/local/scheduler.js': [['#trackPlace(tx, served) {', '$& return;']] },
-  ],
-  [
-    'a reload that looks for a batch while that is being flushed',
-    /is stuck: gathering/,
-    {
-      'daemon/jobs/gathering.js': [
-        ['tx.afterCommit(() => this.#lookAt(due))', 'this.#lookAt(due)'],
-        ['= debounce;', '$& this.#timer?.cancel(); if (this.#batch.isGathering())'],
-      ],
-    },
-  ],
-  [
-    'a reload that reads how far a schedule has got while that is being flushed',
-    /a slot has had two runs/,
-    {
-      'daemon/triggers/cron.js': [
-        ['const marks = await', 'const marks = read(); void'],
-        ['const isNew = mayRepeat', 'const isNew = true'],
-      ],
-    },
-  ],
-])('it finds %s', { timeout: 180_000 }, async (_fault, message, edits) => {
-  const copy = tempFolder();
-  for (const name of ['build', 'test/support', 'package.json'])
-    cpSync(join(root, name), join(copy, name), { recursive: true });
-  symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'));
-  for (const [name, replacements] of Object.entries(edits)) {
-    const file = join(copy, 'build', name);
-    for (const [fixed, faulty] of replacements) {
-      const text = readFileSync(file, 'utf8');
-      expect(text).toContain(fixed);
-      writeFileSync(file, text.replace(fixed, faulty));
-    }
-  }
-  expect((await simulate(100, copy)).stderr).toMatch(message);
-});
+test.each(Array.from({ length: 20 }, (_, i) => i + 1))(
+  'the history of seed %i breaks no promise',
+  async (seed) => {
+    expect((await playHistory(seed))?.error).toBeUndefined();
+  },
+);

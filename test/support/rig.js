@@ -77,7 +77,11 @@ export class Rig {
     await engine.redis?.announce(this.#config.digest);
   }
 
-  async stop() {
+  stop() {
+    return this.finish(this.#shutDown());
+  }
+
+  async #shutDown() {
     const { engine, jobs } = this;
     const drained = engine.drain();
     engine.executor.abortAll(STOPPED);
@@ -132,7 +136,9 @@ export class Rig {
 
   /** Lets all be done that takes no time. */
   async settle() {
+    const first = this.disk.commits;
     for (let commits = -1; commits !== this.disk.commits; ) {
+      if (this.disk.commits > first + 10_000) throw new Error('It goes on writing, with no pause');
       commits = this.disk.commits;
       await this.engine?.redis?.find('a-round-trip').catch(() => {});
       for (let turn = 0; turn < 3; turn++) await nextTurn();

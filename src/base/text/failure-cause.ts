@@ -32,7 +32,8 @@ const LOOK_BACK = 10;
 /** These say why, and `FAILURE` only that something went wrong. */
 const REASON =
   /\b(cannot|can't|could ?n[o']t|unable to|denied|refused|rejected|not found|no such|no space|no rule to make|is full|not permitted|invalid|unrecognized|unbound|undefined reference|not set|missing|timed out|killed|fault)\b/i;
-const FAILURE = /(error|exception)\b|\b(fatal|panic(ked)?|fail(s|ed|ure)?|abort(ed)?)\b|^npm ERR!/i;
+const FAILURE =
+  /(?<!\bon_?)(error|exception)\b|\b(fatal|panic(ked)?|fail(s|ed|ure)?|abort(ed)?)\b|^npm ERR!/i;
 /** As in "the import failed" or "exited with code 1", but not "failed to connect". */
 const VERDICT = /\b(fail(s|ed|ure)?\b(?! to |: \S)|abort|exit|occurred)/i;
 const DETAIL = /[:\]] \S|\b(ERROR|FATAL) \S|[Ff]ailed to /;

@@ -60,9 +60,29 @@ function armDate(job: TriggerJob, date: number, due: number, catchUp: boolean): 
   };
   const id = `at-${date}-${digest(job.name).slice(0, 8)}`;
   const sharedId = { id, rememberedFor: 'ever' } as const;
-  const skip = due < wallNow() && !catchUp ? MISSED : undefined;
-  const timer = runAt(due, () =>
-    job.fire({ type: 'at', time: due }, { source: 'at', sharedId, isDate: true, remember, skip }),
-  );
-  return { next: () => (due > wallNow() ? due : undefined), close: () => timer.cancel() };
+  // A date that was still waiting out a longer delay has not been missed.
+  const isMissed = Math.max(due, date + replaceDelay(job, date, due - date)) < wallNow();
+  const skip = isMissed && !catchUp ? MISSED : undefined;
+  let hasFired = false;
+  const fire = () => {
+    hasFired = true;
+    job.fire({ type: 'at', time: due }, { source: 'at', sharedId, isDate: true, remember, skip });
+  };
+  const timer = runAt(due, fire);
+  return {
+    next: () => (due > wallNow() ? due : undefined),
+    close() {
+      timer.cancel();
+      // Its timer has not had its turn, and the next trigger would take the date for one that was missed.
+      if (!hasFired && due <= wallNow()) fire();
+    },
+  };
+}
+
+/** Stores the delay, and returns the one that the date had before. */
+function replaceDelay(job: TriggerJob, date: number, delay: number): number {
+  const last = job.state.get<number>('jitter', `at ${date}`) ?? 0;
+  if (last !== delay)
+    job.write((tx) => job.state.set(tx, 'jitter', `at ${date}`, delay)).catch((e) => job.warn(e));
+  return last;
 }

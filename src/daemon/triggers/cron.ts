@@ -110,6 +110,9 @@ class CronTrigger implements Trigger {
   }
 
   close(): void {
+    // Its timer has not had its turn, and the next trigger would take the slot for one that was missed.
+    if (!this.#isClosed && this.#slot !== undefined && this.#slot <= this.#now())
+      this.#fire(this.#slot, this.#now(), true);
     this.#isClosed = true;
     this.#event?.cancel();
     this.#steps?.close();

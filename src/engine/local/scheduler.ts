@@ -112,11 +112,9 @@ export class Scheduler {
     if (this.#willTakeTurns || this.#turns.size === 0 || !this.#parts.executor.hasRoom) return;
     this.#willTakeTurns = true;
     void this.#writes.write((tx) => {
-      this.#willTakeTurns = false;
-      tx.track({
-        undo: () => {
-          this.#willTakeTurns = true;
-        },
+      tx.afterCommit(() => {
+        this.#willTakeTurns = false;
+        this.#takeTurnsSoon();
       });
       // After the other writes, one of which may put a run back at the front.
       tx.beforeCommit(this, () => this.#takeTurns(tx));

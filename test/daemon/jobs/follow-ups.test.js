@@ -90,3 +90,27 @@ test('two ways to one job are no circle, and a list may be empty', () => {
   const jobs = { a: { onSuccess: ['b', 'c'] }, b: { onSuccess: 'c' }, c: { onFailure: [] } };
   expect(verdictOn(jobs).verdict).toBe('accepted');
 });
+
+test.each([
+  ['debounce', { debounce: '1h' }],
+  ['onBusy', { onBusy: 'coalesce' }],
+])(
+  'an alert that makes batches by %s is told of each job that fails on a file',
+  async (_by, policy) => {
+    const fails = { watch: { path: 'in', initial: true }, run: ['false'], onFailure: 'alert' };
+    const alert = { run: 'cat "$LOOPD_EVENTS_FILE" >> out' };
+    const site = await running(
+      { a: { ...fails, watch: 'none' }, alert: { ...alert, ...policy } },
+      { files: { 'in/a.csv': 'x' } },
+    );
+    await site.client.pause('alert');
+    site.configure({ jobs: { a: fails, b: fails, alert: { ...alert, ...policy } } });
+    await site.client.reload();
+    await expect.poll(() => site.runs('alert')).toMatchObject([{ events: 2 }]);
+    site.configure({ jobs: { alert } });
+    await site.client.reload();
+    await site.client.resume('alert');
+    const jobs = () => site.lines().map((line) => JSON.parse(JSON.parse(line).payload).job);
+    await expect.poll(() => jobs().sort()).toEqual(['a', 'b']);
+  },
+);

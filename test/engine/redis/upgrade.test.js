@@ -27,9 +27,9 @@ async function expectSlotsToGoOn(fleet) {
   }
 }
 
-describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
+describe.runIf(hasRedis && hasRelease).each(['23def96', '9d50a78'])('beside %s', (release) => {
   beforeAll(() => {
-    releasedCli = join(releasedPackage(), 'dist/cli.js');
+    releasedCli = join(releasedPackage(release), 'dist/cli.js');
   }, 300_000);
 
   test('what it left in Redis and on disk is finished', async () => {
@@ -105,6 +105,13 @@ describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
     await expectSlotsToGoOn(fleet);
     expect(await later()).toEqual(schedulers);
 
+    if (release !== '23def96') {
+      for (const each of both) {
+        await each.expectStatus({ fleet: [{ configMatches: true }, { configMatches: true }] });
+        expect(each.log.filter((line) => line.includes('newer config'))).toEqual([]);
+      }
+    }
+
     // Each in turn dies with the run, and the other takes it over.
     await old.end('SIGTERM');
     const { id } = await recent.client.post('a:b/ü');
@@ -116,7 +123,8 @@ describe.runIf(hasRedis && hasRelease)('beside the first release', () => {
     await old.expectStates('flaky', Array(3).fill('succeeded'));
     await expectSlotsToGoOn(fleet);
     await recent.start();
-    await expect(recent.client.cancel(id)).rejects.toThrow(/earlier loopd/);
+    if (release === '23def96')
+      await expect(recent.client.cancel(id)).rejects.toThrow(/earlier loopd/);
     await old.end('SIGKILL');
     await expect.poll(() => fleet.shared.lines('held')).toEqual(['1', '2', '3']);
     await expectSlotsToGoOn(fleet);

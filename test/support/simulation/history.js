@@ -187,7 +187,7 @@ class History {
     const isClean = this.#random() < 0.3;
     this.#note(isClean ? 'stop' : 'crash');
     this.#model.upset();
-    if (isClean) await this.#rig.finish(this.#rig.stop());
+    if (isClean) await this.#rig.stop();
     else this.#rig.crash({ keepsLastFlush: this.#random() < 0.5 });
     await this.#rig.pass(this.#pick([0, 1000, 6000]));
     if (this.#random() < 0.2) await this.#stepClock();
@@ -209,7 +209,10 @@ class History {
     this.#mood = MOODS[0];
     await this.#rig.pass(12_000, 250);
     const latest = () => this.#rig.attempts.findLast(({ event }) => event.job !== 'tick')?.at ?? 0;
-    while (this.#rig.clock.now() - latest() < 4000) await this.#rig.pass(1000, 250);
+    for (let seconds = 0; this.#rig.clock.now() - latest() < 4000; seconds++) {
+      assert(seconds < 300, 'it does not come to rest');
+      await this.#rig.pass(1000, 250);
+    }
     await this.#model.checkNothingIsStuck();
   }
 

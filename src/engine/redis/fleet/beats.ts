@@ -123,6 +123,7 @@ export class Beats {
   async #beat(): Promise<void> {
     const { redis, timing, roster, definitions, pauses, claims } = this.#parts;
     const [jobs, sentAt, record] = [definitions.jobNames, now(), roster.unsentRecord];
+    const wasVirtual = redis.clock.virtualTime !== undefined;
     const holdings = this.#hasStopped ? { ...claims.holdings, taking: {} } : claims.holdings;
     const hasSettled = () => this.#backAt !== undefined && sentAt - this.#backAt >= SETTLE_MS;
     const [isFull, standings, queues, daemons] = await redis.beat(
@@ -144,6 +145,8 @@ export class Beats {
     this.#setClock(daemons[0], sentAt);
     if (isFull) redis.report(FULL);
     this.#resumeParts(isFull === 1);
+    // What Redis has answered was by the other clock.
+    if (wasVirtual !== (redis.clock.virtualTime !== undefined)) return this.#beat();
     const states = new Map(jobs.map((job, i) => [job, queues[i] as QueueState]));
     const mayWork = hasSettled() || !redis.hasFailed;
     this.#followUp = this.#copyPauses(states)

@@ -43,7 +43,8 @@ export class Definitions {
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #own = new Map<string, Own>();
-  #loadedAt = 0;
+  /** By the monotonic clock, since the fleet's may not be known yet. */
+  #loadTime = 0;
 
   constructor(redis: RedisConnection, parts: RedisQueueParts) {
     this.#redis = redis;
@@ -63,7 +64,7 @@ export class Definitions {
 
   load(served: ServedJobs): void {
     const { runs, history } = this.#parts;
-    this.#loadedAt = now();
+    this.#loadTime = now();
     for (const name of new Set([...served.keys(), ...this.#own.keys(), ...runs.jobNames()])) {
       const job = served.get(name)?.job;
       const own = job ? contentOf(job, history.retention) : { digest: REMOVED };
@@ -111,24 +112,32 @@ export class Definitions {
         ? wantedSchedulers(job, retention, stored, this.#redis.clock.now())
         : [];
       if (isPublished(schedulers.length)) return;
-      const given = { queue: queueOf(name), concurrency: job?.concurrency, schedulers };
+      const given = {
+        queue: queueOf(name),
+        concurrency: job?.concurrency,
+        schedulers,
+        loadedAt: this.#loadedAt,
+      };
       await this.#redis.ask('control', publishJob, given);
     });
     await Promise.all(publishing);
   }
 
+  get #loadedAt(): number {
+    return this.#redis.clock.now() - (now() - this.#loadTime);
+  }
+
   #dateOf(own: Own, rivals: readonly Rival[]): number {
     const { job, since } = own;
-    const fleetNow = this.#redis.clock.now();
     const newest = newestOf(rivals);
-    const asNewest = Math.max(fleetNow, (newest?.since ?? 0) + 1);
+    const asNewest = Math.max(this.#redis.clock.now(), (newest?.since ?? 0) + 1);
     if (since === 'changed') return asNewest;
     // A new machine with a config that others have had is no newer than they are.
     const alike = newestOf(rivals.filter((rival) => isAlike(rival, own)));
     const date = since === 'first' ? (alike?.since ?? asNewest) : since;
     // A job that one machine has dropped can be kept on another, by loading its config again there.
     const isKept = job && newest?.digest === REMOVED && date < newest.since;
-    return isKept && newest.since < fleetNow - (now() - this.#loadedAt) ? asNewest : date;
+    return isKept && newest.since < this.#loadedAt ? asNewest : date;
   }
 
   #isOverruled(name: string, own: Own, rivals: readonly Rival[]): boolean {

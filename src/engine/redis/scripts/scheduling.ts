@@ -34,7 +34,12 @@ end
 
 /** A scheduler that is right already is left alone, so that it keeps its count and its rhythm. */
 export const publishJob = defineScript<
-  { queue: string; concurrency?: number | undefined; schedulers: WantedScheduler[] },
+  {
+    queue: string;
+    concurrency?: number | undefined;
+    schedulers: WantedScheduler[];
+    loadedAt: number;
+  },
   null
 >(
   'publish',
@@ -44,14 +49,13 @@ export const publishJob = defineScript<
   `
 goOnIfFull()
 local q = keysOf(given.queue)
-queueDueRuns(q)
 
--- A slot that has fallen due is a run like any other, and stays.
+-- A slot that was seen due under the config before is a run like any other, and stays.
 local function withdrawSlot(scheduler)
   local slot = slotOf(q, scheduler)
-  if not slot or call('HGET', q .. slot, 'ats') or call('ZREM', q .. 'delayed', slot) == 0 then
-    return false
-  end
+  if not slot then return false end
+  local takes, seenAt = unpack(call('HMGET', q .. slot, 'ats', 'seenAt'))
+  if takes or seenAt and tonumber(seenAt) < given.loadedAt or not unlist(q, slot) then return false end
   call('DEL', q .. slot)
   call('HINCRBY', q .. 'repeat:' .. scheduler, 'ic', -1)
   return true

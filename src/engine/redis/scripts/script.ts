@@ -34,7 +34,9 @@ local function wake(queue)
   call('ZADD', keysOf(queue) .. 'marker', 0, '0')
   announce(queue)
 end
+`;
 
+const CLOCK = `
 local clock = call('TIME')
 local redisTime = clock[1] * 1000 + math.floor(clock[2] / 1000)
 -- The fleet's one clock.
@@ -46,7 +48,8 @@ export const SCRIPT_COMMANDS = new Set<string>();
 
 /** @param parts Pieces of Lua, of which the last is the script's body. */
 export function defineScript<Given, Reply>(name: string, ...parts: string[]): Script<Given, Reply> {
-  const lua = [PRELUDE, ...parts].join('').replace(/^\s*(--.*\n)?/gm, '');
+  const needsClock = parts.some((part) => /\b(now|redisTime)\b/.test(part));
+  const lua = [PRELUDE, needsClock ? CLOCK : '', ...parts].join('').replace(/^\s*(--.*\n)?/gm, '');
   for (const [, command] of lua.matchAll(/call\('([A-Z]+)'/g)) SCRIPT_COMMANDS.add(`${command}`);
   return { name: `loopd_${name}`, lua };
 }

@@ -173,6 +173,8 @@ export class FileGate implements RunGate {
     }
     if (isInBatch) this.#forgetVersion(tx, path);
     else this.#unfinished.addRun(tx, path, run.id);
+    // The first release did not note which run a file has, and its close would make another.
+    if (!isInBatch && !this.#ledger.entry(path)?.run) this.#ledger.noteRun(tx, path, run.id);
     this.#unfinished.save(tx, path);
     return true;
   }
