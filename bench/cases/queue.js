@@ -146,6 +146,22 @@ async function timeAmong(size) {
   return warmTime(work, { warmUps: 0 });
 }
 
+/** The time of 2,000 runs while each of so many jobs has runs waiting for one limit. */
+async function timeAtLimit(count) {
+  const names = range(count).map((i) => `job-${i}`);
+  const jobs = Object.fromEntries(names.map((name) => [name, { run: ['true'], limit: 'one' }]));
+  const hold = { run: ['sleep', '600'], limit: 'one' };
+  const { client } = await startDaemon(scratchFolder(), {
+    limits: { one: 1 },
+    jobs: { ...jobs, hold },
+  });
+  const { id } = await client.post('hold');
+  const runs = await Promise.all(range(2500 + count).map((i) => client.post(names[i % count])));
+  await client.cancel(id);
+  await client.wait(runs[500].id);
+  return elapsed(async () => assert.equal((await client.wait(runs[2500].id)).state, 'succeeded'));
+}
+
 function durableRuns(concurrency, count, target) {
   const title = `Durable runs, ${concurrency} at once`;
   return {
@@ -167,6 +183,13 @@ export const cases = {
       { title: 'Cost of a run, 100,000 waiting and kept over 10,000', unit: 'ratio', limit: 1.5 },
     ],
     contenders: { loopd: async () => (await timeAmong(100_000)) / (await timeAmong(10_000)) },
+  },
+  'limit-growth': {
+    mostRounds: 1,
+    figures: [
+      { title: 'Cost of a run, 5,000 jobs waiting on a limit over 50', unit: 'ratio', limit: 1.5 },
+    ],
+    contenders: { loopd: async () => (await timeAtLimit(5000)) / (await timeAtLimit(50)) },
   },
   'slow-disk': {
     figures: [{ title: 'A status while each flush takes 50 ms', unit: 'ms', target: 1 / 1.5 }],

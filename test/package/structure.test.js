@@ -41,6 +41,17 @@ test.each([
     },
     /cycle.*a.ts -> .*b.ts -> .*a.ts/,
   ],
+  [
+    'the engine knowing of a kind',
+    { 'src/engine/runs/a.ts': "import type { B } from '../../daemon/triggers/b.js';" },
+    /lower layer/,
+  ],
+  [
+    'the shared rules knowing of a queue',
+    { 'src/engine/runs/a.ts': "import '../redis/b.js';" },
+    /lower layer/,
+  ],
+  ['a second clock in the engine', { 'src/engine/local/a.ts': 'Date.now();' }, /uses Date.now/],
   ['too many loose files', Object.fromEntries(looseFiles), /6 loose files/],
   ['a second clock in the daemon', { 'src/daemon/runs/a.ts': 'Date.now();' }, /uses Date.now/],
 ])('%s is found', (_breach, sources, message) => {

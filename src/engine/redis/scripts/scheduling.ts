@@ -67,7 +67,9 @@ for _, wanted in ipairs(given.schedulers) do
   isWanted[scheduler] = true
   local isToBeMade
   if wanted.replaces then
-    isToBeMade = slotOf(q, scheduler) == slotId(scheduler, wanted.replaces) and withdrawSlot(scheduler)
+    -- One that is due goes its way, and the next is amended.
+    isToBeMade = wanted.replaces > now and slotOf(q, scheduler) == slotId(scheduler, wanted.replaces)
+      and withdrawSlot(scheduler)
   elseif not isSound(q, scheduler) then
     withdrawSlot(scheduler)
     isToBeMade = true
