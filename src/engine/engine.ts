@@ -94,7 +94,10 @@ export class Engine implements LocalParts {
   }
 
   /** Stores a new run. One that is shared goes on to Redis, unless this machine has had its id. */
-  add(tx: Transaction, run: Run, isShared: boolean): Run {
+  add(tx: Transaction, given: Run, isShared: boolean): Run {
+    // A date in the past does not put a run ahead of those that are queued.
+    const present = given.waitsFor === 'date' && (isShared ? this.redis?.time : wallNow());
+    const run = present && given.at < present ? { ...given, at: present } : given;
     if (!isShared) return this.local.add(tx, run);
     const earlier = run.rememberedFor && this.runs.get(run.id);
     return earlier || this.local.add(tx, { ...run, state: 'forwarding' });

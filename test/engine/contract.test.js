@@ -92,6 +92,20 @@ describe.each(['local', ...(hasRedis ? ['Redis'] : [])])('in the %s queue', (que
       rig.running[0].end();
       await expectStarted(['held', ...order]);
     });
+
+    test('it does so after a restart too, with a delayed run as of when it fell due', async () => {
+      const job = { limit: 'one' };
+      const jobs = { a: job, b: job, c: { ...job, onInterrupt: 'fail' } };
+      const { rig, post, expectStarted } = await open(jobs, { limits: { one: 1 } });
+      await post('held', undefined, 'c');
+      await post('a3', { delay: 500 }, 'a');
+      for (const name of ['b1', 'a1', 'b2', 'a2', 'b3']) await post(name, undefined, name[0]);
+      await rig.pass(1000);
+      await post('b4', undefined, 'b');
+      await rig.stop();
+      await rig.start();
+      await expectStarted(['held', 'b1', 'a1', 'b2', 'a2', 'b3', 'a3', 'b4']);
+    });
   });
 
   describe('retrying', () => {

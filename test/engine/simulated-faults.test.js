@@ -5,11 +5,19 @@ import { expect, test } from 'vitest';
 import { root, run } from '../support/processes.js';
 import { tempFolder } from '../support/scoped.js';
 
+const untracked = (value) =>
+  `{ value: ${value}, get() { return this.value; }, set(_tx, value) { this.value = value; } }`;
+
 test.each([
   [
-    'a guard that remembers an event which was refused',
-    /(throttle|everyNth) is wrong/,
-    { 'engine/store/memory.js': [['this.#value = before;', '']] },
+    'a throttle that remembers an event which was refused',
+    /throttle is wrong/,
+    { 'daemon/policies/throttle.js': [['new Memory(-Infinity)', untracked(-Infinity)]] },
+  ],
+  [
+    'an everyNth that counts one',
+    /everyNth is wrong/,
+    { 'daemon/policies/every-nth.js': [['new Memory(0)', untracked(0)]] },
   ],
   [
     'a refused write that takes a job out of its line',

@@ -1,7 +1,7 @@
 import { isAbsolute, resolve as resolvePath } from 'node:path';
 import { checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
 import { wallNow } from '../../base/clock.js';
-import { InvalidArgumentError, LoopdError } from '../../base/errors.js';
+import { InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
 import { hasEnded, MAX_PAYLOAD_BYTES } from '../../engine/runs/run.js';
 import type { RunQueue } from '../../engine/runs/run-queue.js';
 import type { DaemonLog } from '../log/daemon-log.js';
@@ -46,6 +46,18 @@ export function answerRequests(controlled: Controlled): Answerer {
         if ((run.event.payload?.length ?? 0) > SMALL_PAYLOAD) await changed;
       };
       caller.inTurn('run', begin).catch(reject);
+    });
+
+  /** The end of a run that is being cancelled cannot be stored until the disk has room. */
+  const unlessRefused = (id: string, ended: Promise<Run>) =>
+    new Promise<Run>((resolve, reject) => {
+      const risk = 'If the daemon stops before there is room, the run may be tried again';
+      const refusals = engine.database.refused.connect((error) =>
+        reject(
+          new LoopdError('STORE_FAILED', `${messageOf(error)} Run ${id} is being ended. ${risk}`),
+        ),
+      );
+      ended.then(resolve, reject).finally(() => refusals.close());
     });
 
   const lookForChanges = () => void subscribers.look().catch(() => {});
@@ -98,7 +110,8 @@ export function answerRequests(controlled: Controlled): Answerer {
       const cancelled = await change(caller, run, (queue, found) =>
         engine.cancel(queue, found),
       ).catch((error) => Promise.reject(engine.cancelHere(run, error)));
-      return hasEnded(cancelled) ? cancelled : waits.wait(run, caller);
+      if (hasEnded(cancelled)) return cancelled;
+      return cancelled.host ? waits.wait(run, caller) : unlessRefused(run, waits.wait(run, caller));
     },
     pause: ({ job }) => setPaused(job, true),
     resume: ({ job }) => setPaused(job, false),

@@ -75,7 +75,7 @@ export class Job implements TriggerJob {
         if (codeOf(error) !== 'QUEUE_FULL') throw error;
         return this.submit(event, { ...submission, skip: messageOf(error) });
       })
-      .catch((error) => this.warn(`a ${event.type} event was refused: ${messageOf(error)}`));
+      .catch((error) => this.warn(`its ${event.type} event was refused: ${messageOf(error)}`));
   }
 
   submit(event: TriggerEvent, submission: Submission): Promise<Run | undefined> {

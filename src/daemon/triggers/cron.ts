@@ -1,6 +1,6 @@
 import { wallNow } from '../../base/clock.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import { onClockSetBack } from '../../engine/time/clock-steps.js';
+import { onClockSetBack, SMALLEST_STEP_MS } from '../../engine/time/clock-steps.js';
 import { cronSchedule } from '../../engine/time/cron-schedule.js';
 import { missedSlots, passedSlots, withDelay } from '../../engine/time/passed-slots.js';
 import { type PendingTimer, runAt } from '../../engine/time/timers.js';
@@ -126,8 +126,7 @@ class CronTrigger implements Trigger {
   #arm(startedAt: number, marks: { coveredUntil: number | undefined; lastDelay: number }): void {
     const { coveredUntil = startedAt - this.#delay, lastDelay } = marks;
     const missed = this.#slotAfter(coveredUntil);
-    // A clock that went back a little while we were down must not bring a slot round again.
-    this.#mayRepeat = coveredUntil - startedAt >= CORRECTION_MS;
+    this.#mayRepeat = this.#comesRoundAgain(coveredUntil - startedAt);
     let after = this.#mayRepeat ? this.#now() : coveredUntil;
     if (missed !== undefined && missed <= startedAt - this.#delay) {
       after = Math.max(missed, startedAt - this.#delay);
@@ -136,12 +135,17 @@ class CronTrigger implements Trigger {
     }
     this.#plan(after);
 
-    const keepsPace = /^(@hourly|\*|\S+ \*|\S+ \S+ \*( \S+){3}$)/i.test(this.#config.expression);
     this.#steps = onClockSetBack((ms) => {
-      if (!keepsPace && ms < CORRECTION_MS) return;
+      if (!this.#comesRoundAgain(ms)) return;
       this.#mayRepeat = true;
       this.#plan(this.#now());
     });
+  }
+
+  /** Whether its slots do when the clock is set back so far, while the daemon is running or not. */
+  #comesRoundAgain(ms: number): boolean {
+    const keepsPace = /^(@hourly|\*|\S+ \*|\S+ \S+ \*( \S+){3}$)/i.test(this.#config.expression);
+    return ms >= (keepsPace ? SMALLEST_STEP_MS : CORRECTION_MS);
   }
 
   #plan(after: number): void {

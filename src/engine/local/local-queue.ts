@@ -133,9 +133,13 @@ export class LocalQueue implements RunQueue {
     });
   }
 
-  drain(): Promise<void> {
+  async drain(): Promise<void> {
+    const { runs } = this.#parts;
     this.#writes.stop();
-    return this.#scheduler.drain();
+    await this.#scheduler.drain();
+    // Its record notes the clock, from which the next life tells how much of each delay is left.
+    const job = runs.jobNames().find((name) => runs.job(name).counts.delayed);
+    if (job !== undefined) await this.#writes.write((tx) => runs.updateJob(tx, job, () => {}));
   }
 
   /** How many more of the job's runs may wait. */

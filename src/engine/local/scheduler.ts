@@ -155,6 +155,8 @@ export class Scheduler {
   #startWhatFits(tx: Transaction, served: Served): Arrival | undefined {
     const { runs, executor } = this.#parts;
     const { job, gate } = served;
+    // An attempt whose end the disk has refused still counts, or a crash would repeat ever more.
+    const isAtMost = () => (runs.job(job.name).counts.running ?? 0) >= job.concurrency;
     // With no limit to keep it in line at, it only matters that there is one.
     if (served.head && job.limit === undefined && executor.roomFor(job) === 0) return served.head;
     let ahead: Arrival[] = [];
@@ -164,7 +166,7 @@ export class Scheduler {
       const arrival = ahead.pop();
       if (!arrival) return undefined;
       executor.limits.setWaiting('local', job.name, arrival);
-      if (!executor.hasPermitFor(job, arrival)) return arrival;
+      if (isAtMost() || !executor.hasPermitFor(job, arrival)) return arrival;
       if (setAside === MAX_SET_ASIDE_AT_ONCE) {
         tx.afterCommit(() => this.#advanceSoon(job.name));
         return arrival;

@@ -111,6 +111,11 @@ export class RedisQueue implements RunQueue {
     if (!isFirst) void this.sweep();
   }
 
+  /** By the fleet's clock, once that has been heard. */
+  get time(): number | undefined {
+    return this.#redis.clock.isKnown ? this.#redis.clock.now() : undefined;
+  }
+
   /** As of the last call of `summaries`. */
   status(): FleetStatus {
     return this.#overview.status(this.#config ?? '', this.#localRuns());

@@ -115,10 +115,9 @@ export function newRun(job: string, event: RunEvent, now: number, queueTime = no
 /** A date, or a number of milliseconds from now. */
 export type Due = { readonly date: number } | { readonly delay: number };
 
-/** A new run that is to wait. A date in the past does not put it ahead of those that are queued. */
 export function delayed(run: Run, due: Due): Run {
   return 'date' in due
-    ? { ...run, state: 'delayed', at: Math.max(due.date, run.at), waitsFor: 'date' }
+    ? { ...run, state: 'delayed', at: due.date, waitsFor: 'date' }
     : { ...run, state: 'delayed', at: run.at + due.delay, waitsFor: 'delay' };
 }
 

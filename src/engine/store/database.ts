@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type * as lmdb from 'lmdb';
 import { LoopdError, messageOf } from '../../base/errors.js';
+import { Signal } from '../../index.js';
 import { type PendingTimer, runAfter } from '../time/timers.js';
 import { Committer, type Failure } from './committer.js';
 import { keepFromCommands } from './private-descriptors.js';
@@ -64,6 +65,7 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
 export class Database {
   /** Whether the disk has refused the last commit that had anything for it. */
   isRefusing = false;
+  readonly refused = new Signal<[error: unknown]>();
   readonly #path: string;
   readonly #root: lmdb.RootDatabase;
   readonly #committer: Pick<Committer, 'commit'>;
@@ -174,6 +176,7 @@ export class Database {
     this.isRefusing ||= isFromDisk;
     const error = isFromDisk ? this.#cannotWrite(cause) : cause;
     for (const { reject } of group) reject(error);
+    if (isFromDisk) this.refused.emit(error);
   }
 
   #cannotWrite(cause: unknown): LoopdError {

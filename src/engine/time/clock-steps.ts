@@ -2,7 +2,7 @@ import { now, wallNow } from '../../base/clock.js';
 import { Signal, type Subscription, Timer } from '../../index.js';
 
 const CHECK_MS = 5000;
-const SMALLEST_STEP_MS = 2000;
+export const SMALLEST_STEP_MS = 2000;
 
 const steppedBack = new Signal<[ms: number]>();
 let offset = 0;

@@ -4,12 +4,14 @@ import { now, wallNow } from '../../base/clock.js';
 export interface ClockSteps {
   /** The sum of its steps back. With this added, it never runs back. */
   readonly setBack: number;
-  /** That sum, less its steps forward and the time in which no engine was running. */
+  /** That sum, less its steps forward and the stops in which it may have made one. */
   readonly lag: number;
 }
 
 export interface ClockReading extends ClockSteps {
   readonly wall: number;
+  /** How much of its last step back it has not made up. */
+  readonly lastStep: number;
 }
 
 export const NO_STEPS: ClockSteps = { setBack: 0, lag: 0 };
@@ -23,6 +25,7 @@ const JITTER_MS = 50;
  */
 export class QueueClock {
   #steps = NO_STEPS;
+  #lastStep = 0;
   #wall = wallNow();
   #offset = this.#wall - now();
 
@@ -30,7 +33,10 @@ export class QueueClock {
   constructor(last: ClockReading | undefined) {
     if (!last) return;
     this.#steps = { setBack: last.setBack, lag: last.lag };
-    this.#noteStep(this.#wall - last.wall);
+    this.#lastStep = last.lastStep;
+    const gap = this.#wall - last.wall;
+    // Otherwise the stop was too short for the last step to have been undone in it.
+    if (gap < 0 || gap >= last.lastStep - JITTER_MS) this.#noteStep(gap);
   }
 
   steps(): ClockSteps {
@@ -49,7 +55,7 @@ export class QueueClock {
 
   read(): ClockReading {
     const { setBack, lag } = this.steps();
-    return { wall: this.#wall, setBack, lag };
+    return { wall: this.#wall, setBack, lag, lastStep: this.#lastStep };
   }
 
   /** The wall clock's time, as it would be if that had never been set back. */
@@ -61,5 +67,6 @@ export class QueueClock {
   #noteStep(ms: number): void {
     const [step, { setBack, lag }] = [Math.round(ms), this.#steps];
     this.#steps = { setBack: setBack + Math.max(-step, 0), lag: lag - step };
+    this.#lastStep = step < 0 ? -step : Math.max(this.#lastStep - step, 0);
   }
 }

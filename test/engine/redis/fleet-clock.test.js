@@ -37,6 +37,8 @@ describe.runIf(hasRedis)('a fleet goes by the clock of Redis', () => {
     await fleet.moreLines('cron', 3);
     const own = await wrong.forward('job', { payload: 'own', delay: DAY / 2 });
     expect(await wrong.runOnce('flaky')).toMatchObject({ state: 'succeeded', attempt: 2 });
+    for (const at of [Date.now() + 500, 0])
+      await wrong.client.wait((await wrong.client.post('flaky', { at })).id);
     const { at } = await wrong.runOnce('job', 'second');
     expect(Math.abs(at - Date.now())).toBeLessThan(30_000);
     await wrong.end('SIGTERM');

@@ -50,4 +50,18 @@ describe.runIf(hasRedis)('a daemon with a full disk', () => {
       { id, followUps: [{ job: 'alert' }] },
     ]);
   });
+
+  test('leaves a failure to the others if the disk keeps its result, and then refuses to count it', async () => {
+    const { redis, rig, id } = await open();
+    let flushes = 0;
+    rig.disk.nextFlush = () => ({ isRefused: ++flushes > 1 });
+    rig.running[0].end({ state: 'failed' });
+    await passUntil(rig, () => redis.call('lrange', 'loopd:job:wait', 0, -1)).toEqual([id]);
+    await rig.stop();
+    await rig.start();
+    await passUntil(rig, () => rig.runs('alert')).toMatchObject([{ state: 'succeeded' }]);
+    await rig.pass(5000, 1000);
+    expect(rig.attempts.map(({ event }) => event.job)).toEqual(['job', 'alert']);
+    expect(rig.engine.runs.job('job').totals).toEqual({ failed: 1 });
+  });
 });

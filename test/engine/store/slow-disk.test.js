@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { hasAddon } from '../../support/platform.js';
-import { runScript } from '../../support/processes.js';
+import { launch, runScript } from '../../support/processes.js';
 import { tempFolder } from '../../support/scoped.js';
 import { note, running } from '../../support/site.js';
 import { hasStrace, traced } from '../../support/strace.js';
@@ -83,6 +83,18 @@ describe.runIf(hasStrace)('on a slow disk', () => {
       ended = totals.succeeded;
     }
     expect(Math.max(...counts)).toBeLessThanOrEqual(8);
+  });
+
+  test('a cancel whose result cannot be stored says so, and does not hang', async () => {
+    const site = await running({ job: { run: ['sleep', '600'] } });
+    const { id } = await site.client.post('job');
+    await site.expectStates('job', ['running']);
+    const inject = ['-e', 'trace=fdatasync', '-e', 'inject=fdatasync:error=ENOSPC'];
+    const tracer = launch('strace', ['-f', ...inject, '-p', `${site.daemon.child.pid}`]);
+    await expect.poll(() => tracer.stderr).toContain('attached');
+    await expect(site.client.cancel(id)).rejects.toThrow(/disk full\? Run \w+ is being ended/);
+    tracer.child.kill();
+    await site.expectStates('job', ['cancelled']);
   });
 
   test('a flush that fails refuses its post, and the daemon goes on', async () => {

@@ -103,3 +103,50 @@ test('runs from before a step back do not push later ones out of the history', a
   }
   expect((await rig.runs('job')).map(({ event }) => event.payload).sort()).toEqual([...'cxy']);
 });
+
+test.each(['stop', 'crash'])(
+  'time goes on counting for a delay after a step back and a %s',
+  async (end) => {
+    const rig = await openRig({ jobs: { job: {} } });
+    await rig.post('job', 'late', { delay: 20_000 });
+    await step(rig, -HOUR);
+    if (end === 'crash') await rig.post('job', 'meanwhile');
+    await rig.pass(8000, 1000);
+    await rig[end]();
+    await rig.pass(8000, 1000);
+    await rig.start();
+    await rig.pass(3999, 1000);
+    expect(started(rig)).not.toContain('late');
+    await rig.pass(1);
+    expect(started(rig)).toContain('late');
+  },
+);
+
+test.each([HOUR, -HOUR])(
+  'one life with a clock that is %i ms off cuts no delay short',
+  async (ms) => {
+    const rig = await openRig({ jobs: { job: {} } });
+    await rig.post('job', 'late', { delay: 3 * HOUR });
+    for (const each of [ms, -ms]) await WAYS[1][1](rig, each);
+    await rig.pass(3 * HOUR - 1, HOUR);
+    expect(started(rig)).toEqual([]);
+    await rig.pass(1);
+    expect(started(rig)).toEqual(['late']);
+  },
+);
+
+test.each(WAYS)(
+  'only a cron with a star keeps its pace when the clock is set back %s',
+  async (_when, change) => {
+    const [star, fixed] = ['*/10 * * * * *', '10 0 0 * * *'].map((cron) => ({
+      cron,
+      timezone: 'UTC',
+    }));
+    const rig = await openRig({ jobs: { star, fixed } });
+    await rig.pass(15_000, 1000);
+    await change(rig, -60_000);
+    await rig.pass(60_000, 1000);
+    expect(await rig.runs('fixed')).toHaveLength(1);
+    expect((await rig.runs('star')).length).toBeGreaterThanOrEqual(6);
+  },
+);

@@ -91,6 +91,8 @@ export class Model {
     const { job, runId, attempt: number, events } = attempt.event;
     const running = (...jobs) => this.#rig.running.filter(({ event }) => jobs.includes(event.job));
     assert(running(job).length <= (CONCURRENCY[job] ?? 1), `${job} is past its concurrency`);
+    const stored = this.#rig.engine?.runs.job(job).counts.running ?? 0;
+    assert(stored <= (CONCURRENCY[job] ?? 1), `a crash would repeat ${stored} runs of ${job}`);
     assert(running('a', 'b').length <= LIMIT, 'the limit is passed');
     assert(!this.paused.has(job), `${job} has started a run while it is paused`);
 

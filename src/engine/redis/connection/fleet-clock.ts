@@ -14,6 +14,8 @@ export class FleetClock {
   #offBy = 0;
   /** Whether no other daemon is known. */
   isAlone = false;
+  /** Until Redis has told the time, this goes by the machine's clock. */
+  isKnown = false;
 
   /** A test's virtual clock drives its daemon's runs in Redis too, as long as they are nobody else's. */
   get virtualTime(): number | undefined {
@@ -35,6 +37,7 @@ export class FleetClock {
 
   /** Redis has read this time at some moment since `sentAt`. */
   hear(time: number, sentAt: number): void {
+    this.isKnown = true;
     this.#origin = Math.min(Math.max(this.#origin, time - now()), time + 1 - sentAt);
   }
 }

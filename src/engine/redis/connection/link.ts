@@ -49,7 +49,12 @@ export class Link {
     const { name, lua } = script;
     const methods = this.#client as unknown as ScriptMethods;
     if (!methods[name]) this.#client.defineCommand(name, { lua, numberOfKeys: this.#keys.length });
-    const args = [...this.#keys, JSON.stringify({ given, time }), ...texts];
+    const json = JSON.stringify(given);
+    const args = [
+      ...this.#keys,
+      time === undefined ? json : `${Math.floor(time)} ${json}`,
+      ...texts,
+    ];
     return this.#send(args, () => methods[name]?.(...args) as Promise<Reply>);
   }
 

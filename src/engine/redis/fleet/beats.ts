@@ -204,11 +204,7 @@ export class Beats {
     );
     await definitions.publish(states, present);
     if (this.#backAt === undefined) return;
-    taker.open();
-    for (const [job, [, , , hasRun, nextDue]] of states) {
-      if (hasRun) taker.notify(job);
-      taker.notifyAt(job, nextDue);
-    }
+    taker.open(states);
     if (!this.#hasJoined) this.joined.emit();
     this.#hasJoined = true;
   }

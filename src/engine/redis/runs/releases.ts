@@ -10,6 +10,7 @@ import {
   type Claim,
   checkClaims,
   type Destination,
+  leaveUncounted,
   releaseRun,
 } from '../scripts/running.js';
 import type { Claims } from './claims.js';
@@ -122,8 +123,17 @@ export class Releases {
         ? history.tally(tx, outcome, this.#redis.clock.offBy)
         : outcome;
     };
-    const counted = await (hasMore ? database.writeWithNext(count) : database.write(count));
-    if (!outcome) return;
+    const counting = hasMore ? database.writeWithNext(count) : database.write(count);
+    const counted = await counting.catch(async (error) => {
+      if (!outcome || !hasEnded(outcome) || codeOf(error) !== 'STORE_FAILED') throw error;
+      // Its follow-ups must not wait for this disk.
+      const data = encodeData({ slot: release.slot, run: outcome, uncounted: true });
+      if (!(await this.#redis.run('runs', leaveUncounted, { claim }, data))) throw error;
+      log.trouble(messageOf(error));
+      this.#unsent.add({ ...release, change: 'undo' }); // Only its mark is left to remove.
+      return undefined;
+    });
+    if (!outcome || !counted) return;
     // Only the links to its follow-ups are lost if this fails.
     if (counted !== outcome)
       this.#redis
@@ -133,7 +143,8 @@ export class Releases {
     if (standing === 'lost') {
       const message = `attempt ${outcome.attempt} does not count, as the run was taken over meanwhile`;
       log.logger.warn({ job, run: claim.id }, message);
-    } else if (!hasEnded(outcome)) history.willRetry.emit(outcome);
+    } else if (!hasEnded(outcome))
+      history.willRetry.emit({ ...outcome, at: outcome.at + this.#redis.clock.offBy });
   }
 
   #tell({ claim, to, run, slot, change }: Release) {

@@ -1,7 +1,8 @@
 import type { Executor, Permit } from '../../runs/executor.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import { type PendingTimer, runAfter } from '../../time/timers.js';
-import { takeRuns } from '../scripts/running.js';
+import type { QueueState } from '../scripts/beat.js';
+import { type QueueHead, takeRuns } from '../scripts/running.js';
 import { queueOf } from '../scripts/script.js';
 import { probeDisk } from './disk-probe.js';
 import { LimitTurns } from './limit-turns.js';
@@ -47,21 +48,24 @@ export class Taker {
     });
   }
 
-  /** Call it at each beat. */
-  open(): void {
+  /** Takes what each beat has found. */
+  open(states: ReadonlyMap<string, QueueState>): void {
     const { redis, database } = this.#parts;
     this.#isOpen = redis.isConnected;
     if (database.isRefusing && !this.#isDraining)
       this.#probing ??= probeDisk(database).then(() => {
         this.#probing = undefined;
       });
+    // All line up before any is taken, so that the oldest run goes first at a limit.
+    for (const [name, [, , , head, nextDue]] of states) {
+      if (head) this.#want(name, head);
+      this.notifyAt(name, nextDue);
+    }
     this.#lookAt(undefined);
   }
 
   notify(name: string): void {
-    const job = this.#isOpen ? this.#runnable(name) : undefined;
-    if (job) this.#wanted.add(name);
-    if (job && !this.#taking.has(name)) this.#limitTurns.join(job);
+    this.#want(name);
     this.#lookAt(name);
   }
 
@@ -89,6 +93,14 @@ export class Taker {
   async idle(): Promise<void> {
     await Promise.all(this.#taking.values());
     await this.#taken.drain();
+  }
+
+  #want(name: string, head?: QueueHead): void {
+    const job = this.#isOpen ? this.#runnable(name) : undefined;
+    if (!job) return;
+    this.#wanted.add(name);
+    this.#turns.add(name);
+    if (!this.#taking.has(name)) this.#limitTurns.join(job, head);
   }
 
   /** A Redis that has just been emptied does not know of a pause. */
@@ -140,7 +152,7 @@ export class Taker {
   /** Leaves in `permits` those that it has no run for. */
   async #take({ name, concurrency }: JobSettings, permits: Permit[], token: string): Promise<void> {
     const { redis, claims } = this.#parts;
-    const [runs, hasMore, nextDue, nextQueuedAt] = await redis.run('runs', takeRuns, {
+    const [runs, hasMore, nextDue, head] = await redis.run('runs', takeRuns, {
       queue: queueOf(name),
       token,
       most: permits.length,
@@ -149,7 +161,7 @@ export class Taker {
       lockMs: claims.lockMs,
     });
     for (const run of runs) this.#taken.add(name, token, run, permits.pop());
-    const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? nextQueuedAt : null);
+    const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? head : null);
     if (hasMore || isInLine) this.#wanted.add(name);
     this.notifyAt(name, nextDue);
   }

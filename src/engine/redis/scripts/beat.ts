@@ -2,7 +2,7 @@
 // missed, is put right by the next beat.
 
 import type { RosterReply } from './reading.js';
-import type { Claim, Standing } from './running.js';
+import type { Claim, QueueHead, Standing } from './running.js';
 import { defineScript } from './script.js';
 import { CLAIMS, PAUSING, ROSTER, SLOTS, WAITING } from './shared-lua.js';
 
@@ -36,7 +36,8 @@ export type QueueState = [
   isPaused: 1 | null,
   pausedAt: number,
   concurrency: number | null,
-  hasRun: 1 | null,
+  /** If the fleet has room to start it. */
+  head: QueueHead | null,
   nextDue: number | null,
   schedulers: StoredScheduler[],
 ];
@@ -131,8 +132,8 @@ local function tend(queue, knownPause)
   local isPaused, pausedAt, concurrency = reconcilePause(queue, knownPause)
   queueDueRuns(q)
   putBackAbandoned(queue)
-  local hasRun = call('LLEN', q .. 'wait') > 0 and roomIn(q, math.huge) > 0
-  return { isPaused, pausedAt, concurrency, hasRun, nextDue(q), readSchedulers(q) }
+  local head = call('LLEN', q .. 'wait') > 0 and roomIn(q, math.huge) > 0 and headOf(q)
+  return { isPaused, pausedAt, concurrency, head, nextDue(q), readSchedulers(q) }
 end
 
 local trial = redis.pcall('SET', KEYS[2], '', 'XX')

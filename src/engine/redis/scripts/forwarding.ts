@@ -42,8 +42,9 @@ for _, run in ipairs(given.runs) do
   local data, missed = call('HGET', staged, run.id), run.missedRun
   local wasKept = missed and (call('SISMEMBER', q .. '@dates', missed) + call('EXISTS', q .. missed) > 0)
   if data and not wasKept and isNewId(q, run.id, run.rememberedFor) and call('EXISTS', q .. run.id) == 0 then
-    storeRun(q, run.id, ARGV[2], data, ARGV[3])
-    enqueue(q, run.id, run.isDelayed and run.at or math.min(run.at, now), firstDue)
+    local due = run.isDelayed and run.at or math.min(run.at, now)
+    storeRun(q, run.id, ARGV[2], data, ARGV[3], due)
+    enqueue(q, run.id, due, firstDue)
   end
 end
 queueDueRuns(q)

@@ -61,7 +61,7 @@ export const retryRun = defineScript<SeenRun & { failures: number }, 'queued' | 
   PLACES,
   UNLESS_CHANGED,
   `
-call('HSET', q .. id, 'data', ARGV[2], 'atm', given.failures)
+call('HSET', q .. id, 'data', ARGV[2], 'atm', given.failures, 'queuedAt', now)
 call('HDEL', q .. id, 'finishedOn', 'failedReason', 'returnvalue', 'cancel')
 if place ~= 'wait' then
   call('ZREM', q .. place, id)

@@ -24,6 +24,9 @@ export type Standing = 'held' | 'cancel' | 'released' | 'lost' | 'gone';
 /** How a slot stood when it fell due. `unseenMs` is how long it was then that no daemon looked. */
 export type TakenSlot = [options: string, unseenMs: number, wasBusy: 1 | null];
 
+/** The run that is next in a queue, and when it was queued. */
+export type QueueHead = [id: string, queuedAt: number];
+
 export type TakenRun = [
   id: string,
   takes: number,
@@ -41,7 +44,7 @@ export const takeRuns = defineScript<
     concurrency: number;
     lockMs: number;
   },
-  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, nextQueuedAt: number | null]
+  [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, head: QueueHead | null]
 >(
   'take',
   WAITING,
@@ -74,9 +77,8 @@ while #runs < math.min(room, given.most) and bytes < given.mostBytes do
     call('LREM', q .. 'active', 1, id)
   end
 end
-local next = call('LRANGE', q .. 'wait', -1, -1)[1]
-local queuedAt = next and tonumber(call('HGET', q .. next, 'timestamp'))
-return { runs, #runs < room and next ~= nil, nextDue(q), queuedAt or false }
+local head = headOf(q)
+return { runs, #runs < room and head ~= false, nextDue(q), head }
 `,
 );
 
@@ -175,6 +177,27 @@ if standingOf(given.claim) == 'released' and call('HGET', key, 'finishedOn') the
   goOnIfFull()
   call('HSET', key, 'data', ARGV[2])
 end
+`,
+);
+
+/** Takes the data of a run that has ended, and that its daemon then failed to count. */
+export const leaveUncounted = defineScript<{ claim: Claim }, 1 | null>(
+  'uncount',
+  WAITING,
+  ENDING,
+  CLAIMS,
+  `
+local q, id = keysOf(given.claim.queue), given.claim.id
+if standingOf(given.claim) ~= 'released' or not call('HGET', q .. id, 'finishedOn') then return end
+goOnIfFull()
+-- With no owner, the claim is lost, and its daemon will not count the run when it has room.
+call('HDEL', q .. id, 'finishedOn', 'owner')
+call('HSET', q .. id, 'data', ARGV[2])
+unlistResult(q, id)
+for _, list in ipairs({ 'completed', 'failed' }) do call('ZREM', q .. list, id) end
+call('RPUSH', q .. 'wait', id)
+wake(given.claim.queue)
+return true
 `,
 );
 

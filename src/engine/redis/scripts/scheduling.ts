@@ -50,12 +50,14 @@ export const publishJob = defineScript<
 goOnIfFull()
 local q = keysOf(given.queue)
 
--- A slot that was seen due under the config before is a run like any other, and stays.
+-- A slot that was seen due under the config before is a run like any other, and stays, unless its job
+-- has left the config.
 local function withdrawSlot(scheduler)
   local slot = slotOf(q, scheduler)
   if not slot then return false end
   local takes, seenAt = unpack(call('HMGET', q .. slot, 'ats', 'seenAt'))
-  if takes or seenAt and tonumber(seenAt) < given.loadedAt or not unlist(q, slot) then return false end
+  local stays = given.concurrency and seenAt and tonumber(seenAt) < given.loadedAt
+  if takes or stays or not unlist(q, slot) then return false end
   call('DEL', q .. slot)
   call('HINCRBY', q .. 'repeat:' .. scheduler, 'ic', -1)
   return true

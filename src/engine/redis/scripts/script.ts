@@ -14,8 +14,8 @@ export const FLEET_NEWS = '@';
 
 const PRELUDE = `
 local call = redis.call
-local request = cjson.decode(ARGV[1])
-local given = request.given
+local virtualTime, json = string.match(ARGV[1], '^(%d+) (.*)')
+local given = cjson.decode(json or ARGV[1])
 local fleet = string.sub(KEYS[1], 1, -1 - #'@news')
 
 local function keysOf(queue) return fleet .. queue .. ':' end
@@ -40,7 +40,7 @@ const CLOCK = `
 local clock = call('TIME')
 local redisTime = clock[1] * 1000 + math.floor(clock[2] / 1000)
 -- The fleet's one clock.
-local now = math.floor(request.time or redisTime)
+local now = tonumber(virtualTime) or redisTime
 `;
 
 /** The Redis commands that the scripts use. */

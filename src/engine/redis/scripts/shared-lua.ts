@@ -37,6 +37,10 @@ local function queueDueRuns(q)
   noteDueSlots(q)
   local due = call('ZRANGEBYSCORE', q .. 'delayed', '-inf', now * 4096 + 4095, 'LIMIT', 0, 1000)
   if #due == 0 then return end
+  for _, id in ipairs(due) do
+    local dueAt = math.floor(call('ZSCORE', q .. 'delayed', id) / 4096)
+    if call('EXISTS', q .. id) == 1 then call('HSET', q .. id, 'queuedAt', dueAt) end
+  end
   call('LPUSH', q .. 'wait', unpack(due))
   call('ZREM', q .. 'delayed', unpack(due))
 end
@@ -47,9 +51,17 @@ local function enqueue(q, id, due, firstDue)
   else call('LPUSH', q .. 'wait', id) end
 end
 
-local function storeRun(q, id, name, data, options)
+-- An earlier loopd did not note when it queued a run.
+local function headOf(q)
+  local id = call('LRANGE', q .. 'wait', -1, -1)[1]
+  if not id then return false end
+  local queuedAt, made = unpack(call('HMGET', q .. id, 'queuedAt', 'timestamp'))
+  return { id, tonumber(queuedAt or made) or now }
+end
+
+local function storeRun(q, id, name, data, options, queuedAt)
   call('HSET', q .. id, 'name', name, 'data', data, 'opts', options, 'timestamp', now,
-    'delay', 0, 'priority', 0)
+    'delay', 0, 'priority', 0, 'queuedAt', queuedAt or now)
 end
 
 -- Takes a run that has not ended out of whichever list it is in.
