@@ -48,7 +48,7 @@ export class Intake {
     const run = due ? delayed(fresh, due) : fresh;
     if (job.fleetWide.includes(source)) {
       const dated: Run = isDate ? { ...run, at: event.time, waitsFor: 'date' } : run;
-      return this.#engine.add(tx, sharedId ? { ...dated, ...sharedId } : dated, true);
+      return this.#engine.add(tx, sharedId ? extended(dated, sharedId) : dated, true);
     }
     if (due) return this.#engine.add(tx, run, false);
     return job.debounce ? this.#gather(tx, job, run) : this.#enqueue(tx, job, run, undefined);

@@ -50,7 +50,7 @@ export class JobParts implements RunGate {
     for (const { gate } of this.all) {
       const verdict = ask(gate, passed.events);
       if (verdict.kind !== 'run') return verdict;
-      passed = { ...verdict, origin: verdict.origin ?? passed.origin };
+      passed = { kind: 'run', events: verdict.events, origin: verdict.origin ?? passed.origin };
     }
     return passed;
   }

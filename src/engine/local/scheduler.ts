@@ -156,17 +156,20 @@ export class Scheduler {
     const { runs, executor } = this.#parts;
     const { job, gate } = served;
     // An attempt whose end the disk has refused still counts, or a crash would repeat ever more.
-    const isAtMost = () => (runs.job(job.name).counts.running ?? 0) >= job.concurrency;
+    const room = () =>
+      Math.min(
+        executor.roomFor(job),
+        Math.max(job.concurrency - (runs.job(job.name).counts.running ?? 0), 0),
+      );
     // With no limit to keep it in line at, it only matters that there is one.
-    if (served.head && job.limit === undefined && executor.roomFor(job) === 0) return served.head;
+    if (served.head && job.limit === undefined && room() === 0) return served.head;
     let ahead: Arrival[] = [];
     for (let setAside = 0; ; ) {
-      if (ahead.length === 0)
-        ahead = runs.firstPositions(job.name, 'queued', executor.roomFor(job) + 1).reverse();
+      if (ahead.length === 0) ahead = runs.firstPositions(job.name, 'queued', room() + 1).reverse();
       const arrival = ahead.pop();
       if (!arrival) return undefined;
       executor.limits.setWaiting('local', job.name, arrival);
-      if (isAtMost() || !executor.hasPermitFor(job, arrival)) return arrival;
+      if (room() === 0 || !executor.hasPermitFor(job, arrival)) return arrival;
       if (setAside === MAX_SET_ASIDE_AT_ONCE) {
         tx.afterCommit(() => this.#advanceSoon(job.name));
         return arrival;

@@ -117,8 +117,8 @@ export type Due = { readonly date: number } | { readonly delay: number };
 
 export function delayed(run: Run, due: Due): Run {
   return 'date' in due
-    ? { ...run, state: 'delayed', at: due.date, waitsFor: 'date' }
-    : { ...run, state: 'delayed', at: run.at + due.delay, waitsFor: 'delay' };
+    ? extended(run, { state: 'delayed', at: due.date, waitsFor: 'date' })
+    : extended(run, { state: 'delayed', at: run.at + due.delay, waitsFor: 'delay' });
 }
 
 /** The run in another state, with nothing left of its wait. */

@@ -68,6 +68,8 @@ export class HandlerThread {
       this.#turns.add(turn);
       // The only way to end a method early is to end its thread.
       attempt.earlyEnd.onAsked = () => this.#withdraw(turn) || this.#end();
+      // By way of `loaded`, each attempt would outlive the young generation, and double the time of GC.
+      if (this.#handler) return this.#send(turn, this.#handler);
       this.loaded.then(
         (handler) => this.#turns.has(turn) && this.#send(turn, handler),
         (error) => this.#finish(turn, { kind: 'threw', error }),
