@@ -119,3 +119,13 @@ test.each([
     expect(runs.sort()).toEqual(['at succeeded', 'cron succeeded']);
   },
 );
+
+test('a jitter that the disk refused to note still counts when it is shortened', async () => {
+  const config = (jitter) => ({ jobs: { job: { cron: '*/10 * * * * *', jitter } } });
+  const rig = await openRig({ jobs: {} });
+  await whileFull(rig, () => rig.reload(config('4000ms')));
+  await rig.pass(12_000);
+  await rig.reload(config('1000ms'));
+  await rig.pass(1000);
+  expect(await rig.runs('job')).toMatchObject([{ state: 'succeeded' }, { state: 'succeeded' }]);
+});

@@ -91,14 +91,13 @@ class CronTrigger implements Trigger {
     const [job, startedAt] = [this.#job, wallNow()];
     const read = () => ({
       coveredUntil: this.#coveredUntil(),
-      lastDelay: job.state.get<number>('jitter', this.#subject) ?? 0,
+      lastDelay: this.#notedDelay(),
     });
     const marks = await job
       .write((tx) => {
         const found = read();
         if (found.coveredUntil === undefined) this.#cover(tx, startedAt - this.#delay);
-        if (found.lastDelay !== this.#delay)
-          job.state.set(tx, 'jitter', this.#subject, this.#delay);
+        this.#noteDelay(tx);
         return found;
       })
       .catch((error) => job.warn(error));
@@ -173,6 +172,7 @@ class CronTrigger implements Trigger {
     const remember = (tx: Transaction) => {
       const isNew = mayRepeat || slot > (this.#coveredUntil() ?? -Infinity);
       if (isNew) this.#cover(tx, until);
+      this.#noteDelay(tx); // The disk may have refused that at the start.
       return isNew;
     };
     this.#job.fire({ type: 'cron', time: slot + delay }, { source: 'cron', skip, remember });
@@ -180,6 +180,15 @@ class CronTrigger implements Trigger {
 
   #coveredUntil(): number | undefined {
     return this.#job.state.get<number>('slot', this.#subject);
+  }
+
+  #notedDelay(): number {
+    return this.#job.state.get<number>('jitter', this.#subject) ?? 0;
+  }
+
+  #noteDelay(tx: Transaction): void {
+    if (this.#notedDelay() !== this.#delay)
+      this.#job.state.set(tx, 'jitter', this.#subject, this.#delay);
   }
 
   #cover(tx: Transaction, until: number): void {

@@ -7,6 +7,8 @@ import { SimulatedDisk } from '../simulated-disk.js';
 import { ATTEMPTS, CONCURRENCY, LIMIT, Model, NTH, PLAIN_JOBS, THROTTLE_MS } from './model.js';
 
 const STEPS = 120;
+/** Longer than an attempt and the longest backoff together. */
+const QUIET_MS = 6000;
 const HOUR = 3_600_000;
 /** Its hours are spelt out, so that its slots do not come round again when the clock is set back. */
 const EVERY_FIVE_SECONDS = '0-55/5 0-59 0-23 * * *';
@@ -209,7 +211,7 @@ class History {
     this.#mood = MOODS[0];
     await this.#rig.pass(12_000, 250);
     const latest = () => this.#rig.attempts.findLast(({ event }) => event.job !== 'tick')?.at ?? 0;
-    for (let seconds = 0; this.#rig.clock.now() - latest() < 4000; seconds++) {
+    for (let seconds = 0; this.#rig.clock.now() - latest() < QUIET_MS; seconds++) {
       assert(seconds < 300, 'it does not come to rest');
       await this.#rig.pass(1000, 250);
     }
