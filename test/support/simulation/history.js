@@ -55,7 +55,8 @@ class History {
       [8, () => this.#changeMood()],
       [2, () => this.#restart()],
       [1, () => this.#stepClock()],
-      [3, () => this.#calm()],
+      [2, () => this.#calm()],
+      [2, () => this.#reloadAmidPosts()],
     ];
     const steps = weights.flatMap(([weight, step]) => Array(weight).fill(step));
     try {
@@ -179,6 +180,14 @@ class History {
       `reload ${JSON.stringify([config.jobs.tick.jitter, config.jobs.batch, config.jobs.c])}`,
     );
     await this.#rig.finish(this.#rig.reload(config));
+  }
+
+  /** The calm follows at once, since the next reload would mend what this one has broken. */
+  async #reloadAmidPosts() {
+    for (let i = 0; i < 4; i++) this.#post();
+    await this.#rig.settle();
+    await this.#reload();
+    await this.#calm();
   }
 
   #changeMood() {
