@@ -13,8 +13,7 @@ export type { Supervisor } from './os/supervisor.js';
 export type { JobEvent } from './runs/action.js';
 export type { ListedRun, Run, TriggerEvent } from './runs/trigger-event.js';
 export { ConfigError, type ConfigProblem } from './settings/problems.js';
-export type { JobOutline, OutlineQuery, RunOutline } from './status/outlines.js';
-export type { JobStatus } from './status/reports.js';
+export type { JobOutline, JobStatus, OutlineQuery, RunOutline } from './status/report-types.js';
 
 defineUnshareable(
   { Client, Daemon },

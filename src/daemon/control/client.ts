@@ -8,7 +8,7 @@ import { positionOf } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
 import type { ListedRun, Run } from '../runs/trigger-event.js';
 import { findConfig } from '../settings/find-config.js';
-import type { JobOutline, OutlineQuery } from '../status/outlines.js';
+import type { JobOutline, OutlineQuery } from '../status/report-types.js';
 import { Connection, connectToDaemon } from './connection.js';
 import { NoticeStream } from './notice-stream.js';
 import type { SubscribeOptions } from './notices.js';

@@ -4,8 +4,7 @@ import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
 import type { Supervisor } from '../os/supervisor.js';
 import type { ListedRun, Run } from '../runs/trigger-event.js';
-import type { JobOutline, OutlineQuery } from '../status/outlines.js';
-import type { JobStatus } from '../status/reports.js';
+import type { JobOutline, JobStatus, OutlineQuery } from '../status/report-types.js';
 import type { SubscribeOptions } from './notices.js';
 
 export interface JobDetails {
