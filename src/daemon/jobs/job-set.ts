@@ -2,7 +2,7 @@ import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { Engine, EngineSettings } from '../../engine/engine.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import { performerOf } from '../runs/action.js';
+import { performerOf } from '../runs/performer-of.js';
 import type { Changes } from './changes.js';
 import { endedEvent, postFollowUp } from './follow-ups.js';
 import { Job } from './job.js';

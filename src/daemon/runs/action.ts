@@ -1,11 +1,7 @@
-import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
-import { extended } from '../../base/extended.js';
-import type { AttemptTable } from '../../engine/runs/attempt-table.js';
 import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
-import { type Outcome, PAYLOAD_CUT } from '../../engine/runs/run.js';
-import { leaderOf } from './leftovers.js';
-import type { Run, TriggerEvent } from './trigger-event.js';
+import type { Outcome } from '../../engine/runs/run.js';
+import type { TriggerEvent } from './trigger-event.js';
 
 /** What a handler's method is called with. */
 export interface JobEvent extends TriggerEvent {
@@ -32,33 +28,4 @@ export interface Attempt extends Pick<EngineAttempt, 'earlyEnd' | 'timeout' | 's
 /** A performer that takes the daemon's kind of attempt. */
 export interface Action extends Omit<Performer, 'perform'> {
   perform(attempt: Attempt): Promise<Outcome>;
-}
-
-export function performerOf(action: Action, log: Logger, attempts: AttemptTable): Performer {
-  return {
-    startsProcesses: action.startsProcesses,
-    waitsToStart: action.waitsToStart,
-    configure: (job) => action.configure?.(job),
-    close: () => action.close(),
-    perform: ({ run, events, earlyEnd, timeout, startTimeout }) =>
-      action.perform({
-        event: jobEvent(run, events),
-        earlyEnd,
-        timeout,
-        startTimeout,
-        newLog: () => log.child({ job: run.job, run: run.id }),
-        onProcess: (pid) => attempts.noteLeader(run, () => leaderOf(pid)),
-      }),
-  };
-}
-
-/** Throws rather than let an action take part of a payload for the whole. */
-function jobEvent({ job, id, attempt, event }: Run, events: readonly TriggerEvent[]): JobEvent {
-  const last = events.at(-1) ?? event;
-  if (last.payloadCut) throw new Error(PAYLOAD_CUT);
-  const { path } = last;
-  const placed =
-    path === undefined ? last : extended(last, { dir: dirname(path), name: basename(path) });
-  const paths = [...new Set(events.flatMap((each) => each.path ?? []))];
-  return extended(placed, { job, runId: id, attempt, paths, events });
 }
