@@ -82,6 +82,8 @@ export class WorkerLooper implements AsyncDisposable {
   #alone = false;
   #lastId = 0;
   #thread: WorkerThread | undefined;
+  /** The thread can be terminated after it has dropped its events, and before it has told of that. */
+  #pendingAtClose = 0;
   #backoff: Deadline | undefined;
 
   constructor(options: WorkerLooperOptions = {}) {
@@ -199,6 +201,7 @@ export class WorkerLooper implements AsyncDisposable {
 
   #close(drain: boolean, timeout: number): Promise<void> {
     if (!this.#closing) {
+      if (!drain) this.#pendingAtClose = this.#thread?.activity.ownPending ?? 0;
       // A worker that is on its way out has no work to report.
       runtime.hold();
       void this.#closed.then(() => runtime.release());
@@ -311,7 +314,9 @@ export class WorkerLooper implements AsyncDisposable {
     this.#retireThread(reason);
     // The error of a death has its own count.
     if (this.#thread && reason instanceof ClosedError)
-      this.#options.supervisor?.onDropped(this.#thread.dropped + this.#thread.activity.ownPending);
+      this.#options.supervisor?.onDropped(
+        Math.max(this.#thread.dropped + this.#thread.activity.ownPending, this.#pendingAtClose),
+      );
     this.#finishClosing();
   }
 }
