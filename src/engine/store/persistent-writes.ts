@@ -1,16 +1,14 @@
 import { codeOf } from '../../base/errors.js';
-import { delay } from '../time/timers.js';
 import type { Database } from './database.js';
+import { RetryPause } from './retry-pause.js';
 import type { Transaction } from './transaction.js';
-
-const RETRY_MS = 1000;
 
 /** Writes that have nobody to be refused to. What they leave undone at a stop, the next start finds. */
 export class PersistentWrites {
   readonly #database: Database;
   readonly #onRefused: (error: unknown) => void;
   readonly #stopped = new AbortController();
-  #pause: Promise<void> | undefined;
+  readonly #pause = new RetryPause(this.#stopped.signal);
 
   constructor(database: Database, onRefused: (error: unknown) => void) {
     this.#database = database;
@@ -27,7 +25,7 @@ export class PersistentWrites {
         if (codeOf(error) === 'NOT_RUNNING') return;
         this.#onRefused(error);
         if (this.#stopped.signal.aborted) return;
-        await this.#sharedPause();
+        await this.#pause.wait();
       }
     }
   }
@@ -35,13 +33,5 @@ export class PersistentWrites {
   /** Each write gets one more try. */
   stop(): void {
     this.#stopped.abort();
-  }
-
-  /** All that the disk has refused are tried again together, and in their order. */
-  #sharedPause(): Promise<void> {
-    this.#pause ??= delay(RETRY_MS, this.#stopped.signal).then(() => {
-      this.#pause = undefined;
-    });
-    return this.#pause;
   }
 }

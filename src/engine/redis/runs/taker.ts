@@ -59,7 +59,7 @@ export class Taker {
     // All line up before any is taken, so that the oldest run goes first at a limit.
     for (const [name, [, , , head, nextDue]] of states) {
       if (head) this.#want(name, head);
-      this.notifyAt(name, nextDue);
+      this.#notifyAt(name, nextDue);
     }
     this.#lookAt(undefined);
   }
@@ -70,7 +70,7 @@ export class Taker {
   }
 
   /** @param at By the fleet's clock. */
-  notifyAt(job: string, at: number | null): void {
+  #notifyAt(job: string, at: number | null): void {
     const old = this.#wakeUps.get(job);
     if (at === null || this.#isDraining || (old && old.at <= at)) return;
     old?.timer.cancel();
@@ -163,6 +163,6 @@ export class Taker {
     for (const run of runs) this.#taken.add(name, token, run, permits.pop());
     const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? head : null);
     if (hasMore || isInLine) this.#wanted.add(name);
-    this.notifyAt(name, nextDue);
+    this.#notifyAt(name, nextDue);
   }
 }

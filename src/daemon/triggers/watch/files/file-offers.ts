@@ -1,5 +1,6 @@
 import { codeOf, messageOf } from '../../../../base/errors.js';
 import { hasEnded } from '../../../../engine/runs/run.js';
+import { RetryPause } from '../../../../engine/store/retry-pause.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { delay } from '../../../../engine/time/timers.js';
 import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
@@ -15,7 +16,6 @@ export interface Offer {
   readonly skip?: string | undefined;
 }
 
-const WRITE_RETRY_MS = 1000;
 const ROOM_CHECK_MS = 50;
 const MAX_RELEASED_AT_ONCE = 500;
 
@@ -33,7 +33,7 @@ export class FileOffers {
   readonly #stopped = new AbortController();
   /** The latest offer of each type and path that the disk has refused. */
   readonly #unstored = new Map<string, Offer>();
-  #pause: Promise<unknown> | undefined;
+  readonly #pause = new RetryPause(this.#stopped.signal);
   #isReleasing = false;
 
   constructor(job: TriggerJob, ledger: FileLedger) {
@@ -78,7 +78,7 @@ export class FileOffers {
           this.#job.warn(`file events are being held back: ${messageOf(error)}`);
           if (this.#stopped.signal.aborted || codeOf(error) === 'NOT_RUNNING') return undefined;
           this.#unstored.set(key, offer);
-          await this.#sharedPause();
+          await this.#pause.wait();
         }
       } while ((this.#unstored.get(key) ?? offer) === offer);
       return undefined;
@@ -128,7 +128,7 @@ export class FileOffers {
         if (room > 0) await Promise.all(oldest.map((offer) => this.#releaseOne(offer)));
         else await delay(ROOM_CHECK_MS, this.#stopped.signal);
       } catch {
-        await this.#sharedPause();
+        await this.#pause.wait();
       }
     }
     this.#isReleasing = false;
@@ -143,13 +143,5 @@ export class FileOffers {
       this.#admit(tx, offer, admit);
       tx.afterCommit(() => this.#held.get(key) === offer && this.#held.delete(key));
     });
-  }
-
-  /** All that the disk has refused are tried again together, and in their order. */
-  #sharedPause(): Promise<unknown> {
-    this.#pause ??= delay(WRITE_RETRY_MS, this.#stopped.signal).then(() => {
-      this.#pause = undefined;
-    });
-    return this.#pause;
   }
 }
