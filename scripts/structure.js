@@ -50,7 +50,7 @@ const MAX_LOOSE_FILES = { 'src/daemon': 5, 'src/looper': 6 };
 const OTHER_CLOCK =
   /\b(Date\.now|performance\.now|setTimeout|setInterval|AbortSignal\.timeout)\b|new Date\(\)/;
 /** These run in a client's process, where a virtual clock would leave them waiting. */
-const CLIENT_FILES = ['src/daemon/control/client.ts', 'src/daemon/log/read-log.ts'];
+const CLIENT_FILES = ['src/daemon/client/client.ts', 'src/daemon/log/read-log.ts'];
 
 /** Takes the text of each source file by its path, and returns what breaks a rule. */
 export function findBreaches(sources) {

@@ -1,6 +1,6 @@
 import { codeOf, LoopdError } from '../base/errors.js';
-import type { HistoryQuery } from '../daemon/control/protocol.js';
-import type { ListedRun, Run } from '../daemon/runs/trigger-event.js';
+import type { HistoryQuery } from '../control/protocol/protocol.js';
+import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import { findConfig } from '../daemon/settings/find-config.js';
 import type { CommonOptions } from './common-options.js';
 import type { HistoryOnDisk } from './history-on-disk.js';

@@ -2,8 +2,8 @@
 
 import { dirname, sep } from 'node:path';
 import { formatDuration } from '../base/text/units.js';
+import type { Run } from '../control/protocol/trigger-event.js';
 import { causesOf } from '../daemon/runs/run-words.js';
-import type { Run } from '../daemon/runs/trigger-event.js';
 import type { RunState } from '../engine/runs/run.js';
 import type { Cell, Style } from './terminal.js';
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../base/errors.js';
-import type { Client } from '../daemon/control/client.js';
-import type { DaemonStatus } from '../daemon/control/protocol.js';
+import type { DaemonStatus } from '../control/protocol/protocol.js';
+import type { Client } from '../daemon/client/client.js';
 
 const FRAME_MS = 1000;
 const LOOK_MS = 200;

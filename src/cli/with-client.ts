@@ -1,5 +1,5 @@
-import { Client } from '../daemon/control/client.js';
-import type { Run } from '../daemon/runs/trigger-event.js';
+import type { Run } from '../control/protocol/trigger-event.js';
+import { Client } from '../daemon/client/client.js';
 import type { CommonOptions } from './common-options.js';
 import { stateCell } from './run-text.js';
 import { print, printJson } from './terminal.js';

@@ -3,6 +3,7 @@
 import { readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from '../base/errors.js';
+import { Reports } from '../control/reports/reports.js';
 import { Engine } from '../engine/engine.js';
 import { closeStore, openStore } from '../engine/store/stored-format.js';
 import { stopPollingDates } from '../engine/time/date-timer.js';
@@ -17,7 +18,6 @@ import { endLeftovers } from './runs/leftovers.js';
 import { logRuns } from './runs/run-log.js';
 import { KeyError } from './settings/problems.js';
 import { claimStateFolder } from './state/claim.js';
-import { Reports } from './status/reports.js';
 
 export interface WiringOptions {
   readonly onLog?: ((line: string) => void) | undefined;

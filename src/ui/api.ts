@@ -1,7 +1,7 @@
 // What the page's server tells the page. It is not public: the two are always of one version.
 
+import type { Run } from '../control/protocol/trigger-event.js';
 import type { FleetDaemon, JobDetails, JobOutline, JobStatus } from '../daemon/index.js';
-import type { Run } from '../daemon/runs/trigger-event.js';
 
 export const JOBS_PER_PAGE = 50;
 export const RUNS_PER_PAGE = 25;

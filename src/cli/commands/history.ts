@@ -1,7 +1,7 @@
 import { withoutColours } from '../../base/text/plain-text.js';
 import { formatDuration } from '../../base/text/units.js';
+import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
 import { causesOf, describeEvent } from '../../daemon/runs/run-words.js';
-import type { ListedRun, Run } from '../../daemon/runs/trigger-event.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { MAX_LISTED } from '../../engine/runs/listing.js';
 import { durationOf, type RunState } from '../../engine/runs/run.js';

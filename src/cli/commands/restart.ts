@@ -1,6 +1,6 @@
 import { codeOf, LoopdError } from '../../base/errors.js';
+import type { Client } from '../../daemon/client/client.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
-import type { Client } from '../../daemon/control/client.js';
 import { findSupervisor } from '../../daemon/os/supervisor.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import type { CommonOptions } from '../common-options.js';

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../base/text/units.js';
-import type { DaemonStatus } from '../../daemon/control/protocol.js';
-import type { JobStatus } from '../../daemon/status/report-types.js';
+import type { DaemonStatus } from '../../control/protocol/protocol.js';
+import type { JobStatus } from '../../control/protocol/report-types.js';
 import type { FleetDaemon } from '../../engine/redis/fleet-status.js';
 import { describeClockOffset } from '../../engine/redis/fleet-status.js';
 import { describeObstacle } from '../../engine/runs/obstacle.js';

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { codeOf, InvalidArgumentError } from '../../base/errors.js';
-import { Client } from '../../daemon/control/client.js';
+import { Client } from '../../daemon/client/client.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { isLoopback, randomSecret } from '../../ui/server/access.js';
 import { servePage } from '../../ui/server/page-server.js';

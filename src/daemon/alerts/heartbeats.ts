@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import type { Run } from '../../control/protocol/trigger-event.js';
 import type { Executor } from '../../engine/runs/executor.js';
 import type { History } from '../../engine/runs/history.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import type { Run } from '../runs/trigger-event.js';
 import { Monitor, type Ping } from './monitor.js';
 
 export interface HeartbeatParts {

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { explainHash } from '../../engine/time/cron-dialects.js';
+import { checkCron } from '../../engine/time/cron-expression.js';
 import { indexOfName, MONTHS, WEEKDAYS } from '../../engine/time/cron-schedule.js';
 import { checkTimezone } from '../settings/dates.js';
-import { explainHash } from '../triggers/cron-dialects.js';
-import { checkCron } from '../triggers/cron-expression.js';
 import { cronWarnings } from '../triggers/cron-warnings.js';
 import { type Line, verbatim } from './imported.js';
 

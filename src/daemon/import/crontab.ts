@@ -1,5 +1,5 @@
+import { explainYear } from '../../engine/time/cron-expression.js';
 import { escapePlaceholders } from '../actions/command/placeholders.js';
-import { explainYear } from '../triggers/cron-expression.js';
 import { MailJobs } from './cron-mail.js';
 import { isSixthField, triggerFor } from './cron-schedule.js';
 import { CronSettings } from './cron-settings.js';

@@ -5,10 +5,10 @@ import { wallNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
 import { formatDuration } from '../../base/text/units.js';
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { durationOf } from '../../engine/runs/run.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { causesOf } from '../runs/run-words.js';
-import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 import type { SharedId } from '../triggers/trigger-job.js';
 import type { Job } from './job.js';
 

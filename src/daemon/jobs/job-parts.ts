@@ -1,6 +1,6 @@
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { RunGate, Verdict } from '../../engine/runs/run-gate.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 import type { TriggerJob } from '../triggers/trigger-job.js';
 import type { JobPart, TriggerKind } from '../triggers/trigger-kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';

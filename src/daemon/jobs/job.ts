@@ -1,5 +1,6 @@
 import { codeOf, messageOf } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Database } from '../../engine/store/database.js';
 import { digest } from '../../engine/store/digest.js';
@@ -8,7 +9,6 @@ import { PersistentWrites } from '../../engine/store/persistent-writes.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { Guards, type Readings } from '../policies/guards.js';
-import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
 import { Gathering } from './gathering.js';

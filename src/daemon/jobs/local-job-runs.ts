@@ -1,11 +1,11 @@
 import { LoopdError } from '../../base/errors.js';
+import type { Run } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
 import type { LocalQueue } from '../../engine/local/local-queue.js';
 import type { Executor } from '../../engine/runs/executor.js';
 import { WAITING_STATES } from '../../engine/runs/run.js';
 import type { RunTable } from '../../engine/runs/run-table.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import type { Run } from '../runs/trigger-event.js';
 import type { JobRuns } from '../triggers/trigger-job.js';
 
 /** One job's view of the local queue. */

@@ -1,7 +1,7 @@
 import { Serial } from '../../base/serial.js';
+import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { Guard } from './policy-kind.js';
 import { GUARD_KINDS } from './policy-kinds.js';
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { fsPath } from '../../base/files/raw-names.js';
-import type { TriggerEvent } from '../runs/trigger-event.js';
+import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { defineGuard } from './policy-kind.js';
 
 export const ifChanged = defineGuard<true>({

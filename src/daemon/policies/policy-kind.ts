@@ -1,7 +1,7 @@
 import type { z } from 'zod';
+import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { Values } from '../settings/kind.js';
 
 export interface Screening {

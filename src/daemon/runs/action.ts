@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
+import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome } from '../../engine/runs/run.js';
-import type { TriggerEvent } from './trigger-event.js';
 
 /** What a handler's method is called with. */
 export interface JobEvent extends TriggerEvent {

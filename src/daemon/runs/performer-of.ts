@@ -1,12 +1,12 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { AttemptTable } from '../../engine/runs/attempt-table.js';
 import type { Performer } from '../../engine/runs/performer.js';
 import { PAYLOAD_CUT } from '../../engine/runs/run.js';
 import type { Action, JobEvent } from './action.js';
 import { leaderOf } from './leftovers.js';
-import type { Run, TriggerEvent } from './trigger-event.js';
 
 /** Puts an action to work for the engine. */
 export function performerOf(action: Action, log: Logger, attempts: AttemptTable): Performer {

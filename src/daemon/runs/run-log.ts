@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
 import { wallNow } from '../../base/clock.js';
 import { formatDuration } from '../../base/text/units.js';
+import type { Run } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
 import { durationOf } from '../../engine/runs/run.js';
 import { describeEvent } from './run-words.js';
-import type { Run } from './trigger-event.js';
 
 const LEVELS = { succeeded: 'info', skipped: 'info', cancelled: 'warn', failed: 'error' } as const;
 

@@ -1,6 +1,6 @@
 import { findCause } from '../../base/text/failure-cause.js';
 import { plainText } from '../../base/text/plain-text.js';
-import type { Run } from './trigger-event.js';
+import type { Run } from '../../control/protocol/trigger-event.js';
 
 export function describeEvent({
   event: { type, path, delivery },

@@ -3,10 +3,10 @@ import { createServer, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Reports } from '../../control/reports/reports.js';
 import type { History } from '../../engine/runs/history.js';
 import { durationOf, ENDED_STATES } from '../../engine/runs/run.js';
 import type { ListenAddress } from '../settings/kind.js';
-import type { Reports } from './reports.js';
 
 const LAG_SAMPLE_MS = 100;
 const MAX_CONNECTIONS = 64;

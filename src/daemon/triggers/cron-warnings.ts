@@ -1,5 +1,6 @@
 // What a valid schedule may say that its author probably did not mean.
 
+import { hasQuartzNumbers, UNITS, withWeekdayNames } from '../../engine/time/cron-dialects.js';
 import {
   type CronField,
   fieldAt,
@@ -7,7 +8,6 @@ import {
   MONTHS,
   WEEKDAYS,
 } from '../../engine/time/cron-schedule.js';
-import { hasQuartzNumbers, UNITS, withWeekdayNames } from './cron-dialects.js';
 
 /** Takes what `checkCron` has returned. */
 export function cronWarnings(expression: string): string[] {

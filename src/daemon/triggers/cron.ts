@@ -1,11 +1,11 @@
 import { wallNow } from '../../base/clock.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { onClockSetBack, SMALLEST_STEP_MS } from '../../engine/time/clock-steps.js';
+import { checkCron } from '../../engine/time/cron-expression.js';
 import { cronSchedule } from '../../engine/time/cron-schedule.js';
 import { missedSlots, passedSlots, withDelay } from '../../engine/time/passed-slots.js';
 import { type PendingTimer, runAt } from '../../engine/time/timers.js';
 import type { Subscription } from '../../index.js';
-import { checkCron } from './cron-expression.js';
 import { cronWarnings } from './cron-warnings.js';
 import { cronInWords } from './cron-words.js';
 import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';

@@ -1,9 +1,9 @@
 // What a trigger may use of its job.
 
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Due } from '../../engine/runs/run.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
-import type { Run, TriggerEvent } from '../runs/trigger-event.js';
 
 /** Earlier releases know these ids by their start, which is `at-` for `ever`, and otherwise `once-`. */
 export type SharedId = Required<Pick<Run, 'id' | 'rememberedFor'>>;

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
+import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Schedule } from '../../engine/runs/job-settings.js';
 import type { RunGate } from '../../engine/runs/run-gate.js';
-import type { TriggerEvent } from '../runs/trigger-event.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { TriggerJob } from './trigger-job.js';
 

@@ -1,5 +1,5 @@
 import { codeOf } from '../../base/errors.js';
-import { Client } from '../../daemon/control/client.js';
+import { Client } from '../../daemon/client/client.js';
 
 /** A client of whichever daemon is running the config, through its restarts. */
 export class DaemonLink {

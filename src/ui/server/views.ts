@@ -1,6 +1,7 @@
 // Gathers what each view of the page shows.
 
 import { codeOf } from '../../base/errors.js';
+import type { Run } from '../../control/protocol/trigger-event.js';
 import type {
   Client,
   DaemonStatus,
@@ -9,7 +10,6 @@ import type {
   OutlineQuery,
 } from '../../daemon/index.js';
 import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
-import type { Run } from '../../daemon/runs/trigger-event.js';
 import { latestFirst } from '../../engine/runs/run-order.js';
 import {
   type DaemonsData,

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { checkCron } from '../../../build/daemon/triggers/cron-expression.js';
 import { cronWarnings } from '../../../build/daemon/triggers/cron-warnings.js';
+import { checkCron } from '../../../build/engine/time/cron-expression.js';
 import { cronSchedule } from '../../../build/engine/time/cron-schedule.js';
 import { judgeJob } from '../../support/load-config.js';
 

@@ -1,12 +1,12 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../../base/errors.js';
+import { asText, cutResult } from '../../../base/text/result-text.js';
 import type { JobSettings } from '../../../engine/runs/job-settings.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import { Secrets } from '../secret-mask.js';
 import { HandlerLog } from './handler-log.js';
 import { type Ending, HandlerThread, type LoadedHandler } from './handler-thread.js';
-import { asText, cutResult } from './result-text.js';
 
 export interface HandlerConfig {
   readonly kind: 'handler';

@@ -1,6 +1,6 @@
 import { wallNow } from '../../../base/clock.js';
+import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { Transaction } from '../../../engine/store/transaction.js';
-import type { Run } from '../../runs/trigger-event.js';
 import type { TriggerJob } from '../trigger-job.js';
 import type { FileEvent } from './files/file-offers.js';
 import type { JobFiles } from './files/job-files.js';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { JsonText } from '../../../base/text/json-text.js';
-import type { TriggerEvent } from '../../runs/trigger-event.js';
+import type { TriggerEvent } from '../../../control/protocol/trigger-event.js';
 
 const FORM_START = 'payload=';
 

@@ -1,8 +1,8 @@
 // Runs, times and counts, in words.
 
 import { formatDuration } from '../../../base/text/units.js';
+import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { JobStatus } from '../../../daemon/index.js';
-import type { Run } from '../../../daemon/runs/trigger-event.js';
 import { describeObstacle } from '../../../engine/runs/obstacle.js';
 
 export { formatDuration };

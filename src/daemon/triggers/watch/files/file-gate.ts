@@ -1,10 +1,10 @@
 import type { BigIntStats } from 'node:fs';
 import { wallNow } from '../../../../base/clock.js';
 import { fingerprint, lookAt } from '../../../../base/files/file-facts.js';
+import type { Run, TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 import type { RunGate, Verdict } from '../../../../engine/runs/run-gate.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { FsEvent } from '../../../../fs/index.js';
-import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
 import type { TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 import type { FileOffers } from './file-offers.js';

@@ -1,9 +1,9 @@
 import { codeOf, messageOf } from '../../../../base/errors.js';
+import type { Run, TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 import { hasEnded } from '../../../../engine/runs/run.js';
 import { RetryPause } from '../../../../engine/store/retry-pause.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { delay } from '../../../../engine/time/timers.js';
-import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
 import type { Admit, TriggerJob } from '../../trigger-job.js';
 import type { FileLedger } from './file-ledger.js';
 

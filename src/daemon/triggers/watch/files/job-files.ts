@@ -1,7 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { wallNow } from '../../../../base/clock.js';
+import type { Run, TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
-import type { Run, TriggerEvent } from '../../../runs/trigger-event.js';
 import type { TriggerJob } from '../../trigger-job.js';
 import type { JobPart } from '../../trigger-kind.js';
 import { FileGate } from './file-gate.js';

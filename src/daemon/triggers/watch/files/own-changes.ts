@@ -1,6 +1,6 @@
 import { wallNow } from '../../../../base/clock.js';
 import { lookAt } from '../../../../base/files/file-facts.js';
-import type { TriggerEvent } from '../../../runs/trigger-event.js';
+import type { TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 
 /** How late a deletion can be heard of. It leaves no time to go by. */
 const QUICK_EVENT_MS = 50;

@@ -1,11 +1,11 @@
+import type { Changes } from '../../daemon/jobs/changes.js';
+import type { Supervisor } from '../../daemon/os/supervisor.js';
 import type { FleetStatus } from '../../engine/redis/fleet-status.js';
 import type { RunState } from '../../engine/runs/run.js';
 import type { RunPosition } from '../../engine/runs/run-order.js';
-import type { Changes } from '../jobs/changes.js';
-import type { Supervisor } from '../os/supervisor.js';
-import type { ListedRun, Run } from '../runs/trigger-event.js';
-import type { JobOutline, JobStatus, OutlineQuery } from '../status/report-types.js';
 import type { SubscribeOptions } from './notices.js';
+import type { JobOutline, JobStatus, OutlineQuery } from './report-types.js';
+import type { ListedRun, Run } from './trigger-event.js';
 
 export interface JobDetails {
   readonly status: JobStatus;

@@ -4,15 +4,21 @@ import { isDate } from 'node:util/types';
 import { checkDate, invalid } from '../../base/argument-checks.js';
 import { LoopdError } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
+import { NoticeStream } from '../../control/notice-stream.js';
+import type { SubscribeOptions } from '../../control/protocol/notices.js';
+import type {
+  DaemonStatus,
+  HistoryQuery,
+  JobDetails,
+  PostOptions,
+  Requests,
+} from '../../control/protocol/protocol.js';
+import type { JobOutline, OutlineQuery } from '../../control/protocol/report-types.js';
+import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
+import { Connection, connectToDaemon } from '../../control/socket/connection.js';
 import { positionOf } from '../../engine/runs/run-order.js';
 import type { Changes } from '../jobs/changes.js';
-import type { ListedRun, Run } from '../runs/trigger-event.js';
 import { findConfig } from '../settings/find-config.js';
-import type { JobOutline, OutlineQuery } from '../status/report-types.js';
-import { Connection, connectToDaemon } from './connection.js';
-import { NoticeStream } from './notice-stream.js';
-import type { SubscribeOptions } from './notices.js';
-import type { DaemonStatus, HistoryQuery, JobDetails, PostOptions, Requests } from './protocol.js';
 
 export interface ClientOptions {
   /** The daemon's config file. By default it is found as the command finds it. */

@@ -5,19 +5,19 @@ import { wallNow } from '../../base/clock.js';
 import { InvalidArgumentError, messageOf } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import {
+  explainHash,
+  explainOtherKey,
+  hasQuartzNumbers,
+  withWeekdayNames,
+} from './cron-dialects.js';
+import {
   type CronField,
   cronSchedule,
   fieldAt,
   indexOfName,
   MONTHS,
   WEEKDAYS,
-} from '../../engine/time/cron-schedule.js';
-import {
-  explainHash,
-  explainOtherKey,
-  hasQuartzNumbers,
-  withWeekdayNames,
-} from './cron-dialects.js';
+} from './cron-schedule.js';
 
 type Fields = readonly string[];
 

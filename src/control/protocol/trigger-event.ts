@@ -1,8 +1,8 @@
 // The daemon's events and runs, which have more in them than the engine knows of.
 
+import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
 import type { ListedRun as ListedInEngine } from '../../engine/runs/listing.js';
 import type { RunEvent, Run as RunInEngine } from '../../engine/runs/run.js';
-import { FOLLOW_UP_TYPES } from './follow-up.js';
 
 /** What set a run off. */
 export interface TriggerEvent extends RunEvent {

@@ -1,9 +1,9 @@
 // These are public. Beside the code that makes them, a user's compiler would load the types of LMDB too.
 
+import type { FilesStatus } from '../../daemon/triggers/watch/files/files-status.js';
 import type { Obstacle } from '../../engine/runs/obstacle.js';
 import type { EndedState, RunState } from '../../engine/runs/run.js';
-import type { Run } from '../runs/trigger-event.js';
-import type { FilesStatus } from '../triggers/watch/files/files-status.js';
+import type { Run } from './trigger-event.js';
 
 export interface JobStatus {
   readonly name: string;

@@ -1,14 +1,14 @@
 import { Serial } from '../../base/serial.js';
+import type { OverdueAlarms } from '../../daemon/alerts/overdue-alarms.js';
+import type { Job } from '../../daemon/jobs/job.js';
+import type { JobConfig } from '../../daemon/jobs/job-config.js';
+import type { JobSet } from '../../daemon/jobs/job-set.js';
+import { describeTrigger, triggerInWords } from '../../daemon/triggers/trigger-kinds.js';
 import type { Engine } from '../../engine/engine.js';
 import { type RunState, WAITING_STATES } from '../../engine/runs/run.js';
 import { latestFirst } from '../../engine/runs/run-order.js';
 import type { QueueSummary } from '../../engine/runs/run-queue.js';
-import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
-import type { Job } from '../jobs/job.js';
-import type { JobConfig } from '../jobs/job-config.js';
-import type { JobSet } from '../jobs/job-set.js';
-import { describeTrigger, triggerInWords } from '../triggers/trigger-kinds.js';
-import type { JobStatus } from './report-types.js';
+import type { JobStatus } from '../protocol/report-types.js';
 
 /** The status of each job, from both queues and from its triggers. */
 export class Reports {

@@ -1,4 +1,4 @@
-import type { Run } from '../runs/trigger-event.js';
+import type { Run } from './trigger-event.js';
 
 export interface SubscribeOptions {
   /** Only what concerns this job. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { LoopdError } from '../../base/errors.js';
-import { LineSplitter } from '../../base/text/line-splitter.js';
-import type { Notice, SubscribeOptions, SubscriptionStart } from './notices.js';
+import { LoopdError } from '../base/errors.js';
+import { LineSplitter } from '../base/text/line-splitter.js';
+import type { Notice, SubscribeOptions, SubscriptionStart } from './protocol/notices.js';
 
 /**
  * The notices of one subscription, for one `for await` loop. They are read from the daemon only as fast

@@ -3,8 +3,8 @@ import { codeOf, LoopdError } from '../../base/errors.js';
 import { connectTo } from '../../base/files/unix-socket.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
+import { followRunningLink } from '../../daemon/state/state-folder.js';
 import { statePaths } from '../../engine/store/state-paths.js';
-import { followRunningLink } from '../state/state-folder.js';
 
 interface Answer {
   readonly id?: number;
@@ -68,7 +68,7 @@ export async function connectToDaemon(configFile: string): Promise<Socket> {
   const marked = followRunningLink(configFile);
   const socket =
     (marked && (await reach(marked))) ||
-    (await reach((await import('../config/peek.js')).peekPaths(configFile).stateDir));
+    (await reach((await import('../../daemon/config/peek.js')).peekPaths(configFile).stateDir));
   if (!socket) throw new LoopdError('NOT_RUNNING', `No daemon is running for ${configFile}`);
   return socket;
 }

@@ -1,6 +1,6 @@
-import { invalid } from '../../base/argument-checks.js';
-import type { Caller, Notify } from './caller.js';
-import type { Requests } from './protocol.js';
+import { invalid } from '../base/argument-checks.js';
+import type { Requests } from './protocol/protocol.js';
+import type { Caller, Notify } from './socket/caller.js';
 
 /** A function for each request. Its fields are as the client sent them, and have yet to be checked. */
 export type Handlers = {

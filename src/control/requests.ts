@@ -1,16 +1,16 @@
 import { isAbsolute, resolve as resolvePath } from 'node:path';
-import { checkDate, checkDelay, invalid } from '../../base/argument-checks.js';
-import { wallNow } from '../../base/clock.js';
-import { InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
-import { hasEnded, MAX_PAYLOAD_BYTES } from '../../engine/runs/run.js';
-import type { RunQueue } from '../../engine/runs/run-queue.js';
-import type { DaemonLog } from '../log/daemon-log.js';
-import { type Run, sourceOf } from '../runs/trigger-event.js';
-import type { Answerer, Caller } from './caller.js';
+import { checkDate, checkDelay, invalid } from '../base/argument-checks.js';
+import { wallNow } from '../base/clock.js';
+import { InvalidArgumentError, LoopdError, messageOf } from '../base/errors.js';
+import type { DaemonLog } from '../daemon/log/daemon-log.js';
+import { hasEnded, MAX_PAYLOAD_BYTES } from '../engine/runs/run.js';
+import type { RunQueue } from '../engine/runs/run-queue.js';
 import { type Handlers, text } from './handlers.js';
-import type { Requests } from './protocol.js';
+import type { Requests } from './protocol/protocol.js';
+import { type Run, sourceOf } from './protocol/trigger-event.js';
 import { type Readable, readingHandlers } from './readings.js';
 import { RunWaits } from './run-waits.js';
+import type { Answerer, Caller } from './socket/caller.js';
 
 export interface Controlled extends Readable, Pick<Handlers, 'reload' | 'stop'> {
   readonly log: DaemonLog;

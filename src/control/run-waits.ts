@@ -1,10 +1,10 @@
-import { ClosedError, codeOf } from '../../base/errors.js';
-import type { History } from '../../engine/runs/history.js';
-import { hasEnded } from '../../engine/runs/run.js';
-import { shareThread } from '../../engine/time/share-thread.js';
-import { delay } from '../../engine/time/timers.js';
-import type { Run } from '../runs/trigger-event.js';
-import type { Caller } from './caller.js';
+import { ClosedError, codeOf } from '../base/errors.js';
+import type { History } from '../engine/runs/history.js';
+import { hasEnded } from '../engine/runs/run.js';
+import { shareThread } from '../engine/time/share-thread.js';
+import { delay } from '../engine/time/timers.js';
+import type { Run } from './protocol/trigger-event.js';
+import type { Caller } from './socket/caller.js';
 
 const POLL_MS = 250;
 

@@ -1,9 +1,9 @@
-import { withoutPayload } from '../../engine/runs/run-queue.js';
-import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
-import type { Signal, Subscription } from '../../index.js';
-import type { Run } from '../runs/trigger-event.js';
-import type { Notify } from './caller.js';
-import type { Notice, SubscribeOptions } from './notices.js';
+import { withoutPayload } from '../engine/runs/run-queue.js';
+import { type PendingTimer, runEvery } from '../engine/time/timers.js';
+import type { Signal, Subscription } from '../index.js';
+import type { Notice, SubscribeOptions } from './protocol/notices.js';
+import type { Run } from './protocol/trigger-event.js';
+import type { Notify } from './socket/caller.js';
 
 export interface NoticeSources {
   /** One change of a run may come by several of them. */

@@ -1,6 +1,6 @@
 // The schedules of other tools, and the keys that say the same here.
 
-import { fieldAt, WEEKDAYS } from '../../engine/time/cron-schedule.js';
+import { fieldAt, WEEKDAYS } from './cron-schedule.js';
 
 /** Jenkins's H, H(0-29) and H/15, and the random 0~29 of cronie and OpenBSD. */
 const HASH = /(?<=^|,)(?:H(?:\((\d+)-(\d+)\))?|(\d*)~(\d*))(?:\/(\d+))?(?=,|$)/gi;

@@ -1,19 +1,19 @@
-import { checkCount, checkDate, invalid } from '../../base/argument-checks.js';
-import { wallNow } from '../../base/clock.js';
-import { codeOf, LoopdError } from '../../base/errors.js';
-import type { Engine } from '../../engine/engine.js';
-import { MAX_LISTED } from '../../engine/runs/listing.js';
-import { RUN_STATES } from '../../engine/runs/run.js';
-import type { JobSet } from '../jobs/job-set.js';
-import { ownSupervisor } from '../os/supervisor.js';
-import { maskedConfig } from '../status/masked-config.js';
-import { outlineOf } from '../status/outlines.js';
-import type { Reports } from '../status/reports.js';
-import type { Caller, Reading } from './caller.js';
+import { checkCount, checkDate, invalid } from '../base/argument-checks.js';
+import { wallNow } from '../base/clock.js';
+import { codeOf, LoopdError } from '../base/errors.js';
+import type { JobSet } from '../daemon/jobs/job-set.js';
+import { ownSupervisor } from '../daemon/os/supervisor.js';
+import { maskedConfig } from '../daemon/status/masked-config.js';
+import type { Engine } from '../engine/engine.js';
+import { MAX_LISTED } from '../engine/runs/listing.js';
+import { RUN_STATES } from '../engine/runs/run.js';
 import { type Handlers, text } from './handlers.js';
-import type { SubscriptionStart } from './notices.js';
-import type { DaemonStatus } from './protocol.js';
+import type { SubscriptionStart } from './protocol/notices.js';
+import type { DaemonStatus } from './protocol/protocol.js';
+import { outlineOf } from './reports/outlines.js';
+import type { Reports } from './reports/reports.js';
 import { GONE } from './run-waits.js';
+import type { Caller, Reading } from './socket/caller.js';
 import type { Subscribers } from './subscribers.js';
 
 export interface Readable {

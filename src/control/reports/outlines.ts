@@ -1,10 +1,10 @@
 import { wallNow } from '../../base/clock.js';
+import type { Job } from '../../daemon/jobs/job.js';
+import { triggerKindOf } from '../../daemon/triggers/trigger-kinds.js';
 import type { Engine } from '../../engine/engine.js';
 import { ENDED_STATES } from '../../engine/runs/run.js';
-import type { Job } from '../jobs/job.js';
-import type { Run } from '../runs/trigger-event.js';
-import { triggerKindOf } from '../triggers/trigger-kinds.js';
-import type { JobOutline, OutlineQuery } from './report-types.js';
+import type { JobOutline, OutlineQuery } from '../protocol/report-types.js';
+import type { Run } from '../protocol/trigger-event.js';
 
 const MAX_TIMES = 150;
 
