@@ -27,6 +27,7 @@ export {
   InvalidArgumentError,
   LoadError,
   LoopdError,
+  PermanentError,
   QueueFullError,
   TimeoutError,
   UnsupportedError,

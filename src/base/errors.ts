@@ -176,6 +176,20 @@ export class UnsupportedError extends LoopdError {
   }
 }
 
+/**
+ * For a handler to throw when another attempt would be of no use. Its run fails at once, whatever
+ * `retry` says.
+ *
+ * @example
+ * if (amount < 0) throw new PermanentError('The amount is negative');
+ */
+export class PermanentError extends LoopdError {
+  override name = 'PermanentError';
+  constructor(message: string, options?: { cause?: unknown }) {
+    super('PERMANENT', message, options);
+  }
+}
+
 /** The text of whatever was thrown. */
 export function messageOf(thrown: unknown): string {
   try {

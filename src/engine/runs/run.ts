@@ -35,6 +35,8 @@ export interface Outcome {
   readonly cause?: string | undefined;
   /** The least wait before another attempt, if the other party has asked for one. */
   readonly retryAfter?: number | undefined;
+  /** For one that failed: another attempt would be of no use. */
+  readonly isPermanent?: boolean | undefined;
 }
 
 /** An attempt that another has followed, or may follow. */
@@ -51,7 +53,7 @@ export interface FollowUp {
   readonly run: string;
 }
 
-export interface Run extends Omit<Outcome, 'state' | 'retryAfter'> {
+export interface Run extends Omit<Outcome, 'state' | 'retryAfter' | 'isPermanent'> {
   readonly id: string;
   readonly job: string;
   readonly state: RunState;
@@ -161,7 +163,7 @@ export function backoffAfter(
  */
 export function concluded(
   run: Run,
-  { retryAfter = 0, ...outcome }: Outcome,
+  { retryAfter = 0, isPermanent, ...outcome }: Outcome,
   job: JobSettings | undefined,
   now: number,
 ): Run {
@@ -176,7 +178,8 @@ export function concluded(
     return { ...next, state: 'succeeded', event: withLargePayloadCut(run.event) };
   if (next.state !== 'failed') return { ...next, state: next.state };
   const failures = run.failures + 1;
-  if (!job || failures >= job.retry.attempts) return { ...next, state: 'failed', failures };
+  if (!job || isPermanent || failures >= job.retry.attempts)
+    return { ...next, state: 'failed', failures };
   const wait = Math.max(backoffAfter(failures, job.retry), retryAfter);
   return {
     ...withAttemptNoted(next),
