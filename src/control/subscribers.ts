@@ -7,7 +7,7 @@ import type { Notify } from './socket/caller.js';
 
 export interface NoticeSources {
   /** One change of a run may come by several of them. */
-  readonly runs: readonly Signal<[run: Run]>[];
+  readonly runs: readonly { connect(slot: (run: Run) => void): Subscription }[];
   readonly logLines: Signal<[json: string]>;
   /** Texts that change when a job does, and when the daemon does. */
   glance(): Promise<{ jobs: ReadonlyMap<string, string>; daemon: string }>;

@@ -11,6 +11,7 @@ import { Executor } from './runs/executor.js';
 import { History, type Retention } from './runs/history.js';
 import type { JobSettings } from './runs/job-settings.js';
 import { type ListedRun, Listing, type RunQuery } from './runs/listing.js';
+import { Receipts } from './runs/receipts.js';
 import { CANCELLED, newRun, PAYLOAD_CUT, type Run, type RunEvent } from './runs/run.js';
 import { OPEN_GATE, type RunGate } from './runs/run-gate.js';
 import { noSuchRun, type RunQueue } from './runs/run-queue.js';
@@ -37,6 +38,7 @@ export class Engine implements LocalParts {
   readonly log: EngineLog;
   readonly runs: RunTable;
   readonly attempts: AttemptTable;
+  readonly receipts: Receipts;
   readonly history: History;
   readonly executor = new Executor();
   readonly local: LocalQueue;
@@ -50,6 +52,7 @@ export class Engine implements LocalParts {
     this.log = log;
     this.runs = new RunTable(database);
     this.attempts = new AttemptTable(database);
+    this.receipts = new Receipts(database);
     this.history = new History(database, this.runs, retention);
     this.#handovers = new HandoverTable(database);
     this.local = new LocalQueue(this, this.#handovers);
@@ -89,8 +92,8 @@ export class Engine implements LocalParts {
   }
 
   /** It is queued, and not yet stored. */
-  newRun(job: string, event: RunEvent): Run {
-    return newRun(job, event, wallNow(), this.runs.clock.now());
+  newRun(job: string, event: RunEvent, key?: string): Run {
+    return newRun(job, event, wallNow(), this.runs.clock.now(), key);
   }
 
   /** Stores a new run. One that is shared goes on to Redis, unless this machine has had its id. */
@@ -172,6 +175,7 @@ export class Engine implements LocalParts {
   /** Prunes every job's history, that of a job which has gone quiet included. */
   async sweep(): Promise<void> {
     await this.history.sweep();
+    for (const job of this.runs.jobNames()) await this.receipts.sweep(job);
     await this.redis?.sweep();
   }
 
@@ -182,6 +186,7 @@ export class Engine implements LocalParts {
 
   /** Call it after `drain`. The database is its owner's to close. */
   async close(): Promise<void> {
+    this.local.instances.close();
     await this.redis?.close();
     await this.executor.close();
   }

@@ -1,7 +1,7 @@
 // What a trigger may use of its job.
 
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
-import type { Due } from '../../engine/runs/run.js';
+import type { Due } from '../../engine/runs/key-changes.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 

@@ -12,13 +12,17 @@ import {
 import type { RunGate, Verdict } from '../runs/run-gate.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
+import type { KeyChanger } from './key-changer.js';
 import type { LocalParts } from './local-parts.js';
+import { Turns } from './turns.js';
 
 /** A start that is stored later than this after its screening is late. */
 const PROMPT_MS = 5;
 
 /** Sees each attempt at a local run through, from the write that starts it to the one that ends it. */
 export class LocalAttempts {
+  /** A durable job's attempts are seen through by these. */
+  readonly turns: Turns;
   readonly #parts: LocalParts;
   readonly #writes: PersistentWrites;
   readonly #onOver: (tx: Transaction, job: string) => void;
@@ -28,22 +32,35 @@ export class LocalAttempts {
   constructor(
     parts: LocalParts,
     writes: PersistentWrites,
+    changer: KeyChanger,
     onOver: (tx: Transaction, job: string) => void,
   ) {
     this.#parts = parts;
     this.#writes = writes;
     this.#onOver = onOver;
+    const { database, runs, history, receipts, executor } = parts;
+    this.turns = new Turns({
+      ...{ database, runs, history, receipts, executor, writes, onOver },
+      isDraining: () => this.#isDraining,
+      keepWaiting: (tx, run, before) => this.#keepWaiting(tx, run, before),
+      keepTrackOf: (work) => this.#keepTrackOf(work),
+      apply: (tx, change) => void changer.apply(tx, change),
+    });
   }
 
-  /** Deals with the runs that were running when the last process died. */
-  recover(jobs: readonly JobSettings[]): void {
+  /** Deals with the runs that were running when the last process died. Returns those of durable jobs. */
+  recover(jobs: readonly JobSettings[]): Run[] {
     const { runs } = this.#parts;
+    const durable: Run[] = [];
     for (const name of runs.jobNames()) {
+      const job = jobs.find((each) => each.name === name);
       for (const run of runs.list(name, 'running', Infinity)) {
-        const job = jobs.find((each) => each.name === name);
-        void this.#conclude(run, INTERRUPTED_BY_CRASH, job, true);
+        if (run.event.method !== undefined) durable.push(run);
+        else void this.#conclude(run, INTERRUPTED_BY_CRASH, job, true);
       }
     }
+    if (durable.length > 0) void this.#writes.write((tx) => this.turns.recover(tx, durable));
+    return durable;
   }
 
   start(
@@ -64,8 +81,7 @@ export class LocalAttempts {
         !verdict || verdict.kind === 'wait'
           ? this.#putBack(waiting, run, permit)
           : this.#perform(run, verdict, job, permit);
-      this.#inFlight.add(attempt);
-      void attempt.then(() => this.#inFlight.delete(attempt));
+      this.#keepTrackOf(attempt);
     });
   }
 
@@ -110,12 +126,20 @@ export class LocalAttempts {
       const next = concluded(run, outcome, job, endedAt - runs.clock.steps().setBack);
       if (wasRecorded) attempts.end(tx, run.id);
       if (hasEnded(next)) history.record(tx, next, run);
-      else {
-        runs.put(tx, next.state === 'queued' ? this.#atFront(next) : next, run);
-        tx.afterCommit(() => history.willRetry.emit(next));
-      }
+      else this.#keepWaiting(tx, next, run);
       this.#onOver(tx, run.job);
     });
+  }
+
+  #keepWaiting(tx: Transaction, run: Run, before: Run | undefined): void {
+    const { runs, history } = this.#parts;
+    runs.put(tx, run.state === 'queued' ? this.#atFront(run) : run, before, true);
+    tx.afterCommit(() => history.willRetry.emit(run));
+  }
+
+  #keepTrackOf(work: Promise<void>): void {
+    this.#inFlight.add(work);
+    void work.then(() => this.#inFlight.delete(work));
   }
 
   /** Its time may be from before the clock was set back, and must not put it behind later runs. */

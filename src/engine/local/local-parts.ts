@@ -2,6 +2,7 @@ import type { AttemptTable } from '../runs/attempt-table.js';
 import type { EngineLog } from '../runs/engine-log.js';
 import type { Executor } from '../runs/executor.js';
 import type { History } from '../runs/history.js';
+import type { Receipts } from '../runs/receipts.js';
 import type { RunTable } from '../runs/run-table.js';
 import type { Database } from '../store/database.js';
 
@@ -10,6 +11,7 @@ export interface LocalParts {
   readonly database: Database;
   readonly runs: RunTable;
   readonly attempts: AttemptTable;
+  readonly receipts: Receipts;
   readonly history: History;
   readonly executor: Executor;
   readonly log: EngineLog;

@@ -1,7 +1,7 @@
 import { wallNow } from '../../base/clock.js';
 import { LoopdError, messageOf } from '../../base/errors.js';
 import { Signal } from '../../index.js';
-import type { JobSettings } from '../runs/job-settings.js';
+import { canPerform, type JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
 import {
   CANCELLED,
@@ -16,6 +16,7 @@ import {
   WAITING_STATES,
 } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
+import type { RunPosition } from '../runs/run-order.js';
 import {
   noSuchRun,
   type QueueSummary,
@@ -26,6 +27,7 @@ import {
 import { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import type { HandoverTable } from './handover-table.js';
+import { Instances } from './instances.js';
 import type { LocalParts } from './local-parts.js';
 import { Scheduler } from './scheduler.js';
 
@@ -35,6 +37,7 @@ const MAX_TAKEN_BACK_AT_ONCE = 500;
 export class LocalQueue implements RunQueue {
   /** A run is waiting to go to Redis. */
   readonly outbound = new Signal<[job: string]>();
+  readonly instances: Instances;
   maxQueued = Infinity;
   readonly #parts: LocalParts;
   readonly #handovers: HandoverTable | undefined;
@@ -47,6 +50,7 @@ export class LocalQueue implements RunQueue {
     this.#handovers = handovers;
     this.#writes = new PersistentWrites(parts.database, (e) => parts.log.trouble(messageOf(e)));
     this.#scheduler = new Scheduler(parts, this.#writes);
+    this.instances = new Instances(parts, this.#scheduler, (job) => this.roomFor(job));
     handovers?.settled.connect((job) => this.#hasLeftRedis(job) && this.#takeUp(job));
   }
 
@@ -57,6 +61,7 @@ export class LocalQueue implements RunQueue {
 
   serve(job: JobSettings, gate: RunGate): void {
     this.#scheduler.serve(job, gate);
+    if (this.#parts.runs.job(job.name).parked) this.#unpark(job);
     this.#takeUp(job.name);
   }
 
@@ -77,9 +82,10 @@ export class LocalQueue implements RunQueue {
     const summaries: QueueSummary[] = [];
     for (const job of jobs) {
       const [last] = await runs.listing({ jobs: [job], states: ENDED_STATES, limit: 1 });
-      const { counts, paused } = runs.job(job);
+      const { counts, paused, parked } = runs.job(job);
       summaries.push({
         counts,
+        parked,
         isPaused: paused,
         next: counts.delayed ? runs.first(job, 'delayed')?.at : undefined,
         lastFailure: counts.failed ? runs.latestOf(job, 'failed') : undefined,
@@ -189,9 +195,34 @@ export class LocalQueue implements RunQueue {
     });
   }
 
+  /** Gives the parked runs that the job can now perform their places back, a page at a time. */
+  #unpark(job: JobSettings, after?: RunPosition): void {
+    const { runs } = this.#parts;
+    const { name } = job;
+    void this.#writes.write((tx) => {
+      if (this.#scheduler.find(name)?.job !== job) return;
+      const page = after
+        ? runs.positionsAfter(name, 'parked', after, MAX_TAKEN_BACK_AT_ONCE)
+        : runs.firstPositions(name, 'parked', MAX_TAKEN_BACK_AT_ONCE);
+      for (const { id } of page) {
+        const run = runs.get(id) as Run;
+        if (!canPerform(job, run.event.method)) continue;
+        if (run.key !== undefined) runs.keys.holderOf(name, run.key)?.save(tx);
+        if (runs.get(id))
+          runs.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
+      }
+      this.#scheduler.advance(tx, name);
+      if (page.length === MAX_TAKEN_BACK_AT_ONCE)
+        tx.afterCommit(() => this.#unpark(job, page.at(-1)));
+    });
+  }
+
   #change(id: string, change: (tx: Transaction, run: Run) => Run): Promise<Run> {
-    return this.#parts.database.write((tx) => {
-      const run = this.#parts.runs.get(id);
+    const { database, runs } = this.#parts;
+    return database.write((tx) => {
+      const found = runs.get(id);
+      if (found?.key !== undefined) runs.keys.holderOf(found.job, found.key)?.save(tx);
+      const run = found?.key === undefined ? found : runs.get(id);
       if (!run) throw noSuchRun(id);
       const changed = change(tx, run);
       this.#scheduler.advance(tx, run.job);

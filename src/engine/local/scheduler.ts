@@ -1,13 +1,15 @@
 import { wallNow } from '../../base/clock.js';
-import type { JobSettings } from '../runs/job-settings.js';
+import { canPerform, type JobSettings } from '../runs/job-settings.js';
 import { movedTo, type Run, skipped } from '../runs/run.js';
 import type { RunGate, Verdict } from '../runs/run-gate.js';
 import type { Arrival } from '../runs/shared-limits.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import { type PendingTimer, runWithin } from '../time/timers.js';
+import { KeyChanger } from './key-changer.js';
 import { LocalAttempts } from './local-attempts.js';
 import type { LocalParts } from './local-parts.js';
+import { Suspects } from './suspects.js';
 
 const MAX_PROMOTED_AT_ONCE = 500;
 const MAX_SET_ASIDE_AT_ONCE = 500;
@@ -27,19 +29,24 @@ interface Served {
  * changed: a run came or fell due, or the executor has said that it may have room.
  */
 export class Scheduler {
+  readonly changer: KeyChanger;
   readonly #parts: LocalParts;
   readonly #writes: PersistentWrites;
   readonly #attempts: LocalAttempts;
   readonly #served = new Map<string, Served>();
   /** The jobs to look at as soon as `maxRunning` allows, in the order of their turns. */
   readonly #turns = new Set<string>();
+  #suspects: Suspects | undefined;
   #willTakeTurns = false;
   #isDraining = false;
 
   constructor(parts: LocalParts, writes: PersistentWrites) {
     this.#parts = parts;
     this.#writes = writes;
-    this.#attempts = new LocalAttempts(parts, writes, (tx, job) => this.#advanceInTurn(tx, job));
+    this.changer = new KeyChanger(parts, (tx, job) => this.#advanceLast(tx, job));
+    this.#attempts = new LocalAttempts(parts, writes, this.changer, (tx, job) =>
+      this.#advanceInTurn(tx, job),
+    );
     parts.executor.freed.connect((job) => {
       if (job !== undefined && this.#served.get(job)?.head) this.#turns.add(job);
       this.#takeTurnsSoon();
@@ -51,7 +58,7 @@ export class Scheduler {
   }
 
   recover(jobs: readonly JobSettings[]): void {
-    this.#attempts.recover(jobs);
+    this.#suspects = new Suspects(this.#parts.runs, this.#attempts.recover(jobs));
   }
 
   /** Follow it with a write that calls `advance`. */
@@ -88,10 +95,47 @@ export class Scheduler {
     if (executor.performers.hasFormer(name)) tx.afterCommit(() => this.#tidy(served));
     const { paused, counts } = runs.job(name);
     const waiting = served.head;
-    this.#setHead(served, paused || !counts.queued ? undefined : this.#startWhatFits(tx, served));
+    const suspect = served.job.methods && this.#suspect(tx);
+    const isHeldBack = paused || (suspect && (suspect.job !== name || suspect.state !== 'queued'));
+    const mayStart = counts.queued && !isHeldBack;
+    this.#setHead(served, mayStart ? this.#startWhatFits(tx, served, suspect) : undefined);
     // One that has had no permit keeps its turn.
     if (executor.hasRoom || served.head?.id !== waiting?.id) this.#turns.delete(name);
     if (served.head && !executor.hasRoom) this.#turns.add(name);
+  }
+
+  /** Starts a durable job's run that is not stored, unless it would have to wait or get ahead of another. */
+  startAtOnce(tx: Transaction, run: Run, onLost: (error: unknown) => void): boolean {
+    const { runs, executor } = this.#parts;
+    const { job: name, key = '', event } = run;
+    const { job, head } = this.#served.get(name) ?? {};
+    if (!job || !canPerform(job, event.method) || head || this.#isDraining) return false;
+    const { head: keyHead, lane } = runs.keys.get(name, key);
+    if (keyHead !== undefined || runs.keys.holderOf(name, key)) return false;
+    if (lane > 0 && (runs.keys.first(name, key, 1)[0]?.at ?? Infinity) <= runs.clock.now())
+      return false;
+    if (runs.job(name).paused || this.#suspect(tx) || !executor.hasPermitFor(job)) return false;
+    if (!executor.performers.find(name)?.mayRunAhead) return false;
+    this.#attempts.turns.begin(tx, run, job, onLost);
+    return true;
+  }
+
+  /** `advance`, once for all the writes of a commit. */
+  #advanceLast(tx: Transaction, name: string): void {
+    const served = this.#served.get(name);
+    if (served) tx.beforeCommit(served, () => this.advance(tx, name));
+  }
+
+  #suspect(tx: Transaction): Run | undefined {
+    return this.#suspects?.current(
+      tx,
+      (job) =>
+        this.#served.get(job)?.job.methods !== undefined && !this.#parts.runs.job(job).paused,
+      () => {
+        for (const { job } of this.#served.values())
+          if (job.methods) this.#advanceLast(tx, job.name);
+      },
+    );
   }
 
   /** `advance` for a job that has just had a run, and so comes after those that are waiting. */
@@ -151,10 +195,14 @@ export class Scheduler {
     this.#parts.executor.limits.setWaiting('local', served.job.name, head);
   }
 
-  /** Returns the first run that is left waiting. */
-  #startWhatFits(tx: Transaction, served: Served): Arrival | undefined {
+  /**
+   * Returns the first run that is left waiting.
+   *
+   * @param only No other may start.
+   */
+  #startWhatFits(tx: Transaction, served: Served, only?: Arrival): Arrival | undefined {
     const { runs, executor } = this.#parts;
-    const { job, gate } = served;
+    const { job } = served;
     // An attempt whose end the disk has refused still counts, or a crash would repeat ever more.
     const room = () =>
       Math.min(
@@ -163,9 +211,10 @@ export class Scheduler {
       );
     // With no limit to keep it in line at, it only matters that there is one.
     if (served.head && job.limit === undefined && room() === 0) return served.head;
-    let ahead: Arrival[] = [];
+    let ahead: Arrival[] = only ? [only] : [];
     for (let setAside = 0; ; ) {
-      if (ahead.length === 0) ahead = runs.firstPositions(job.name, 'queued', room() + 1).reverse();
+      if (ahead.length === 0 && !only)
+        ahead = runs.firstPositions(job.name, 'queued', room() + 1).reverse();
       const arrival = ahead.pop();
       if (!arrival) return undefined;
       executor.limits.setWaiting('local', job.name, arrival);
@@ -179,13 +228,30 @@ export class Scheduler {
         ahead = []; // The gate has changed the queue.
         continue;
       }
-      const verdict = gate.screen(tx, run, runs.eventsOf(run));
-      if (verdict.kind === 'run') this.#attempts.start(tx, run, verdict, served);
-      else {
-        this.#setAside(tx, run, verdict, served);
-        setAside++;
-      }
+      if (!this.#startOrSetAside(tx, run, served)) setAside++;
     }
+  }
+
+  /** Returns whether it has started. */
+  #startOrSetAside(tx: Transaction, run: Run, served: Served): boolean {
+    const { runs } = this.#parts;
+    const { job, gate } = served;
+    const { method } = run.event;
+    if (!canPerform(job, method)) {
+      const reason =
+        method === undefined ? `${job.name} is no job now` : `${job.name} has no method ${method}`;
+      runs.put(tx, { ...run, parked: true, reason }, run);
+      if (run.deaths) this.#advanceLast(tx, job.name); // It may have been holding all others back.
+      return false;
+    }
+    if (job.methods) {
+      this.#attempts.turns.begin(tx, run, job);
+      return true;
+    }
+    const verdict = gate.screen(tx, run, runs.eventsOf(run));
+    if (verdict.kind === 'run') this.#attempts.start(tx, run, verdict, served);
+    else this.#setAside(tx, run, verdict, served);
+    return verdict.kind === 'run';
   }
 
   #setAside(

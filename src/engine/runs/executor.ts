@@ -5,6 +5,7 @@ import type { Transaction } from '../store/transaction.js';
 import { type PendingTimer, runAtDeadline } from '../time/timers.js';
 import { EarlyEnd } from './early-end.js';
 import type { JobSettings } from './job-settings.js';
+import type { KeyView } from './key-changes.js';
 import type { Obstacle } from './obstacle.js';
 import type { Performer } from './performer.js';
 import { Performers } from './performers.js';
@@ -17,6 +18,13 @@ export interface Permit {
   /** Never rejects. Releases the permit when the attempt is over. */
   execute(run: Run, events: readonly RunEvent[]): Promise<Outcome>;
   release(): void;
+}
+
+/** A permit that can also serve for one attempt after another. */
+export interface KeptPermit extends Permit {
+  readonly mayRunAhead: boolean;
+  /** Never rejects. */
+  attempt(run: Run, key: KeyView): Promise<Outcome>;
 }
 
 /** Runs attempts for every queue, within each job's concurrency and limit, and `maxRunning`. */
@@ -94,8 +102,8 @@ export class Executor {
   }
 
   /** For a write that starts a run, once `hasPermitFor` has said that it may. See `Performers.use`. */
-  grant(tx: Transaction, job: JobSettings, origin?: string): Permit {
-    const permit = this.#issue(job, origin) as Permit;
+  grant(tx: Transaction, job: JobSettings, origin?: string): KeptPermit {
+    const permit = this.#issue(job, origin) as KeptPermit;
     tx.track({ undo: permit.release });
     return permit;
   }
@@ -144,12 +152,12 @@ export class Executor {
     return this.performers.close();
   }
 
-  #issue(job: JobSettings, origin?: string): Permit | undefined {
+  #issue(job: JobSettings, origin?: string): KeptPermit | undefined {
     const used = this.performers.use(job.name, origin);
     if (!used) return undefined;
     const leaveLimit = this.limits.hold(job.name);
     const count = (change: number) => {
-      this.#permits += change;
+      if (!used.performer.onlyWaits) this.#permits += change;
       this.#permitsByJob.set(job.name, this.#permitsOf(job.name) + change);
     };
     const release = () => {
@@ -161,7 +169,9 @@ export class Executor {
     count(1);
     return {
       startsProcesses: used.performer.startsProcesses ?? false,
+      mayRunAhead: used.performer.mayRunAhead ?? false,
       release,
+      attempt: (run, key) => this.#execute(job, used.performer, run, [run.event], key),
       execute: (run, events) => {
         const over = this.#execute(job, used.performer, run, events);
         this.attempting.emit(job.name, events, over);
@@ -175,6 +185,7 @@ export class Executor {
     performer: Performer,
     run: Run,
     events: readonly RunEvent[],
+    key?: KeyView,
   ): Promise<Outcome> {
     const earlyEnd = new EarlyEnd();
     let deadline: PendingTimer | undefined;
@@ -191,8 +202,10 @@ export class Executor {
       await undefined; // What the listeners have logged is written first.
       const outcome =
         earlyEnd.outcome ??
-        (await performer.perform({ run, events, earlyEnd, timeout, startTimeout }));
-      return earlyEnd.outcome ? { ...outcome, ...earlyEnd.outcome } : outcome;
+        (await performer.perform({ run, events, key, earlyEnd, timeout, startTimeout }));
+      if (!earlyEnd.outcome) return outcome;
+      const effects = outcome.state === earlyEnd.outcome.state ? outcome.effects : undefined;
+      return { ...outcome, ...earlyEnd.outcome, effects };
     } catch (error) {
       return { state: 'failed', reason: messageOf(error) };
     } finally {

@@ -2,8 +2,9 @@ import { wallNow } from '../../base/clock.js';
 import { Signal } from '../../index.js';
 import { type Database, MAX_WRITES_PER_COMMIT } from '../store/database.js';
 import type { Transaction } from '../store/transaction.js';
+import { noteSuccess } from './job-record.js';
 import { durationOf, ENDED_STATES, type EndedState, type FollowUp, type Run } from './run.js';
-import { noteSuccess, type RunTable } from './run-table.js';
+import type { RunTable } from './run-table.js';
 
 export interface Retention {
   readonly keep: number;
@@ -16,8 +17,8 @@ const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 
 /** Counts the runs that end, tells of them, and prunes the old ones. */
 export class History {
-  /** A run has ended, and that is on disk. */
-  readonly ended = new Signal<[run: Run]>();
+  /** A run has ended, and that is on disk. See `Effects` for the answer. */
+  readonly ended = new Signal<[run: Run, answer?: string | undefined]>();
   /** A run is ending. What follows from that can be stored along with it, and added to the list. */
   readonly ending = new Signal<[tx: Transaction, run: Run, followUps: FollowUp[]]>();
   /** An attempt has failed or was interrupted, and the run is stored as waiting for another. */
@@ -33,12 +34,19 @@ export class History {
   }
 
   /** Stores a run that has ended. */
-  record(tx: Transaction, run: Run, before?: Run): Run {
+  record(tx: Transaction, run: Run, before?: Run, answer?: string): Run {
     const [job, state] = [run.job, run.state as EndedState];
     tx.beforeCommit(`prune ${state} ${job}`, () => this.#prune(tx, job, state, run.id));
     this.#runs.put(tx, run, before);
-    const ended = this.tally(tx, run);
+    const ended = this.tally(tx, run, 0, answer);
     return ended === run ? run : this.#runs.put(tx, ended, run);
+  }
+
+  /** For a run that has ended, and of which only the count is kept. Nothing follows from it. */
+  discard(tx: Transaction, run: Run, before: Run | undefined, answer?: string): void {
+    if (before) this.#runs.delete(tx, before);
+    this.#count(tx, run, 0);
+    tx.afterCommit(() => this.ended.emit(run, answer));
   }
 
   /**
@@ -46,24 +54,12 @@ export class History {
    *
    * @param clockOffset How far this machine's clock is ahead of the one that the run's times are by.
    */
-  tally(tx: Transaction, run: Run, clockOffset = 0): Run {
-    const state = run.state as EndedState;
-    this.#runs.updateJob(tx, run.job, (record) => {
-      const { totals, duration } = record;
-      if (state === 'succeeded') noteSuccess(record, run.at + clockOffset);
-      totals[state] = (totals[state] ?? 0) + 1;
-      const ms = durationOf(run);
-      if (ms !== undefined)
-        Object.assign(duration, {
-          runs: duration.runs + 1,
-          sum: duration.sum + ms,
-          max: Math.max(duration.max, ms),
-        });
-    });
+  tally(tx: Transaction, run: Run, clockOffset = 0, answer?: string): Run {
+    this.#count(tx, run, clockOffset);
     const followUps: FollowUp[] = [];
     this.ending.emit(tx, run, followUps);
     const ended = followUps.length > 0 ? { ...run, followUps } : run;
-    tx.afterCommit(() => this.ended.emit(ended));
+    tx.afterCommit(() => this.ended.emit(ended, answer));
     return ended;
   }
 
@@ -77,6 +73,22 @@ export class History {
       );
     };
     await Promise.all(this.#runs.jobNames().map(sweepJob));
+  }
+
+  #count(tx: Transaction, run: Run, clockOffset: number): void {
+    const state = run.state as EndedState;
+    this.#runs.updateJob(tx, run.job, (record) => {
+      const { totals, duration } = record;
+      if (state === 'succeeded') noteSuccess(record, run.at + clockOffset);
+      totals[state] = (totals[state] ?? 0) + 1;
+      const ms = durationOf(run);
+      if (ms !== undefined)
+        Object.assign(duration, {
+          runs: duration.runs + 1,
+          sum: duration.sum + ms,
+          max: Math.max(duration.max, ms),
+        });
+    });
   }
 
   /**

@@ -14,6 +14,13 @@ export interface JobSettings {
   /** Whether any of its runs go through Redis. */
   readonly isShared: boolean;
   readonly schedules: readonly Schedule[];
+  /** For a durable job, each of whose keys has a state: the methods that its performer can run. */
+  readonly methods?: readonly string[] | undefined;
+}
+
+/** A name can have been a plain job's and now be a durable one's, or the other way round. */
+export function canPerform({ methods }: JobSettings, method: string | undefined): boolean {
+  return method === undefined ? !methods : methods?.includes(method) === true;
 }
 
 /** Events that repeat. In a fleet Redis fires it, so that each slot comes once. */

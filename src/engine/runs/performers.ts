@@ -18,6 +18,10 @@ export class Performers {
     return this.#current.has(job);
   }
 
+  find(job: string): Performer | undefined {
+    return this.#current.get(job)?.performer;
+  }
+
   /** Gives the job a new performer, or none. */
   install(job: string, performer: Performer | undefined): void {
     const old = this.#current.get(job);

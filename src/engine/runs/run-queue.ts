@@ -8,6 +8,8 @@ import type { RunPosition } from './run-order.js';
 /** One job's part of a queue, for `status`. */
 export interface QueueSummary {
   readonly counts: Partial<Record<RunState, number>>;
+  /** How many of those that are queued wait for code that has their method. */
+  readonly parked?: number | undefined;
   readonly isPaused?: boolean | undefined;
   /** When a delayed run or a slot is next due. */
   readonly next?: number | undefined;

@@ -4,74 +4,38 @@ import { CachedTable } from '../store/cached-table.js';
 import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
-import { type ClockReading, QueueClock } from '../time/queue-clock.js';
+import { QueueClock } from '../time/queue-clock.js';
 import { shareThread } from '../time/share-thread.js';
 import { upgraded } from './earlier-runs.js';
+import { copyOf, type JobRecord, latestReading } from './job-record.js';
+import { KeyTable, type Shelf, shelfOf } from './key-table.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
-import type { EndedState, Run, RunEvent, RunState } from './run.js';
+import { movedTo, type Run, type RunEvent, type RunState } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
 import { fromRecord, isInLine, type RunRecord, toRecord } from './run-record.js';
 
-export interface JobRecord {
-  paused: boolean;
-  /** In a fleet: when `paused` was last set, on any machine. */
-  pausedAt?: number | undefined;
-  /** How many stored runs are in each state, so that nothing ever has to count them. */
-  counts: Partial<Record<RunState, number>>;
-  /** Every run that has ended on this machine, pruned or not. */
-  totals: Partial<Record<EndedState, number>>;
-  /** Over those that ran. */
-  duration: { runs: number; sum: number; max: number };
-  /** Its last success. With `expectEvery` in a fleet, that may have been on another machine. */
-  succeededAt?: number | undefined;
-  /** When it was first given `expectEvery`. */
-  expectedSince?: number | undefined;
-  /** When it was reported as overdue, if it has not succeeded since. */
-  alarmedAt?: number | undefined;
-  /** The queue's clock at the record's last change. */
-  clock?: ClockReading | undefined;
-}
+type StateKey = [job: string, shelf: Shelf, at: number, id: string];
 
-/** In a fleet, the news of a success can come late, and after that of a later one. */
-export function noteSuccess(record: JobRecord, at: number): void {
-  // A time in the future dates from before the clock was set back.
-  record.succeededAt = Math.max(Math.min(record.succeededAt ?? at, wallNow()), at);
-  if (at >= (record.alarmedAt ?? Infinity)) delete record.alarmedAt;
-}
-
-function latestReading(records: readonly JobRecord[]): ClockReading | undefined {
-  const timeOf = ({ wall, setBack }: ClockReading) => wall + setBack;
-  return records.flatMap(({ clock }) => clock ?? []).sort((a, b) => timeOf(b) - timeOf(a))[0];
-}
-
-function copyOf(record: JobRecord | undefined, clock: QueueClock): JobRecord {
-  const { counts, totals, duration = { runs: 0, sum: 0, max: 0 } } = record ?? {};
-  return {
-    paused: false,
-    ...record,
-    counts: { ...counts },
-    totals: { ...totals },
-    duration: { ...duration },
-    clock: clock.read(),
-  };
-}
-
-type Placed = Pick<Run, 'job' | 'state' | 'at' | 'id'>;
-type StateKey = [job: string, state: RunState, at: number, id: string];
+/** The least by which two times of this century can differ, with room to spare. */
+const INSTANT_MS = 2 ** -10;
 
 /** Runs by id, and by job and state in order of time. */
 export class RunTable {
   /** A run is new, or has changed, and that is on disk. */
   readonly changed = new Signal<[run: Run]>();
   readonly clock: QueueClock;
+  readonly keys: KeyTable;
   readonly #database: Database;
   readonly #runs: Table<RunRecord, string>;
   readonly #states: Table<0, StateKey>;
   readonly #jobs: CachedTable<JobRecord>;
   readonly #batches: Table<[order: number, event: RunEvent], [id: string, subject: string]>;
+  /** By the queue's clock: where the last key to go to the back of a queue was put. */
+  #backOfQueue = 0;
 
   constructor(database: Database) {
     this.#database = database;
+    this.keys = new KeyTable(database);
     this.#runs = database.table('runs');
     this.#states = database.table('states');
     this.#jobs = new CachedTable(database.table('jobs'), (record) => copyOf(record, this.clock));
@@ -87,7 +51,7 @@ export class RunTable {
   }
 
   /** The runs are whole, so this is for a few. `listing` and `oldest` are bounded in bytes. */
-  list(job: string, state: RunState, limit: number, newestFirst = false): Run[] {
+  list(job: string, state: Shelf, limit: number, newestFirst = false): Run[] {
     return this.#keys(job, state, limit, newestFirst).map(([, , , id]) => this.get(id) as Run);
   }
 
@@ -134,12 +98,18 @@ export class RunTable {
   }
 
   /** Those of the first runs in a state, without reading the runs. A queue's go by its clock. */
-  firstPositions(job: string, state: RunState, limit: number): RunPosition[] {
+  firstPositions(job: string, state: Shelf, limit: number): RunPosition[] {
     return this.#keys(job, state, limit, false).map(([, , at, id]) => ({ at, id }));
   }
 
-  positionsAfter(job: string, state: EndedState, time: number, limit: number): RunPosition[] {
-    const range = { start: [job, state, time, LAST_KEY], end: [job, state, LAST_KEY], limit };
+  positionsAfter(
+    job: string,
+    state: Shelf,
+    after: number | RunPosition,
+    limit: number,
+  ): RunPosition[] {
+    const from = typeof after === 'number' ? [after] : [after.at, after.id];
+    const range = { start: [job, state, ...from, LAST_KEY], end: [job, state, LAST_KEY], limit };
     return Array.from(this.#states.getKeys(range), ([, , at, id]) => ({ at, id }));
   }
 
@@ -147,38 +117,60 @@ export class RunTable {
     return this.#keys(job, state, 1, true).map(([, , at, id]) => ({ at, id }))[0];
   }
 
-  /** Stores `run` in the place of `before`, its record until now. */
-  put(tx: Transaction, run: Run, before?: Run): Run {
-    const record = isInLine(run.state) ? toRecord(run, this.clock.steps()) : run;
-    if (before) tx.remove(this.#states, this.#storedKeyOf(before));
-    tx.put(this.#states, keyOf(record), 0);
-    tx.put(this.#runs, run.id, record);
-    if (this.changed.size > 0) tx.afterCommit(() => this.changed.emit(run));
-    this.updateJob(tx, run.job, ({ counts }) => {
-      if (before) counts[before.state] = (counts[before.state] ?? 0) - 1;
-      counts[run.state] = (counts[run.state] ?? 0) + 1;
-    });
+  /**
+   * Stores `run` in the place of `before`, its record until now.
+   *
+   * @param holdsKey It has been its key's head, though the store does not show that.
+   */
+  put(tx: Transaction, run: Run, before?: Run, holdsKey = false): Run {
+    const { job, key } = run;
+    const wasHead = key !== undefined && before && this.keys.get(job, key).head === run.id;
+    this.#file(tx, run, before, holdsKey || wasHead === true);
+    if (key !== undefined && (wasHead || run.state === 'queued'))
+      this.chooseHead(tx, job, key, wasHead === true);
     return run;
   }
 
-  delete(tx: Transaction, run: Placed & Pick<Run, 'events'>): void {
-    tx.remove(this.#states, this.#storedKeyOf(run));
-    tx.remove(this.#runs, run.id);
-    if (run.events > 1)
-      for (const key of [...this.#batches.getKeys(batchRange(run))]) tx.remove(this.#batches, key);
-    this.updateJob(tx, run.job, ({ counts }) => {
-      counts[run.state] = (counts[run.state] ?? 0) - 1;
-    });
+  delete(tx: Transaction, run: Run): void {
+    const { job, key } = run;
+    const wasHead = key !== undefined && this.keys.get(job, key).head === run.id;
+    this.#unfile(tx, run);
+    this.#deleteRecord(tx, run);
+    if (wasHead) this.chooseHead(tx, job, key, true);
   }
 
-  /** `delete`, for runs that have not been read. Only those that may be batches are. */
+  /**
+   * Puts a key's first run in the job's queue, if that is due and nothing has the key.
+   *
+   * @param hasHadTurn It then comes after all that are queued, however long it has waited.
+   */
+  chooseHead(tx: Transaction, job: string, key: string, hasHadTurn: boolean): void {
+    for (;;) {
+      const { head, lane } = this.keys.get(job, key);
+      if (head !== undefined || lane === 0) return;
+      const holder = this.keys.holderOf(job, key);
+      // After a crash, only a head on disk would bring the key to anyone's notice.
+      if (holder) return tx.beforeCommit(holder, () => holder.save(tx));
+      const [first] = this.keys.first(job, key, 1);
+      if (!first || (!first.isQueued && first.at > this.clock.now())) return;
+      const run = this.get(first.id) as Run;
+      const at = hasHadTurn ? this.#timeAtBack() : run.at;
+      if (first.isQueued) this.#file(tx, { ...run, at }, run, true);
+      else if (run.at <= wallNow()) this.#file(tx, movedTo(run, 'queued', at), run, true);
+      else this.#file(tx, run, run, false); // The clock has been set back, so it is filed anew.
+    }
+  }
+
+  /** `delete`, for runs that have ended and have not been read. Only those that may be batches are. */
   deleteAt(tx: Transaction, job: string, state: RunState, positions: readonly RunPosition[]): void {
     const ids = positions.map(({ id }) => id).sort();
     const range = { start: ids.slice(0, 1), end: [...ids.slice(-1), LAST_KEY], limit: 1 };
     const mayHaveBatches = ids.length > 0 && [...this.#batches.getKeys(range)].length > 0;
     for (const { id, at } of positions) {
       const events = mayHaveBatches ? (this.#runs.get(id)?.events ?? 1) : 1;
-      this.delete(tx, { id, job, state, at, events });
+      tx.remove(this.#states, [job, state, at, id]);
+      this.#count(tx, job, state, state, -1);
+      this.#deleteRecord(tx, { id, events });
     }
   }
 
@@ -224,16 +216,16 @@ export class RunTable {
   #idsToList(job: string, query: RunQuery): string[] {
     const { states, limit, before } = query;
     this.#database.checkOpen();
-    const latestIn = (state: RunState) => {
+    const latestIn = (state: RunState, shelf: Shelf) => {
       const shift = isInLine(state) ? this.clock.steps().setBack : 0;
       const end = before && { at: before.at + shift, id: before.id };
-      return this.#keys(job, state, limit, true, end).map(([, , at, id]) => ({
+      return this.#keys(job, shelf, limit, true, end).map(([, , at, id]) => ({
         at: at - shift,
         id,
       }));
     };
     const latest = states
-      .flatMap((state) => (state === 'delayed' ? [] : latestIn(state)))
+      .flatMap((state) => shelvesListedByTime(state).flatMap((shelf) => latestIn(state, shelf)))
       .sort(latestFirst)
       .slice(0, limit);
     const soonest = states.includes('delayed')
@@ -242,14 +234,47 @@ export class RunTable {
     return [...latest.map(({ id }) => id), ...soonest.map(([, , , id]) => id)];
   }
 
-  #storedKeyOf(run: Placed): StateKey {
+  #file(tx: Transaction, run: Run, before: Run | undefined, holdsKey: boolean): void {
+    const record = isInLine(run.state) ? toRecord(run, this.clock.steps()) : run;
+    if (before) this.#unfile(tx, before);
+    const shelf =
+      run.key === undefined ? shelfOf(run, !run.parked) : this.keys.place(tx, record, holdsKey);
+    tx.put(this.#states, [run.job, shelf, record.at, run.id], 0);
+    tx.put(this.#runs, run.id, record);
+    this.#count(tx, run.job, run.state, shelf, 1);
+    if (this.changed.size > 0) tx.afterCommit(() => this.changed.emit(run));
+  }
+
+  #unfile(tx: Transaction, run: Run): void {
     const isFiledOtherwise = isInLine(run.state) && this.clock.steps().setBack > 0;
-    return keyOf(isFiledOtherwise ? (this.#runs.get(run.id) ?? run) : run);
+    const record = isFiledOtherwise ? (this.#runs.get(run.id) ?? run) : run;
+    const shelf =
+      run.key === undefined ? shelfOf(record, !record.parked) : this.keys.take(tx, record);
+    tx.remove(this.#states, [run.job, shelf, record.at, run.id]);
+    this.#count(tx, run.job, run.state, shelf, -1);
+  }
+
+  #deleteRecord(tx: Transaction, run: Pick<Run, 'id' | 'events'>): void {
+    tx.remove(this.#runs, run.id);
+    if (run.events > 1)
+      for (const key of [...this.#batches.getKeys(batchRange(run))]) tx.remove(this.#batches, key);
+  }
+
+  #count(tx: Transaction, job: string, state: RunState, shelf: Shelf, change: number): void {
+    const record = this.#jobs.draft(tx, job);
+    record.counts[state] = (record.counts[state] ?? 0) + change;
+    if (shelf === 'parked') record.parked = (record.parked ?? 0) + change;
+  }
+
+  /** Within a millisecond, ids would put a key's old runs ahead of the other keys' again and again. */
+  #timeAtBack(): number {
+    this.#backOfQueue = Math.max(this.#backOfQueue, this.clock.now()) + INSTANT_MS;
+    return this.#backOfQueue - this.clock.steps().setBack;
   }
 
   #keys(
     job: string,
-    state: RunState,
+    state: Shelf,
     limit: number,
     newestFirst: boolean,
     before?: RunPosition,
@@ -263,10 +288,11 @@ export class RunTable {
   }
 }
 
-function keyOf({ job, state, at, id }: Placed): StateKey {
-  return [job, state, at, id];
+function shelvesListedByTime(state: RunState): Shelf[] {
+  if (state === 'delayed') return [];
+  return state === 'queued' ? ['queued', 'behind', 'parked'] : [state];
 }
 
-function batchRange({ id }: Placed) {
+function batchRange({ id }: Pick<Run, 'id'>) {
   return { start: [id], end: [id, LAST_KEY] };
 }

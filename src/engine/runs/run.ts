@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { extended } from '../../base/extended.js';
 import type { JobSettings } from './job-settings.js';
+import type { Due, Effects, Repeat } from './key-changes.js';
 
 /** What set a run off. It may have more fields, which are stored and not looked at. */
 export interface RunEvent {
@@ -12,6 +13,10 @@ export interface RunEvent {
   readonly encoding?: 'base64' | undefined;
   /** Present if only the start of a large payload has been kept. The run cannot be retried. */
   readonly payloadCut?: true | undefined;
+  /** For an event of a durable handler: the method that it runs. */
+  readonly method?: string | undefined;
+  /** See `Post.tag`. @internal */
+  readonly tag?: string | undefined;
 }
 
 export const WAITING_STATES = ['gathering', 'forwarding', 'delayed', 'queued'] as const;
@@ -37,6 +42,10 @@ export interface Outcome {
   readonly retryAfter?: number | undefined;
   /** For one that failed: another attempt would be of no use. */
   readonly isPermanent?: boolean | undefined;
+  /** For one that was interrupted: its thread or process died, with no other run to blame or some. @internal */
+  readonly died?: 'alone' | 'with others' | undefined;
+  /** They count only if the run ends in this very state. @internal */
+  readonly effects?: Effects | undefined;
 }
 
 /** An attempt that another has followed, or may follow. */
@@ -53,9 +62,11 @@ export interface FollowUp {
   readonly run: string;
 }
 
-export interface Run extends Omit<Outcome, 'state' | 'retryAfter' | 'isPermanent'> {
+export interface Run extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'output' | 'cause'> {
   readonly id: string;
   readonly job: string;
+  /** The runs of one job and key go one at a time, in order. */
+  readonly key?: string | undefined;
   readonly state: RunState;
   /** When it came into this state or, if it is delayed, when it is due. */
   readonly at: number;
@@ -84,7 +95,22 @@ export interface Run extends Omit<Outcome, 'state' | 'retryAfter' | 'isPermanent
   readonly earlierAttempts?: readonly EarlierAttempt[] | undefined;
   /** The runs that its `onSuccess` or `onFailure` has posted. */
   readonly followUps?: readonly FollowUp[] | undefined;
+  /** It waits for code that has its method, and does not hold its key meanwhile. */
+  readonly parked?: true | undefined;
+  /** Its next occurrence is posted when it first starts. `time` is when this one was to be. */
+  readonly repeat?: (Repeat & { readonly time: number }) | undefined;
+  /** How many times in a row its thread or process has died under it. */
+  readonly deaths?: number | undefined;
+  /** While it runs: how many runs behind it may have started too, with no record of that. @internal */
+  readonly leads?: number | undefined;
+  /** While it runs: its key has been erased, so nothing may come of it. @internal */
+  readonly isErased?: true | undefined;
+  /** The id under which its sender will ask how it ended. @internal */
+  readonly receipt?: string | undefined;
 }
+
+/** A run fails once it has had this many deaths, of which the last must be its own. */
+export const MAX_DEATHS = 3;
 
 const MAX_EARLIER_ATTEMPTS = 20;
 const LONGEST_EARLIER_REASON = 200;
@@ -101,10 +127,17 @@ function newRunId(now: number): string {
 }
 
 /** @param queueTime That of the queue's clock, by which ids keep their order through a restart. */
-export function newRun(job: string, event: RunEvent, now: number, queueTime = now): Run {
+export function newRun(
+  job: string,
+  event: RunEvent,
+  now: number,
+  queueTime = now,
+  key?: string,
+): Run {
   return {
     id: newRunId(Math.floor(queueTime)),
     job,
+    key,
     state: 'queued',
     at: now,
     event,
@@ -114,9 +147,6 @@ export function newRun(job: string, event: RunEvent, now: number, queueTime = no
   };
 }
 
-/** A date, or a number of milliseconds from now. */
-export type Due = { readonly date: number } | { readonly delay: number };
-
 export function delayed(run: Run, due: Due): Run {
   return 'date' in due
     ? extended(run, { state: 'delayed', at: due.date, waitsFor: 'date' })
@@ -124,7 +154,11 @@ export function delayed(run: Run, due: Due): Run {
 }
 
 /** The run in another state, with nothing left of its wait. */
-export function movedTo({ waitsFor: _, ...run }: Run, state: RunState, at: number): Run {
+export function movedTo(
+  { waitsFor: _, parked: _parked, ...run }: Run,
+  state: RunState,
+  at: number,
+): Run {
   return { ...run, state, at };
 }
 
@@ -139,6 +173,14 @@ export function durationOf({ state, at, startedAt }: Run): number | undefined {
 }
 
 export function started(run: Run, now: number): Run {
+  // One that is out of deaths is started only to be told so.
+  const attempt = (run.deaths ?? 0) < MAX_DEATHS ? run.attempt + 1 : run.attempt;
+  const isFresh = run.attempt === 0 && !run.reason && !run.waitsFor;
+  const kept = isFresh ? run : withoutOutcome(run);
+  return extended(kept, { state: 'running', at: now, startedAt: now, attempt });
+}
+
+function withoutOutcome(run: Run): Run {
   const {
     reason: _reason,
     exitCode: _exitCode,
@@ -148,7 +190,7 @@ export function started(run: Run, now: number): Run {
     waitsFor: _waitsFor,
     ...kept
   } = run;
-  return extended(kept, { state: 'running', at: now, startedAt: now, attempt: run.attempt + 1 });
+  return kept;
 }
 
 export function backoffAfter(
@@ -163,12 +205,21 @@ export function backoffAfter(
  */
 export function concluded(
   run: Run,
-  { retryAfter = 0, isPermanent, ...outcome }: Outcome,
+  { retryAfter = 0, isPermanent, died, effects: _, ...outcome }: Outcome,
   job: JobSettings | undefined,
   now: number,
 ): Run {
+  if (run.isErased) return { ...cancelled(run, now), ...ERASED, isErased: undefined };
   const next = extended(run.waitsFor ? movedTo(run, run.state, now) : run, { at: now, ...outcome });
+  if (died || run.deaths) Object.assign(next, { deaths: deathsAfter(run, outcome.state, died) });
   if (next.state === 'interrupted') {
+    if (retryAfter > 0)
+      return {
+        ...withAttemptNoted(next),
+        state: 'delayed',
+        at: now + retryAfter,
+        waitsFor: 'delay',
+      };
     // It goes back to the front of the queue.
     return job?.onInterrupt === 'fail'
       ? { ...next, state: 'failed' }
@@ -190,6 +241,12 @@ export function concluded(
   };
 }
 
+function deathsAfter({ deaths = 0 }: Run, state: Outcome['state'], died: Outcome['died']) {
+  if (!died) return state === 'interrupted' ? deaths : undefined;
+  return died === 'with others' && deaths === MAX_DEATHS - 1 ? deaths : deaths + 1;
+}
+
+export const ERASED = { state: 'cancelled', reason: 'its key was erased' } as const;
 export const CANCELLED = { state: 'cancelled', reason: 'cancelled on request' } as const;
 
 export function cancelled(run: Run, now: number): Run {
@@ -207,7 +264,7 @@ export function canRetry(run: Run): boolean {
 /** A run that has ended, or is delayed, as it is when someone asks for it again. */
 export function requeued(run: Run, now: number): Run {
   if (!hasEnded(run)) return movedTo(run, 'queued', now);
-  const { missedRun: _, ...ended } = { ...run, state: run.state as EndedState };
+  const { missedRun: _, deaths: _deaths, ...ended } = { ...run, state: run.state as EndedState };
   return { ...withAttemptNoted(ended), state: 'queued', at: now, failures: 0 };
 }
 
@@ -233,8 +290,9 @@ export const PAYLOAD_CUT = 'its payload was over 1 MiB, and only the start of it
 
 /** For an event that needs no more attempts. A history of whole bodies could take 25 GB a job. */
 export function withLargePayloadCut(event: RunEvent): RunEvent {
-  const { payload = '', encoding } = event;
-  if (Buffer.byteLength(payload, encoding) <= MAX_PAYLOAD_BYTES) return event;
+  const { payload = '', encoding, method } = event;
+  // The arguments of a method have their own limit.
+  if (method || Buffer.byteLength(payload, encoding) <= MAX_PAYLOAD_BYTES) return event;
   // A slice of a string would keep the whole of it in memory.
   const start = Buffer.from(payload.slice(0, CUT_PAYLOAD_LENGTH)).toString();
   return { ...event, payload: start, payloadCut: true };

@@ -7,7 +7,7 @@ import { Committer, type Failure } from './committer.js';
 import { keepFromCommands } from './private-descriptors.js';
 import { type Table, Transaction } from './transaction.js';
 
-export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts'] as const;
+export const TABLES = ['runs', 'states', 'jobs', 'batches', 'marks', 'attempts', 'keys'] as const;
 
 /** Sorts after any string or number in a key. */
 export const LAST_KEY = Uint8Array.of(0xff);
@@ -65,6 +65,8 @@ export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {
 export class Database {
   /** Whether the disk has refused the last commit that had anything for it. */
   isRefusing = false;
+  /** A commit that changed something is over, and all that followed from it at once. */
+  readonly changed = new Signal<[]>();
   readonly refused = new Signal<[error: unknown]>();
   readonly #path: string;
   readonly #root: lmdb.RootDatabase;
@@ -83,6 +85,11 @@ export class Database {
     this.#committer = newCommitter?.(this.#root) ?? new Committer(this.#root);
     this.#forgetDescriptors = keepFromCommands(path);
     for (const name of TABLES) this.table(name);
+  }
+
+  /** Whether a write is waiting for its commit, or for the end of that. */
+  get isBusy(): boolean {
+    return this.#committing !== undefined || this.#waiting.length > 0;
   }
 
   table<Value, Key extends lmdb.Key>(name: (typeof TABLES)[number]): Table<Value, Key> {
@@ -163,6 +170,7 @@ export class Database {
       } else if (tx.isDirty) this.isRefusing = false;
       this.#schedule();
       if (!failure) tx.committed();
+      if (!failure && tx.changeCount > 0) this.changed.emit();
     });
   }
 

@@ -24,6 +24,7 @@ function readThrough(path: string, mostEntries: number): void {
 
   for (const name of TABLES) {
     const table = root.openDB({ name, encoding: 'json' });
+    if (!table && name === 'keys' && format === '1') continue;
     if (!table) throw new Error(`the table ${name} is missing`);
     const { entryCount } = table.getStats() as { entryCount: number };
     const limit = Math.min(mostEntries, entryCount + 1);
@@ -42,7 +43,7 @@ function isSystemError(error: unknown): boolean {
   return `${code}` in constants.errno || /allocation failed/i.test(messageOf(error));
 }
 
-const [path = '', mostEntries = 'Infinity'] = process.argv.slice(2);
+const [path = '', mostEntries = 'Infinity', format] = process.argv.slice(2);
 loadLmdb();
 report({ stage: 'reading' });
 try {

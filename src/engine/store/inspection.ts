@@ -18,22 +18,26 @@ export type InspectionReport = Finding | { readonly stage: 'reading' };
 const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', 'SIGILL', 'SIGTRAP'];
 const OUT_OF_MEMORY = /out of memory|bad_alloc|\bOOM\b/i;
 
-export async function inspectStore(store: string, mostEntries: number): Promise<Finding> {
+export async function inspectStore(
+  store: string,
+  mostEntries: number,
+  format: number,
+): Promise<Finding> {
   try {
     const places = [...temporaryPlaces(), dirname(store)];
-    return await withPrivateView(store, places, (view) => runReader(view, mostEntries));
+    return await withPrivateView(store, places, (view) => runReader(view, mostEntries, format));
   } catch (error) {
     return { stage: 'hindered', why: messageOf(error) };
   }
 }
 
-async function runReader(store: string, mostEntries: number): Promise<Finding> {
+async function runReader(store: string, mostEntries: number, format: number): Promise<Finding> {
   const program = fileURLToPath(new URL('inspect-store.js', import.meta.url));
   const [error, stdout, stderr] = await new Promise<[ExecFileException | null, string, string]>(
     (resolve) =>
       execFile(
         process.execPath,
-        [program, store, `${mostEntries}`],
+        [program, store, `${mostEntries}`, `${format}`],
         { env: { ...process.env, NODE_OPTIONS: '' } },
         (...outcome) => resolve(outcome),
       ),

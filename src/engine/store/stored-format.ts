@@ -5,7 +5,7 @@ import { Database } from './database.js';
 import { inspectStore } from './inspection.js';
 import { statePaths } from './state-paths.js';
 
-const FORMAT = 1;
+const FORMAT = 2;
 
 /** After a crash, which LMDB survives by design, only the two ends of each table are read. */
 const ENTRIES_READ_AFTER_CRASH = 2000;
@@ -54,14 +54,19 @@ export async function checkStateFolder(stateDir: string): Promise<void> {
       'Upgrade loopd',
     );
   }
-  if (format !== FORMAT) throw damaged(stateDir, 'format.json cannot be understood');
+  if (format !== 1 && format !== FORMAT)
+    throw damaged(stateDir, 'format.json cannot be understood');
   if (!existsSync(store)) {
     if (existsSync(`${store}.new`)) return; // The first start was cut off.
     throw damaged(stateDir, 'runs.mdb is missing');
   }
   const wasSealed = existsSync(seal);
   if (wasSealed && readFileSync(seal, 'utf8') === sealOf(store)) return;
-  const finding = await inspectStore(store, wasSealed ? Infinity : ENTRIES_READ_AFTER_CRASH);
+  const finding = await inspectStore(
+    store,
+    wasSealed ? Infinity : ENTRIES_READ_AFTER_CRASH,
+    format,
+  );
   if (finding.stage === 'damaged')
     throw damaged(stateDir, `runs.mdb cannot be read (${finding.why})`);
   if (finding.stage === 'hindered')
@@ -78,19 +83,30 @@ export async function openStore(stateDir: string): Promise<Database> {
     writeFileSync(`${store}.new`, '', { mode: 0o600 });
     await new Database(`${store}.new`).close();
     rmSync(`${store}.new-lock`);
-    writeFileSync(`${format}.new`, `${JSON.stringify({ format: FORMAT })}\n`, {
-      mode: 0o600,
-      flush: true,
-    });
-    syncFolder(stateDir);
-    renameSync(`${format}.new`, format);
-    syncFolder(stateDir);
+    writeFormat(stateDir);
     renameSync(`${store}.new`, store);
   }
   rmSync(seal, { force: true });
   // Even if nothing has changed here: the last start may have been killed before its own flush.
   syncFolder(stateDir);
-  return new Database(store);
+  const database = new Database(store);
+  try {
+    // Format 2 only adds a table, which opening has made. Until this is done, format 1 holds too.
+    if (readFormat(format) !== FORMAT) writeFormat(stateDir);
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+  return database;
+}
+
+function writeFormat(stateDir: string): void {
+  const { format } = statePaths(stateDir);
+  const text = `${JSON.stringify({ format: FORMAT })}\n`;
+  writeFileSync(`${format}.new`, text, { mode: 0o600, flush: true });
+  syncFolder(stateDir);
+  renameSync(`${format}.new`, format);
+  syncFolder(stateDir);
 }
 
 /** Notes how the closed store looks, so that the next start need not read it through. */

@@ -1,0 +1,131 @@
+import { LoopdError, QueueFullError } from '../../base/errors.js';
+import type { KeyChange, Post } from '../runs/key-changes.js';
+import { postedRun } from '../runs/posted-runs.js';
+import type { ReceiptName, Reply } from '../runs/receipts.js';
+import { hasEnded, type Run } from '../runs/run.js';
+import { readKey, type StoredKey } from '../runs/stored-key.js';
+import type { Transaction } from '../store/transaction.js';
+import type { LocalParts } from './local-parts.js';
+import type { Scheduler } from './scheduler.js';
+
+/** A post that someone is waiting for. */
+export interface Asked {
+  /** The id of its run. */
+  readonly run: string | undefined;
+  readonly reply: Promise<Reply>;
+}
+
+interface Waiter {
+  resolve(reply: Reply): void;
+  reject(error: unknown): void;
+}
+
+const REMOVED: Reply = { state: 'cancelled', reason: 'it was removed' };
+
+function replyOf({ state, reason, output }: Run, answer?: string): Reply {
+  return { state: state as Reply['state'], reason, output, answer };
+}
+
+/** The way to the keys of durable jobs from outside their events. Requests take effect in order. */
+export class Instances {
+  readonly #parts: LocalParts;
+  readonly #scheduler: Scheduler;
+  readonly #roomFor: (job: string) => number;
+  readonly #waiters = new Map<string, Waiter[]>();
+
+  constructor(parts: LocalParts, scheduler: Scheduler, roomFor: (job: string) => number) {
+    this.#parts = parts;
+    this.#scheduler = scheduler;
+    this.#roomFor = roomFor;
+    parts.history.ended.connect((run, answer) => {
+      for (const waiter of this.#takeWaiters(run.id)) waiter.resolve(replyOf(run, answer));
+    });
+  }
+
+  /** Resolves once it is on disk, with the id of a post's run. */
+  send(change: KeyChange): Promise<string | undefined> {
+    return this.#parts.database.write((tx) => this.#apply(tx, change, false));
+  }
+
+  /**
+   * `send` for a post whose reply is wanted. If its id has been seen, it is that post's reply.
+   *
+   * @param mayNotBeStored Its caller would die with this process. If its key is free, only its end is
+   * written, which saves a flush.
+   */
+  ask(post: Post, mayNotBeStored = false): Promise<Asked> {
+    const { database, runs, receipts } = this.#parts;
+    return database.write((tx) => {
+      const { job, key, id } = post;
+      if (mayNotBeStored && !database.isRefusing) {
+        const run = postedRun(post, runs.clock.now()) as Run;
+        const onLost = (error: unknown) => this.#takeWaiters(run.id)[0]?.reject(error);
+        if (this.#scheduler.startAtOnce(tx, run, onLost)) return this.#awaited(tx, run.id);
+      }
+      const earlier = id === undefined ? undefined : receipts.get({ job, key, id });
+      if (!earlier) return this.#awaited(tx, this.#apply(tx, post, true) as string);
+      const run = runs.get(earlier.run ?? '');
+      if (run && !hasEnded(run)) return this.#awaited(tx, run.id);
+      const reply = earlier.reply ?? (run ? replyOf(run) : REMOVED);
+      return { run: earlier.run, reply: Promise.resolve(reply) };
+    });
+  }
+
+  /** For ids that their sender will never use again. It takes no flush of its own if others follow. */
+  forget(names: readonly ReceiptName[]): void {
+    const { database, receipts } = this.#parts;
+    database.write((tx) => names.map((name) => receipts.delete(tx, name))).catch(() => {});
+  }
+
+  /** @param limit How many of its runs to give. */
+  read(job: string, key: string, limit: number): Promise<StoredKey> {
+    const { database, runs } = this.#parts;
+    return database.write((tx) => {
+      runs.keys.holderOf(job, key)?.save(tx);
+      return readKey(runs, job, key, limit);
+    });
+  }
+
+  /** Resolves when none of the jobs has a run that is running, or could be. */
+  async idle(jobs: readonly string[]): Promise<void> {
+    const { database, runs } = this.#parts;
+    const isIdle = (job: string) => {
+      const { counts, paused } = runs.job(job);
+      const isDue = (runs.nextDue(job) ?? Infinity) <= runs.clock.now();
+      return !counts.running && (paused || !(isDue || runs.firstPositions(job, 'queued', 1)[0]));
+    };
+    // The first look waits for the requests that came before.
+    await database.write(() => {});
+    while (runs.keys.heldCount > 0 || !jobs.every(isIdle)) await database.changed.next();
+  }
+
+  /** Call it when no more runs will end. */
+  close(): void {
+    const error = new LoopdError('NOT_RUNNING', 'It was stopped before the event had run');
+    for (const id of [...this.#waiters.keys()])
+      for (const waiter of this.#takeWaiters(id)) waiter.reject(error);
+  }
+
+  #apply(tx: Transaction, change: KeyChange, isAwaited: boolean): string | undefined {
+    const { job, key, id } = change;
+    const isFull = change.kind === 'post' && this.#roomFor(job) === 0;
+    if (isFull && (id === undefined || !this.#parts.receipts.get({ job, key, id })))
+      throw new QueueFullError(`${job} has its limit of waiting events (maxQueued)`);
+    return this.#scheduler.changer.apply(tx, change, isAwaited);
+  }
+
+  /** It listens from this write on, since a later one of the same commit may end the run. */
+  #awaited(tx: Transaction, run: string): Asked {
+    const waiters = this.#waiters.get(run) ?? [];
+    const reply = new Promise<Reply>((resolve, reject) => waiters.push({ resolve, reject }));
+    this.#waiters.set(run, waiters);
+    tx.track({ undo: () => waiters.pop() && waiters.length === 0 && this.#waiters.delete(run) });
+    return { run, reply };
+  }
+
+  #takeWaiters(run: string): Waiter[] {
+    const waiters = this.#waiters.get(run) ?? [];
+    this.#waiters.delete(run);
+    return waiters;
+  }
+}
