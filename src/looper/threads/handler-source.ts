@@ -26,7 +26,14 @@ export type HandlerSource = HandlerClass<unknown, never> | HandlerModule;
 export interface DescribedLocation extends ClassLocation {
   /** The class's source, which tells apart classes that a minifier has given one name. */
   readonly text?: string | undefined;
+  /** It is a class that names its host, which is spawned in its place, and is given the class first. */
+  readonly isHosted?: boolean;
+  /** With no `name`: the export to take, if there is one of this name. */
+  readonly likelyName?: string;
 }
+
+/** The key under which a class names its host. Every copy of loopd has the same. @internal */
+export const HOST_KEY = Symbol.for('loopd.host');
 
 /** @internal */
 export function locate(source: HandlerSource): DescribedLocation {

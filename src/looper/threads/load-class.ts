@@ -2,8 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { LoadError, messageOf } from '../../base/errors.js';
 import { HandlerRef } from '../handler-ref.js';
 import { libraryBoundary } from '../queue/method.js';
-import type { ClassLocation } from '../transport/protocol.js';
-import type { DescribedLocation } from './handler-source.js';
+import { type DescribedLocation, HOST_KEY } from './handler-source.js';
 import { importModule } from './import-module.js';
 
 type Constructor = new (...args: unknown[]) => HandlerRef;
@@ -27,12 +26,20 @@ export async function loadClass(location: DescribedLocation): Promise<Constructo
     loading.here.delete(url);
   }
   const found = findExport(exports, location);
-  if (found?.prototype instanceof HandlerRef) return found as Constructor;
+  if (found && isOfKind(found, location))
+    return location.isHosted
+      ? Reflect.get(found, HOST_KEY).bind(null, found)
+      : (found as Constructor);
   throw new LoadError(`${displayPath(url)} ${explain(found, location)}`);
 }
 
+function isOfKind(found: { prototype: unknown }, { isHosted }: DescribedLocation): boolean {
+  if (!isHosted) return found.prototype instanceof HandlerRef;
+  return HOST_KEY in found && !Object.hasOwn(found, HOST_KEY);
+}
+
 function findExport(exports: Record<string, unknown>, location: DescribedLocation) {
-  const { name, isExportName, text } = location;
+  const { name, isExportName, text, likelyName = '' } = location;
   // What CommonJS exports may show only under `default`, its own default export included.
   const inner: Record<string, unknown> = {
     ...(typeof exports.default === 'object' && exports.default),
@@ -43,10 +50,11 @@ function findExport(exports: Record<string, unknown>, location: DescribedLocatio
     default: inner.default ?? exports.default,
   };
   const classes = [...new Set(Object.values(all))].filter((value) => typeof value === 'function');
-  const exported = classes.find((value) => value === all[name || 'default']);
+  const exportName = name || (likelyName in all ? likelyName : 'default');
+  const exported = classes.find((value) => value === all[exportName]);
   if (isExportName && (name || exported)) return exported;
   const matches = classes.filter((value) =>
-    isExportName ? value.prototype instanceof HandlerRef : value.name === name,
+    isExportName ? isOfKind(value, location) : value.name === name,
   );
   const alike = matches.filter((value) => Function.prototype.toString.call(value) === text);
   if (alike.length === 1) return alike[0];
@@ -56,15 +64,18 @@ function findExport(exports: Record<string, unknown>, location: DescribedLocatio
 
 function explain(
   found: { name: string; prototype: unknown } | undefined,
-  at: ClassLocation,
+  at: DescribedLocation,
 ): string {
-  if (found && extendsAnotherCopy(found.prototype)) {
+  const base = at.isHosted ? 'DurableHandler' : 'EventHandler';
+  if (found && HOST_KEY in found && !at.isHosted)
+    return `exports ${found.name}, which is a DurableHandler. Put it in handlers, and go by its name there`;
+  if (found && !at.isHosted && extendsAnotherCopy(found.prototype)) {
     return (
       `gets EventHandler from another copy of loopd than the handlers already on this thread. ` +
       `Give ${found.name} a worker of its own, or install one copy`
     );
   }
-  if (found) return `exports ${found.name}, but it does not extend EventHandler`;
+  if (found) return `exports ${found.name}, but it does not extend ${base}`;
   if (!at.isExportName) {
     return (
       `does not export exactly one class named ${at.name}. Export it, and check that its own ` +
@@ -73,7 +84,7 @@ function explain(
   }
   return at.name
     ? `has no exported class "${at.name}"`
-    : 'has no default export, and not exactly one EventHandler. Name the class with "export"';
+    : `has no default export, and not exactly one ${base}. Name the class with "export"`;
 }
 
 function extendsAnotherCopy(prototype: unknown): boolean {

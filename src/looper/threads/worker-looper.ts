@@ -14,6 +14,7 @@ import type { RemoteMailbox } from '../transport/remote-mailbox.js';
 import { registerErrorClasses } from '../wire/listed-errors.js';
 import { snapshot } from '../wire/snapshot.js';
 import {
+  type DescribedLocation,
   type HandlerClass,
   type HandlerModule,
   type HandlerSource,
@@ -166,14 +167,20 @@ export class WorkerLooper implements AsyncDisposable {
     return this.#close(true, Infinity);
   }
 
+  /** Spawns the host that a class names. See `DescribedLocation`. @internal */
+  spawnHost<T>(source: HandlerSource, likelyName: string, args: unknown[]): Promise<HandlerRef<T>> {
+    return this.spawnFrom(source, args, undefined, { isHosted: true, likelyName });
+  }
+
   /** @param spareArgs Makes the copy of `args` for later instances, which a pool shares. @internal */
   async spawnFrom<T>(
     source: HandlerSource,
     args: unknown[],
     spareArgs = () => snapshot(args),
+    hosted?: Pick<DescribedLocation, 'isHosted' | 'likelyName'>,
   ): Promise<HandlerRef<T>> {
     if (this.#closing) throw new ClosedError('The WorkerLooper is closed');
-    const location = locate(source);
+    const location = { ...locate(source), ...hosted };
     checkNotRecursive(location.url);
     if (typeof source === 'function') registerErrorClasses(source);
     const spare = spareArgs();
@@ -186,14 +193,14 @@ export class WorkerLooper implements AsyncDisposable {
     const order = { id: ++this.#lastId, location, args };
     runtime.hold(); // A worker that is loading a module has no work to report.
     try {
-      const adopt = (mailbox: RemoteMailbox) => this.#adopt(mailbox, source);
+      const adopt = (mailbox: RemoteMailbox) => this.#adopt(mailbox, hosted ? undefined : source);
       return (await this.#handlers.spawn(link, order, spare, adopt)) as HandlerRef<T>;
     } finally {
       runtime.release();
     }
   }
 
-  #adopt(mailbox: RemoteMailbox, source: HandlerSource): void {
+  #adopt(mailbox: RemoteMailbox, source: HandlerSource | undefined): void {
     if (typeof source === 'function') mailbox.prototype = source.prototype;
     if (this.#closing) mailbox.markClosed(true);
     mailbox.replaceThread = (cause) => this.#replaceThread(cause);
