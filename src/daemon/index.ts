@@ -19,10 +19,10 @@ export type {
 export type { ListedRun, Run, TriggerEvent } from '../control/protocol/trigger-event.js';
 export type { FleetDaemon } from '../engine/redis/fleet-status.js';
 export type { EarlierAttempt, RunState } from '../engine/runs/run.js';
+export type { JobEvent } from './actions/handler/job-event.js';
 export { Client, type ClientOptions } from './client/client.js';
 export { Daemon, type DaemonOptions } from './daemon.js';
 export type { Supervisor } from './os/supervisor.js';
-export type { JobEvent } from './runs/action.js';
 export { ConfigError, type ConfigProblem } from './settings/problems.js';
 
 defineUnshareable(

@@ -3,7 +3,7 @@ import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome } from '../../engine/runs/run.js';
 
-/** What a handler's method is called with. */
+/** What an action is told of its run. */
 export interface JobEvent extends TriggerEvent {
   readonly job: string;
   /** The same for every attempt. */

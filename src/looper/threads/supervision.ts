@@ -9,6 +9,7 @@ import type { RemoteMailbox } from '../transport/remote-mailbox.js';
 import type { OutputSink } from './worker-output.js';
 
 const FIRST_TO_TELL_STARTS = 4;
+const FIRST_TO_GIVE_SIGNALS = 5;
 
 /** Hears what would be printed, or go untold. @internal */
 export interface Supervisor {
@@ -25,6 +26,8 @@ export interface SupervisedCall {
   isWaiting(): boolean;
   /** Returns false if the method may have started. Otherwise it never will, nor `result` settle. */
   withdraw(): boolean;
+  /** Aborts the `signal` of its argument. Returns false if the thread is too old to give one. */
+  abort(reason: Error): boolean;
 }
 
 /** A handler that this thread has spawned. @internal */
@@ -51,17 +54,27 @@ export class SupervisedHandler {
     return methods.filter((_, i) => state.shows(i + 1, true));
   }
 
-  /** @param onStart Is called when the method starts, or at once if the thread cannot tell that. */
+  /**
+   * @param argument If it is an object, the method's copy gets a `signal` that is not enumerable.
+   * @param onStart Is called when the method starts, or at once if the thread cannot tell that.
+   */
   call(method: string, argument: unknown, onStart?: () => void): SupervisedCall {
+    const { revision = 0 } = this.#mailbox.address;
     // Later, because a link can be read in the middle of a post.
     const tell = onStart && (() => queueMicrotask(onStart));
     let call: OutgoingCall;
     const result = new Promise((resolve, reject) => {
       call = new OutgoingCall(Frame.CALL, method, false, resolve, reject);
-      if ((this.#mailbox.address.revision ?? 0) >= FIRST_TO_TELL_STARTS) call.onStart = tell;
+      call.hasSignal = revision >= FIRST_TO_GIVE_SIGNALS;
+      if (revision >= FIRST_TO_TELL_STARTS) call.onStart = tell;
       else tell?.();
       this.#mailbox.sendKept(call, toPayload([argument]));
     });
-    return { result, isWaiting: () => call.isWaiting, withdraw: () => call.withdraw() };
+    return {
+      result,
+      isWaiting: () => call.isWaiting,
+      withdraw: () => call.withdraw(),
+      abort: (reason) => call.abort(reason),
+    };
   }
 }

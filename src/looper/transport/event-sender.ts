@@ -15,6 +15,8 @@ export class EventSender {
   readonly #handlerId: number;
   readonly #methods: RemoteMethods;
   readonly #route: EventRoute;
+  /** The route that was last told to give signals. A notice with each call would slow it. */
+  #signalledRoute = 0;
 
   constructor(outbox: Outbox, handlerId: number, methods: RemoteMethods, route: EventRoute) {
     this.#outbox = outbox;
@@ -55,6 +57,7 @@ export class EventSender {
     const [outbox, kept] = [this.#outbox, usable(keeper)];
     const route = this.#routeOf(method, kept) * (call.cancellable ? -1 : 1);
     const id = outbox.nextRequestId();
+    if (call.hasSignal) this.#askForSignals(Math.abs(route));
     if (call.front) outbox.notify('front', id);
     if (call.onStart) outbox.notify('tellStart', id);
     const weight = this.#send(call.kind, route, id, payload, kept, transfer);
@@ -93,6 +96,11 @@ export class EventSender {
     if (typeof event === 'string') this.post(method, payload, kept);
     else if (event instanceof OutgoingCall) this.call(method, event, payload, kept);
     else this.schedule(method, event, payload, kept);
+  }
+
+  #askForSignals(route: number): void {
+    if (route !== this.#signalledRoute) this.#outbox.notify('giveSignals', route);
+    this.#signalledRoute = route;
   }
 
   /** Returns the event's weight. */

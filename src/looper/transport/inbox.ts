@@ -3,6 +3,7 @@ import type { Mailbox } from '../queue/mailbox.js';
 import type { OpenGenerator } from '../queue/open-generator.js';
 import { timeline } from '../time/timeline.js';
 import type { Channel } from '../wire/channel.js';
+import { CallSignal } from './call-signal.js';
 import { exportedMailbox } from './exported-handlers.js';
 import {
   AnnouncedCall,
@@ -22,6 +23,7 @@ interface Route {
   /** Absent once the handler has closed. */
   destination: Destination | undefined;
   readonly roll: number | undefined;
+  givesSignals: boolean;
 }
 
 export type WireTiming = [first: number, dated: boolean, times: number, period: number, at: number];
@@ -76,7 +78,9 @@ export class Inbox implements Sender {
     const Plain = kind === Frame.CALL ? RemoteCall : RemoteDelivery;
     const Call = id === this.#announced ? AnnouncedCall : Plain;
     const call = new Call(this, to, id, weight, this.#admit(Math.abs(routeId), 1));
-    if (routeId < 0) this.cancellable.set(id, call);
+    if (this.#routes[Math.abs(routeId)]?.givesSignals && typeof payload === 'object' && payload)
+      call.signal = new CallSignal(payload);
+    if (routeId < 0 || call.signal) this.cancellable.set(id, call);
     if (id === this.#goesFirst) to.mailbox.backlog.addFirst(to.method, payload, call);
     else to.mailbox.backlog.add(to.method, payload, call, 0);
     this.#goesFirst = this.#announced = 0;
@@ -145,7 +149,7 @@ export class Inbox implements Sender {
   readonly commands: Omit<LinkCommands, 'connect'> = {
     route: (routeId, id, name, roll) => {
       const mailbox = exportedMailbox(id);
-      const route: Route = { destination: undefined, roll };
+      const route: Route = { destination: undefined, roll, givesSignals: false };
       this.#routes[routeId] = route;
       route.destination = mailbox && { mailbox, method: mailbox.methods.get(name) };
       if (!mailbox) return;
@@ -178,6 +182,14 @@ export class Inbox implements Sender {
     },
     tellStart: (id) => {
       this.#announced = id;
+    },
+    giveSignals: (routeId) => {
+      const route = this.#routes[routeId];
+      if (route) route.givesSignals = true;
+    },
+    abortCall: (id, reason) => {
+      const call = this.cancellable.get(id);
+      if (call instanceof RemoteCall) call.signal?.abort(reason);
     },
     tickets: (roll, page) => this.#rolls.set(roll, { page, at: 0 }),
     recalled: (id) => exportedMailbox(id)?.backlog.discardRecalled(),

@@ -7,6 +7,7 @@ import type { Method } from '../queue/method.js';
 import type { OpenGenerator } from '../queue/open-generator.js';
 import { QueuedCall } from '../queue/queued-call.js';
 import { TimedEvent } from '../queue/timed-event.js';
+import type { CallSignal } from './call-signal.js';
 import type { ProgressCounters } from './progress-counters.js';
 import { Frame } from './protocol.js';
 import { isRecalled, type Ticket, take, takeOccurrence } from './tickets.js';
@@ -14,7 +15,7 @@ import { isRecalled, type Ticket, take, takeOccurrence } from './tickets.js';
 /** The way back to the thread that sent an event. */
 export interface Sender {
   readonly progress: ProgressCounters;
-  /** By request: delayed events, streams, and calls that were sent with a signal or a timeout. */
+  /** By request: delayed events, streams, and calls that have a signal or a timeout. */
   readonly cancellable: Map<number, { cancel(): void }>;
   answer(kind: number, id: number, value: unknown): void;
   announceStart(id: number): void;
@@ -66,6 +67,8 @@ export class RecallablePosts implements EventObserver {
 }
 
 export class RemoteCall extends QueuedCall {
+  /** Present if its caller can abort it. */
+  signal: CallSignal | undefined = undefined;
   readonly #sender: Sender;
   readonly #mailbox: Mailbox;
   readonly #id: number;

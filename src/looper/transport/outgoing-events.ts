@@ -50,6 +50,8 @@ export class OutgoingCall extends OutgoingEvent implements Request {
   readonly front: boolean;
   readonly resolve: (value: unknown) => void;
   onStart: (() => void) | undefined = undefined;
+  /** Whether its argument is to get a `signal` on the other thread. */
+  hasSignal = false;
   readonly #reject: (error: unknown) => void;
   #stopWatching: (() => void) | undefined = undefined;
 
@@ -90,6 +92,12 @@ export class OutgoingCall extends OutgoingEvent implements Request {
     if (!this.ticket || !this.#recall()) return false;
     this.tellToCancel();
     return true;
+  }
+
+  /** Returns false if it has no signal to abort. */
+  abort(reason: Error): boolean {
+    if (this.hasSignal) this.outbox.notify('abortCall', this.id, reason);
+    return this.hasSignal;
   }
 
   watch(what: string, options: CallOptions): void {

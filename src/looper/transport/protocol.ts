@@ -113,6 +113,10 @@ export interface EventNotices {
   front(request: number): void;
   /** The start of the call that follows is to be told with `started`. From revision 4. */
   tellStart(request: number): void;
+  /** From now on, the argument of each call on this route gets a `signal`. From revision 5. */
+  giveSignals(route: number): void;
+  /** Aborts the `signal` of such a call, which is still answered. From revision 5. */
+  abortCall(request: number, reason: Error): void;
   /** The next events of this roll's routes take their tickets from `page`. */
   tickets(roll: number, page: Int32Array): void;
   /** Some of the handler's queued events have been recalled. */

@@ -13,7 +13,8 @@ interface Source {
   readonly followers: Set<Outbox>;
 }
 
-interface Mirror {
+/** A signal that follows what another thread says. */
+export interface Mirror {
   readonly controller: AbortController;
   /** Set when the news has been read, which is a moment before the listeners hear it. */
   aborted?: { readonly reason: unknown };
@@ -52,7 +53,7 @@ function tellFollowers(this: AbortSignal): void {
   followers.clear();
 }
 
-function newMirror(): Mirror {
+export function newMirror(): Mirror {
   const mirror: Mirror = { controller: new AbortController() };
   const { signal } = mirror.controller;
   // A method that loops without yielding hears nothing, unless looking reads the news.
@@ -79,14 +80,18 @@ function abortOnce(mirror: Mirror): void {
   mirror.controller.abort(mirror.aborted.reason);
 }
 
+export function abortMirror(mirror: Mirror, reason: unknown): void {
+  mirror.aborted ??= { reason };
+  // Frames can be read in the middle of a post, where no listener may run.
+  queueMicrotask(() => abortOnce(mirror));
+}
+
 export const signalNotices: SignalNotices = {
   abort(id, reason) {
     const mirror = mirrors.get(id);
     if (!mirror) return;
     mirrors.delete(id);
-    mirror.aborted = { reason };
-    // Frames can be read in the middle of a post, where no listener may run.
-    queueMicrotask(() => abortOnce(mirror));
+    abortMirror(mirror, reason);
   },
   forgetSignal: (id) => mirrors.delete(id),
 };

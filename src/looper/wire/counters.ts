@@ -29,4 +29,4 @@ export const COUNTER_CELLS = 80;
  * Counts the additions to the protocol. A worker can run an older copy of loopd than the thread
  * that started it, so an addition is used only towards a thread that is known to have it.
  */
-export const REVISION = 4;
+export const REVISION = 5;

@@ -1,8 +1,8 @@
 import { type Account, findAccount, ownAccount } from '../../os/accounts.js';
-import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import { resolvePath } from '../../settings/find-config.js';
 import type { JobSource, Parsed, Values } from '../../settings/kind.js';
 import type { ActionSource } from '../action-kind.js';
+import { killTimeoutKey } from '../kill-timeout.js';
 import { maxOutputKey } from '../output.js';
 import { secretsKey } from '../secret-mask.js';
 
@@ -31,7 +31,7 @@ export interface CommandConfig {
 }
 
 export function commandSchema(values: Values) {
-  const { z, text, textOrNumber, oneOrList, flag, duration } = values;
+  const { z, text, textOrNumber, oneOrList, flag } = values;
   return {
     run: z
       .union([text, z.array(textOrNumber.transform(String)).min(1)])
@@ -65,9 +65,7 @@ export function commandSchema(values: Values) {
     detach: flag
       .default(false)
       .describe('End the run with its first process, and leave what that started running.'),
-    killTimeout: duration
-      .default(DEFAULT_GRACE_MS)
-      .describe('The time between SIGTERM and SIGKILL. Default: 5s.'),
+    killTimeout: killTimeoutKey(values),
     maxOutput: maxOutputKey(values),
   };
 }

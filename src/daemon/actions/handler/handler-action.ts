@@ -1,8 +1,9 @@
 import type { Logger } from 'pino';
-import { messageOf } from '../../../base/errors.js';
+import { codeOf, messageOf } from '../../../base/errors.js';
 import { asText, cutResult } from '../../../base/text/result-text.js';
 import type { JobSettings } from '../../../engine/runs/job-settings.js';
 import type { Outcome } from '../../../engine/runs/run.js';
+import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import { Secrets } from '../secret-mask.js';
 import { HandlerLog } from './handler-log.js';
@@ -16,7 +17,12 @@ export interface HandlerConfig {
   readonly maxOutput: number;
   /** The names of variables in the daemon's environment. */
   readonly secrets?: readonly string[];
+  /** Absent if it is the default, as digests of the config are stored. */
+  readonly killTimeout?: number;
 }
+
+/** The codes of a signal's reasons, and of the error in which Node wraps one. */
+const ABORT_CODES: readonly unknown[] = ['TIMEOUT', 'CANCELLED', 'ABORT_ERR'];
 
 /**
  * Calls a method of one instance on a worker thread. When that thread has crashed, or has been
@@ -61,7 +67,11 @@ export class HandlerAction implements Action {
     this.#log.renew();
     for (;;) {
       const ending = await this.#current().perform(attempt);
-      const outcome = this.#outcomeOf(ending, attempt) ?? attempt.earlyEnd.outcome;
+      const early = attempt.earlyEnd.outcome;
+      if (ending.kind === 'threw' && !(early && ABORT_CODES.includes(codeOf(ending.error))))
+        attempt.newLog().error({ err: this.#forLog(ending.error) }, 'the handler threw');
+      // After an abort, nothing that the method returns or throws counts.
+      const outcome = early ?? this.#outcomeOf(ending);
       if (outcome) return outcome;
     }
   }
@@ -70,7 +80,7 @@ export class HandlerAction implements Action {
     await Promise.all([this.#formerThreads, this.#thread.close()]);
   }
 
-  #outcomeOf(ending: Ending, { newLog }: Attempt): Outcome | undefined {
+  #outcomeOf(ending: Ending): Outcome | undefined {
     switch (ending.kind) {
       case 'returned': {
         const { value } = ending;
@@ -78,7 +88,6 @@ export class HandlerAction implements Action {
         return { state: 'succeeded', result };
       }
       case 'threw': {
-        newLog().error({ err: this.#forLog(ending.error) }, 'the handler threw');
         const stack = (ending.error as Error | undefined)?.stack;
         const reason = this.#forHistory(messageOf(ending.error));
         return { state: 'failed', reason, output: stack && this.#forHistory(stack) };
@@ -114,7 +123,7 @@ export class HandlerAction implements Action {
   }
 
   #newThread(): HandlerThread {
-    const { module, export: name, method } = this.#config;
-    return new HandlerThread({ module, export: name }, method, this.#log);
+    const { module, export: name, method, killTimeout = DEFAULT_GRACE_MS } = this.#config;
+    return new HandlerThread({ module, export: name }, method, killTimeout, this.#log);
   }
 }

@@ -1,6 +1,7 @@
 import { now } from '../../../base/clock.js';
-import { codeOf, LoadError } from '../../../base/errors.js';
+import { CancelledError, codeOf, LoadError, TimeoutError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/text/units.js';
+import type { Outcome } from '../../../engine/runs/run.js';
 import { type PendingTimer, runAtDeadline } from '../../../engine/time/timers.js';
 import { type HandlerModule, WorkerLooper } from '../../../index.js';
 import type { Attempt } from '../../runs/action.js';
@@ -24,6 +25,8 @@ interface Turn {
   /** Absent while the class is loading. */
   call?: ReturnType<LoadedHandler['call']>;
   patience?: PendingTimer;
+  /** Runs from the abort of its signal. */
+  grace?: PendingTimer;
 }
 
 const LOADING_MS = 60_000;
@@ -38,6 +41,7 @@ export class HandlerThread {
   /** Once this is set, it takes no more attempts. It resolves when the thread is gone. */
   ending: Promise<void> | undefined;
   readonly #method: string;
+  readonly #graceMs: number;
   readonly #log: HandlerLog;
   readonly #looper: WorkerLooper;
   readonly #turns = new Set<Turn>();
@@ -46,7 +50,8 @@ export class HandlerThread {
   #lastAnswerAt: number | undefined;
   #wasEnded = false;
 
-  constructor(source: HandlerModule, method: string, log: HandlerLog) {
+  constructor(source: HandlerModule, method: string, graceMs: number, log: HandlerLog) {
+    this.#graceMs = graceMs;
     this.#method = method;
     this.#log = log;
     this.#looper = new WorkerLooper({
@@ -66,8 +71,7 @@ export class HandlerThread {
     return new Promise((resolve) => {
       const turn: Turn = { attempt, resolve };
       this.#turns.add(turn);
-      // The only way to end a method early is to end its thread.
-      attempt.earlyEnd.onAsked = () => this.#withdraw(turn) || this.#end();
+      attempt.earlyEnd.onAsked = () => this.#withdraw(turn) || this.#abort(turn);
       // By way of `loaded`, each attempt would outlive the young generation, and double the time of GC.
       if (this.#handler) return this.#send(turn, this.#handler);
       this.loaded.then(
@@ -147,10 +151,29 @@ export class HandlerThread {
     return true;
   }
 
+  /** Asks a method to stop. The only way to make it is to end its thread. */
+  #abort(turn: Turn): void {
+    const { earlyEnd } = turn.attempt;
+    if (turn.call?.abort(abortReason(earlyEnd.outcome))) {
+      earlyEnd.onForced = () => this.#end();
+      turn.grace = runAtDeadline(this.#graceMs, () => this.#endAfterGrace(turn));
+    } else this.#end();
+  }
+
+  #endAfterGrace({ attempt }: Turn): void {
+    if (this.ending) return;
+    this.#log.warn(
+      `run ${attempt.event.runId} did not stop within ${formatDuration(this.#graceMs)} of its ` +
+        "signal (killTimeout), so the handler's thread is ended",
+    );
+    this.#end();
+  }
+
   #finish(turn: Turn, ending: Ending): void {
     if (!this.#turns.delete(turn)) return;
     turn.patience?.cancel();
-    turn.attempt.earlyEnd.onAsked = undefined;
+    turn.grace?.cancel();
+    turn.attempt.earlyEnd.onAsked = turn.attempt.earlyEnd.onForced = undefined;
     turn.resolve(ending);
   }
 
@@ -174,4 +197,10 @@ export class HandlerThread {
     this.ending = this.#looper.close({ drain, timeout }).then(() => this.#log.flush());
     return this.ending;
   }
+}
+
+/** Only a timeout ends an attempt early as failed. */
+function abortReason(outcome: Outcome | undefined): Error {
+  const message = outcome?.reason ?? 'cancelled';
+  return outcome?.state === 'failed' ? new TimeoutError(message) : new CancelledError(message);
 }

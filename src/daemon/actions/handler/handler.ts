@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
+import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import { resolvePath } from '../../settings/find-config.js';
 import { defineAction } from '../action-kind.js';
+import { killTimeoutKey } from '../kill-timeout.js';
 import { maxOutputKey } from '../output.js';
 import { secretsKey } from '../secret-mask.js';
 import { HandlerAction, type HandlerConfig } from './handler-action.js';
@@ -13,12 +15,16 @@ export const handler = defineAction({
       .section({ module: values.text, export: values.text.optional(), method: values.text })
       .optional()
       .describe('A method of an EventHandler, run on a worker thread.'),
+    killTimeout: killTimeoutKey(values),
     maxOutput: maxOutputKey(values),
     secrets: secretsKey(values),
   }),
   spelling: { untrimmed: ['module'] },
   secretKeys: { written: ['secrets'] },
-  resolve({ handler, maxOutput, secrets }, { folder, report }): HandlerConfig | undefined {
+  resolve(
+    { handler, killTimeout, maxOutput, secrets },
+    { folder, report },
+  ): HandlerConfig | undefined {
     if (!handler) return undefined;
     const module = resolvePath(folder, handler.module);
     if (!existsSync(module))
@@ -34,6 +40,7 @@ export const handler = defineAction({
       method: handler.method,
       maxOutput,
       ...(secrets && { secrets }),
+      ...(killTimeout !== DEFAULT_GRACE_MS && { killTimeout }),
     };
   },
   describe: ({ module, method }) => `${module} ${method}`,
