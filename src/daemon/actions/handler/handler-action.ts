@@ -90,7 +90,9 @@ export class HandlerAction implements Action {
       case 'threw': {
         const stack = (ending.error as Error | undefined)?.stack;
         const reason = this.#forHistory(messageOf(ending.error));
-        return { state: 'failed', reason, output: stack && this.#forHistory(stack) };
+        // By its code, since the handler may have another copy of loopd.
+        const isPermanent = codeOf(ending.error) === 'PERMANENT';
+        return { state: 'failed', reason, output: stack && this.#forHistory(stack), isPermanent };
       }
       case 'cut short':
         return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
