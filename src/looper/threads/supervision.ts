@@ -1,15 +1,28 @@
 // What the daemon needs of the worker that runs a job's handler, and a program does not.
 
+import { fileURLToPath } from 'node:url';
 import { type HandlerRef, targetOf } from '../handler-ref.js';
 import { SharedHandlerState } from '../queue/shared-handler-state.js';
 import { toPayload } from '../target.js';
+import { Deadline } from '../time/deadline.js';
 import { OutgoingCall } from '../transport/outgoing-events.js';
 import { Frame, type OwnerNotices } from '../transport/protocol.js';
 import type { RemoteMailbox } from '../transport/remote-mailbox.js';
+import { LoadedCode } from './loaded-code.js';
 import type { OutputSink } from './worker-output.js';
+import type { WorkerThread } from './worker-thread.js';
 
 const FIRST_TO_TELL_STARTS = 4;
 const FIRST_TO_GIVE_SIGNALS = 5;
+const FIRST_TO_LIST_MODULES = 5;
+/** A thread that is blocked in a method does not answer. */
+const LISTING_MS = 1000;
+
+/** Where a spawned handler comes from, and the thread that it is on now. @internal */
+export interface Placement {
+  readonly url: string;
+  thread(): WorkerThread;
+}
 
 /** Hears what would be printed, or go untold. @internal */
 export interface Supervisor {
@@ -33,8 +46,11 @@ export interface SupervisedCall {
 /** A handler that this thread has spawned. @internal */
 export class SupervisedHandler {
   readonly #mailbox: RemoteMailbox;
+  readonly #placement: Placement;
+  readonly #codes = new WeakMap<WorkerThread, LoadedCode>();
 
-  constructor(ref: HandlerRef) {
+  constructor(ref: HandlerRef, placement: Placement) {
+    this.#placement = placement;
     this.#mailbox = targetOf(ref) as RemoteMailbox;
   }
 
@@ -52,6 +68,36 @@ export class SupervisedHandler {
     const { board, methods } = this.#mailbox.address;
     const state = new SharedHandlerState(board);
     return methods.filter((_, i) => state.shows(i + 1, true));
+  }
+
+  /**
+   * The code that the handler's present thread has loaded. Each call gives the same object for one
+   * thread, and adds what has been imported since, which takes that thread some tens of milliseconds.
+   * If the thread is blocked, the files are added when it answers. Of one that has ended, or runs an
+   * older copy of loopd, no more is learnt than the handler's own module. Never rejects.
+   */
+  async loadedCode(): Promise<LoadedCode> {
+    const [{ url }, thread] = [this.#placement, this.#placement.thread()];
+    const path = url.startsWith('file:') ? fileURLToPath(url) : undefined;
+    const code = this.#codes.get(thread) ?? new LoadedCode(path, thread.launchedAt);
+    this.#codes.set(thread, code);
+    if ((this.#mailbox.address.revision ?? 0) >= FIRST_TO_LIST_MODULES) {
+      await new Promise<void>((resolve) => {
+        const patience = new Deadline(LISTING_MS, resolve);
+        void thread.link.outbox
+          .ask({ subject: undefined, role: 'background' }, 'listModules')
+          .then(
+            (paths) => void code.add(paths),
+            () => {},
+          )
+          .then(() => {
+            patience.cancel();
+            resolve();
+          });
+      });
+    }
+    await code.add([]);
+    return code;
   }
 
   /**

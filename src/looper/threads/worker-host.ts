@@ -11,6 +11,7 @@ import { Link } from '../transport/link.js';
 import { type Address, PROTOCOL_VERSION, type SpawnRequest } from '../transport/protocol.js';
 import { FileWrites } from './file-writes.js';
 import { setup, type WorkerSetup } from './launch.js';
+import { listModules } from './list-modules.js';
 import { loadClass, loading } from './load-class.js';
 import { isNode } from './toolchain.js';
 import { sendOutput } from './worker-output.js';
@@ -52,6 +53,7 @@ class WorkerHost {
     this.#link = new Link(setup.owner, setup.end);
     this.#link.commands.spawn = (request) => this.#spawn(request);
     this.#link.commands.shutDown = (drain) => this.#shutDown(drain);
+    this.#link.commands.listModules = listModules;
     setup.end.port.ref();
 
     const { outbox } = this.#link;

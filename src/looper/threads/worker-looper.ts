@@ -6,7 +6,7 @@ import { type HandlerRef, targetOf } from '../handler-ref.js';
 import { DEFAULT_CAPACITY } from '../queue/dispatcher.js';
 import { busyShare, type LooperStats } from '../runtime/activity.js';
 import { DEFAULT_CAPACITY_BYTES, runtime } from '../runtime/thread-runtime.js';
-import { type CloseOptions, readCloseOptions } from '../target.js';
+import { type CloseOptions, readCloseOptions, type Target } from '../target.js';
 import { Deadline } from '../time/deadline.js';
 import { Link } from '../transport/link.js';
 import type { Capacity } from '../transport/protocol.js';
@@ -23,7 +23,7 @@ import {
 import { checkNotRecursive } from './launch.js';
 import { type RestartOptions, RestartPolicy } from './restart-policy.js';
 import { SpawnedHandlers } from './spawned-handlers.js';
-import { SupervisedHandler } from './supervision.js';
+import { type Placement, SupervisedHandler } from './supervision.js';
 import { checkWorkerSettings, type WorkerSettings } from './worker-settings.js';
 import { WorkerThread } from './worker-thread.js';
 
@@ -58,6 +58,8 @@ export type UnknownMethods = Record<string, (...args: unknown[]) => unknown>;
 // The shared counters are 32 bits wide.
 const MAX_EVENTS = 2 ** 30;
 const MAX_BYTES = 2 ** 32;
+
+const placements = new WeakMap<Target, Placement>();
 
 /**
  * A worker thread for any number of handlers. It starts with the first `spawn`.
@@ -127,9 +129,9 @@ export class WorkerLooper implements AsyncDisposable {
     return looper;
   }
 
-  /** @internal */
+  /** @param ref What `spawn` has returned on this thread. @internal */
   static supervise(ref: HandlerRef): SupervisedHandler {
-    return new SupervisedHandler(ref);
+    return new SupervisedHandler(ref, placements.get(targetOf(ref)) as Placement);
   }
 
   /** Constructs the handler on this looper's thread, with a copy of `args`. */
@@ -193,14 +195,16 @@ export class WorkerLooper implements AsyncDisposable {
     const order = { id: ++this.#lastId, location, args };
     runtime.hold(); // A worker that is loading a module has no work to report.
     try {
-      const adopt = (mailbox: RemoteMailbox) => this.#adopt(mailbox, hosted ? undefined : source);
+      const adopt = (mailbox: RemoteMailbox) =>
+        this.#adopt(mailbox, hosted ? undefined : source, location.url);
       return (await this.#handlers.spawn(link, order, spare, adopt)) as HandlerRef<T>;
     } finally {
       runtime.release();
     }
   }
 
-  #adopt(mailbox: RemoteMailbox, source: HandlerSource | undefined): void {
+  #adopt(mailbox: RemoteMailbox, source: HandlerSource | undefined, url: string): void {
+    placements.set(mailbox, { url, thread: () => this.#thread as WorkerThread });
     if (typeof source === 'function') mailbox.prototype = source.prototype;
     if (this.#closing) mailbox.markClosed(true);
     mailbox.replaceThread = (cause) => this.#replaceThread(cause);

@@ -17,6 +17,8 @@ export class WorkerThread {
   readonly memory = new SharedArrayBuffer(ACTIVITY_BYTES);
   readonly activity = new Activity(this.memory);
   startedAt = 0;
+  /** By the system's wall clock, to compare with the times of files. */
+  launchedAt = Infinity;
   /** How many events that were posted on it a close has dropped. Only a supervisor is told. */
   dropped = 0;
   readonly #launch: Launch;
@@ -62,6 +64,7 @@ export class WorkerThread {
 
   start(): void {
     this.startedAt = timeline.now();
+    this.launchedAt = Date.now();
     let thrown: unknown;
     try {
       this.#worker = launchWorker(this.#launch, this.#settings);

@@ -288,11 +288,9 @@ export class Link implements PolledLink {
   #runCommand(id: number, [name, ...args]: [keyof Commands, ...unknown[]]): void {
     try {
       const result = (this.commands[name] as (...args: unknown[]) => unknown)(...args);
-      if (!isThenable(result)) return;
-      result.then(
-        (value) => id !== 0 && this.#inbox.answer(RESULT, id, value),
-        (error) => this.#refuseCommand(id, error),
-      );
+      const answer = (value: unknown) => id !== 0 && this.#inbox.answer(RESULT, id, value);
+      if (isThenable(result)) result.then(answer, (error) => this.#refuseCommand(id, error));
+      else answer(result);
     } catch (error) {
       this.#refuseCommand(id, error);
     }

@@ -94,6 +94,8 @@ export interface LinkCommands {
 export interface HostCommands {
   spawn(order: SpawnRequest): Promise<Address>;
   shutDown(drain: boolean): void;
+  /** The paths of the modules that the thread has loaded. From revision 5. */
+  listModules(): string[];
 }
 
 export type Commands = LinkCommands & HostCommands;
