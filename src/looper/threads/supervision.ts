@@ -5,12 +5,12 @@ import { type HandlerRef, targetOf } from '../handler-ref.js';
 import { SharedHandlerState } from '../queue/shared-handler-state.js';
 import { toPayload } from '../target.js';
 import { Deadline } from '../time/deadline.js';
+import type { Link } from '../transport/link.js';
 import { OutgoingCall } from '../transport/outgoing-events.js';
 import { Frame, type OwnerNotices } from '../transport/protocol.js';
 import type { RemoteMailbox } from '../transport/remote-mailbox.js';
 import { LoadedCode } from './loaded-code.js';
 import type { OutputSink } from './worker-output.js';
-import type { WorkerThread } from './worker-thread.js';
 
 const FIRST_TO_TELL_STARTS = 4;
 const FIRST_TO_GIVE_SIGNALS = 5;
@@ -21,7 +21,7 @@ const LISTING_MS = 1000;
 /** Where a spawned handler comes from, and the thread that it is on now. @internal */
 export interface Placement {
   readonly url: string;
-  thread(): WorkerThread;
+  thread(): { readonly link: Link; readonly launchedAt: number };
 }
 
 /** Hears what would be printed, or go untold. @internal */
@@ -47,7 +47,7 @@ export interface SupervisedCall {
 export class SupervisedHandler {
   readonly #mailbox: RemoteMailbox;
   readonly #placement: Placement;
-  readonly #codes = new WeakMap<WorkerThread, LoadedCode>();
+  readonly #codes = new WeakMap<object, LoadedCode>();
 
   constructor(ref: HandlerRef, placement: Placement) {
     this.#placement = placement;
