@@ -58,6 +58,11 @@ export class ConfigDocument {
     return dirname((this.#defaults.supplies(job, key) ? this.#main : this.#fileOf(job)).file);
   }
 
+  /** Whether the job's value for this key comes from `defaults`. */
+  isDefault(job: string, key: string): boolean {
+    return this.#defaults.supplies(job, key);
+  }
+
   problemAt(path: KeyPath, message: string): ConfigProblem {
     const origin = this.#originOf(path);
     return origin.file.problemAt(origin.path, message);

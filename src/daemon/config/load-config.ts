@@ -10,7 +10,7 @@ import { ConfigDocument } from './document.js';
 import { explainIssues } from './explain-issues.js';
 import { type Fields, fieldsOf } from './fields.js';
 import { jobSchema, type ParsedJob } from './job-schema.js';
-import { configDigest } from './queue/config-digest.js';
+import { configDigest, jobsToDigest } from './queue/config-digest.js';
 import { resolveQueue } from './queue/resolve-queue.js';
 import { resolveJob } from './resolve-job.js';
 import { configSchema, type ParsedConfig } from './schema.js';
@@ -69,7 +69,7 @@ export function loadConfig(file: string): Config {
     maxQueued,
     shutdownTimeout,
     queue,
-    digest: configDigest([given.jobs, history]),
+    digest: configDigest([jobsToDigest(given.jobs, document), history]),
     jobs,
     warnings,
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
