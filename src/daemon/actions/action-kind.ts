@@ -5,7 +5,7 @@ import type { LeftoverRule } from '../runs/leftovers.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { FileNeed } from './missing-file.js';
 
-/** A job's action, as plain data. A reload keeps an action whose config is the same. */
+/** A job's action, as plain data. A reload keeps an action whose config and code are the same. */
 export interface ActionConfig {
   readonly kind: string;
   /** The names of variables whose values are secret. */

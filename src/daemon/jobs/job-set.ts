@@ -68,7 +68,9 @@ export class JobSet {
       await job.retire();
       this.#engine.executor.performers.install(job.name, undefined);
     }
-    const names = plan.jobs.filter(({ differs }) => differs).map(({ job }) => job.name);
+    const names = plan.jobs
+      .filter(({ differs, action }) => differs || action)
+      .map(({ job }) => job.name);
     return {
       added: names.filter((name) => !before.has(name)),
       changed: names.filter((name) => before.has(name)),
@@ -95,9 +97,14 @@ export class JobSet {
     const closing = outgoing.map((trigger) => trigger.close());
     this.#jobs = new Map(jobs.map(({ job }) => [job.name, job]));
     for (const { job, triggers } of jobs) job.triggers = triggers;
-    for (const { job, config, action } of differing) {
-      if (action) performers.install(job.name, performerOf(action, logger, engine.attempts));
-      job.configure(config);
+    for (const { job, config, action, differs } of jobs) {
+      if (action) {
+        job.action = action;
+        performers.install(job.name, performerOf(action, logger, engine.attempts));
+      }
+      if (differs) job.configure(config);
+      // New code alone leaves the job's guards and queues as they are.
+      else if (action) performers.configure(config);
     }
     engine.configure(settings);
     beforeServing();

@@ -9,6 +9,7 @@ import { PersistentWrites } from '../../engine/store/persistent-writes.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { Guards, type Readings } from '../policies/guards.js';
+import type { Action } from '../runs/action.js';
 import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
 import { Gathering } from './gathering.js';
@@ -25,6 +26,8 @@ export class Job implements TriggerJob {
   readonly parts: JobParts;
   config: JobConfig;
   origin = '';
+  /** The one that its next run gets. */
+  action: Action | undefined;
   /** By their config, as JSON. */
   triggers: ReadonlyMap<string, Trigger> = new Map();
   readonly #database: Database;

@@ -22,7 +22,7 @@ export interface PlannedJob {
   readonly config: JobConfig;
   /** It is new, or its config is another. */
   readonly differs: boolean;
-  /** Present if its action is another. */
+  /** Present if its action has another config, or other code. */
   action?: Action;
   /** All that it will have, by their config as JSON. */
   readonly triggers: Map<string, Trigger>;
@@ -63,7 +63,8 @@ export async function planReload(
 
   async function loadAction(planned: PlannedJob): Promise<void> {
     const { name, action: config } = planned.config;
-    if (isDeepStrictEqual(config, current.get(name)?.config.action)) return;
+    const old = current.get(name);
+    if (isDeepStrictEqual(config, old?.config.action) && !old?.action?.hasChanged?.()) return;
     const action = await actionKindOf(config)
       .load(config, log.logger.child({ job: name }))
       .catch(KeyError.at(['jobs', name, config.kind]));
@@ -87,6 +88,7 @@ export async function planReload(
   }
 
   try {
+    await Promise.all(jobs.map(({ job }) => job.action?.survey?.()));
     for (const planned of jobs) await loadAction(planned);
     const preparing = jobs.flatMap(({ job, triggers }) =>
       [...(wanted.get(job.name) ?? [])].map(async ([key, config]) => {

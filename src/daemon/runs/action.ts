@@ -28,4 +28,8 @@ export interface Attempt extends Pick<EngineAttempt, 'earlyEnd' | 'timeout' | 's
 /** A performer that takes the daemon's kind of attempt. */
 export interface Action extends Omit<Performer, 'perform'> {
   perform(attempt: Attempt): Promise<Outcome>;
+  /** A reload awaits this before it asks `hasChanged`, so that it can find out what it has loaded. */
+  survey?(): Promise<void>;
+  /** Whether its code on disk is no longer what it runs. If so, a reload loads the action again. */
+  hasChanged?(): boolean;
 }

@@ -33,6 +33,8 @@ export class HandlerAction implements Action {
   readonly #config: HandlerConfig;
   readonly #secrets: Secrets;
   readonly #log: HandlerLog;
+  /** Its code is the version that the last reload, or the start, put to work. */
+  readonly #first: HandlerThread;
   #thread: HandlerThread;
   /** Resolves when the threads before the present one are gone. */
   #formerThreads: Promise<unknown> = Promise.resolve();
@@ -42,7 +44,7 @@ export class HandlerAction implements Action {
     this.#config = config;
     this.#secrets = new Secrets(config.secrets, process.env);
     this.#log = new HandlerLog(log, config.maxOutput, this.#secrets);
-    this.#thread = this.#newThread();
+    this.#first = this.#thread = this.#newThread();
   }
 
   /** Rejects unless the class loads and has the method. */
@@ -74,6 +76,14 @@ export class HandlerAction implements Action {
       const outcome = early ?? this.#outcomeOf(ending);
       if (outcome) return outcome;
     }
+  }
+
+  async survey(): Promise<void> {
+    await Promise.all(this.#threads.map((thread) => thread.survey()));
+  }
+
+  hasChanged(): boolean {
+    return this.#threads.some(({ code }) => code?.hasChanged());
   }
 
   async close(): Promise<void> {
@@ -120,8 +130,23 @@ export class HandlerAction implements Action {
     if (ending) {
       this.#formerThreads = this.#formerThreads.then(() => ending);
       this.#thread = this.#newThread();
+      const warn = () => this.#warnIfChanged();
+      void this.#thread.loaded.then(warn, warn);
     }
     return this.#thread;
+  }
+
+  get #threads(): HandlerThread[] {
+    return [...new Set([this.#first, this.#thread])];
+  }
+
+  async #warnIfChanged(): Promise<void> {
+    await this.#first.survey();
+    if (!this.#first.code?.hasChanged()) return;
+    this.#log.warn(
+      "the handler's code has changed on disk, and its new thread has read the new code, so two " +
+        'versions may be running. "loopd reload" brings all to one version',
+    );
   }
 
   #newThread(): HandlerThread {

@@ -8,6 +8,7 @@ import type { Attempt } from '../../runs/action.js';
 import type { HandlerLog } from './handler-log.js';
 
 export type LoadedHandler = ReturnType<typeof WorkerLooper.supervise>;
+export type LoadedCode = Awaited<ReturnType<LoadedHandler['loadedCode']>>;
 
 /** What became of an attempt on one thread. */
 export type Ending =
@@ -40,6 +41,8 @@ export class HandlerThread {
   readonly loaded: Promise<LoadedHandler>;
   /** Once this is set, it takes no more attempts. It resolves when the thread is gone. */
   ending: Promise<void> | undefined;
+  /** Absent until the first survey has ended. */
+  code: LoadedCode | undefined;
   readonly #method: string;
   readonly #graceMs: number;
   readonly #log: HandlerLog;
@@ -49,6 +52,7 @@ export class HandlerThread {
   #timedMethods: readonly string[] = [];
   #lastAnswerAt: number | undefined;
   #wasEnded = false;
+  #isSurveyed = false;
 
   constructor(source: HandlerModule, method: string, graceMs: number, log: HandlerLog) {
     this.#graceMs = graceMs;
@@ -81,6 +85,13 @@ export class HandlerThread {
     });
   }
 
+  /** Brings `code` up to date with what the thread has imported. Never rejects. */
+  async survey(): Promise<void> {
+    if (!this.#handler) return;
+    this.#isSurveyed = true;
+    this.code = await this.#handler.loadedCode();
+  }
+
   /** Lets the events that are due run first. */
   close(): Promise<void> {
     return this.ending ?? (this.#handler ? this.#close(true, CLOSING_MS) : this.#close(false, 0));
@@ -96,6 +107,8 @@ export class HandlerThread {
       const ref = await Promise.race([this.#looper.spawn(source), tooLate]);
       ref.hasEvents(this.#method); // Throws if there is no such method.
       this.#handler = WorkerLooper.supervise(ref);
+      // A survey occupies the thread for a moment, so a run that is waiting goes first.
+      if (this.#turns.size === 0) void this.survey();
       return this.#handler;
     } finally {
       limit?.cancel();
@@ -113,6 +126,7 @@ export class HandlerThread {
     const answer = (ending: Ending) => {
       this.#lastAnswerAt = now();
       this.#finish(turn, ending);
+      if (!this.#isSurveyed) void this.survey();
     };
     turn.call.result.then(
       (value) => answer({ kind: 'returned', value }),
