@@ -244,7 +244,7 @@ describe('handler', () => {
 
   test('keeps its state, and its failures touch no other job', async () => {
     const site = await running(
-      { a: { handler, timeout: '2s' }, b: { handler } },
+      { a: { handler, timeout: '2s', killTimeout: '50ms' }, b: { handler } },
       { files: { 'counter.js': COUNTER } },
     );
     const outcome = async (job, payload) => {

@@ -26,7 +26,7 @@ const SCRIPTED = `import { appendFileSync, existsSync } from 'node:fs';
 const handler = { module: './scripted.js', method: 'run' };
 
 function siteWith(job, files = { 'scripted.js': SCRIPTED }) {
-  const site = new Site({ jobs: { a: { handler, ...job } } }, files);
+  const site = new Site({ jobs: { a: { handler, killTimeout: '50ms', ...job } } }, files);
   for (const name of ['pino', 'tsx'])
     symlinkSync(join(root, 'node_modules', name), site.at(`node_modules/${name}`));
   return site;
@@ -180,7 +180,7 @@ test('to cancel a run that waits leaves the running one alone', async () => {
 test('a concurrency above that of the class is warned of, at a reload too', async () => {
   const site = await start({ concurrency: 2 }, { AT_ONCE: '2' });
   expect(logged(site, WARN)).toEqual([]);
-  site.configure({ jobs: { a: { handler, concurrency: 4 } } });
+  site.configure({ jobs: { a: { handler, killTimeout: '50ms', concurrency: 4 } } });
   await site.client.reload();
   await expect
     .poll(() => logged(site, WARN))
