@@ -23,7 +23,7 @@ try {
   process.exit(1); // The compiler has printed why.
 }
 
-const modules = ['fd', 'net', 'posix', 'fs', 'daemon', 'testing'];
+const modules = ['fd', 'net', 'posix', 'fs', 'daemon', 'durable', 'testing'];
 /** The path of each entry point under build/ and dist/types/, by its name in dist/. */
 const entries = {
   index: 'index.js',

@@ -10,6 +10,8 @@ const LAYERS = {
     ['cli'],
     ['ui'],
     ['daemon'],
+    ['durable'],
+    ['control'],
     ['engine'],
     ['*', 'fd', 'net', 'posix', 'fs', 'testing'],
     ['events'],
@@ -18,7 +20,7 @@ const LAYERS = {
   ],
   'src/daemon': [
     ['*'],
-    ['control', 'import'],
+    ['client', 'import'],
     ['status', 'config'],
     ['alerts'],
     ['jobs'],
@@ -27,6 +29,8 @@ const LAYERS = {
     ['state', 'log'],
     ['os', 'settings'],
   ],
+  'src/durable': [['*'], ['looper'], ['mail', 'running'], ['handler'], ['values']],
+  'src/control': [['*'], ['socket', 'reports'], ['protocol']],
   'src/engine': [['*'], ['redis'], ['local'], ['runs'], ['store'], ['time']],
   'src/ui': [['server', 'page'], ['api.ts']],
   'src/ui/page': [['main.ts'], ['app.ts'], ['views'], ['parts'], ['data']],
@@ -50,7 +54,11 @@ const MAX_LOOSE_FILES = { 'src/daemon': 5, 'src/looper': 6 };
 const OTHER_CLOCK =
   /\b(Date\.now|performance\.now|setTimeout|setInterval|AbortSignal\.timeout)\b|new Date\(\)/;
 /** These run in a client's process, where a virtual clock would leave them waiting. */
-const CLIENT_FILES = ['src/daemon/client/client.ts', 'src/daemon/log/read-log.ts'];
+const CLIENT_FILES = [
+  'src/daemon/client/client.ts',
+  'src/daemon/log/read-log.ts',
+  'src/durable/looper/real-time.ts',
+];
 
 /** Takes the text of each source file by its path, and returns what breaks a rule. */
 export function findBreaches(sources) {
@@ -116,7 +124,8 @@ function checkLooseFiles(files) {
 }
 
 function checkClock([file, text]) {
-  if (!/^src\/(daemon|engine)\//.test(file) || CLIENT_FILES.includes(file)) return [];
+  if (!/^src\/(daemon|durable|control|engine)\//.test(file) || CLIENT_FILES.includes(file))
+    return [];
   const [used] = OTHER_CLOCK.exec(text) ?? [];
   return used ? `${file} uses ${used}. Use base/clock.ts or engine/time/timers.ts` : [];
 }

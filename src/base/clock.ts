@@ -77,7 +77,11 @@ export class SystemClock implements Clock {
  * The clock that all of loopd on this thread goes by. Only the timeline may replace it, since it has
  * to set its wake-up call on the new one.
  */
-export const threadClock: { current: Clock } = { current: new SystemClock() };
+export const threadClock: {
+  current: Clock;
+  /** Each says whether it has work in hand that takes no time, for which a virtual clock waits. */
+  readonly workers: Set<() => boolean>;
+} = { current: new SystemClock(), workers: new Set() };
 
 /** Monotonic milliseconds on this thread's clock. */
 export function now(): number {

@@ -1,5 +1,6 @@
 /** What every subcommand is given. */
 export interface CommonOptions {
   readonly config?: string | undefined;
+  readonly stateDir?: string | undefined;
   readonly json?: boolean | undefined;
 }

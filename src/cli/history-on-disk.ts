@@ -11,11 +11,15 @@ import { temporaryPlaces } from '../base/files/scratch-folder.js';
 import { didYouMean } from '../base/text/did-you-mean.js';
 import type { HistoryQuery } from '../control/protocol/protocol.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
+import type { Whereabouts } from '../daemon/client/find-daemon.js';
 import { peekPaths } from '../daemon/config/peek.js';
 import { followRunningLink } from '../daemon/state/state-folder.js';
+import { decodeValue } from '../durable/values/stored-values.js';
+import { checkKey } from '../engine/runs/key-checks.js';
 import { MAX_LISTED } from '../engine/runs/listing.js';
 import { RUN_STATES } from '../engine/runs/run.js';
 import type { StoredHistory, StoredQuery } from '../engine/runs/stored-history.js';
+import type { StoredKey } from '../engine/runs/stored-key.js';
 import { withPrivateView } from '../engine/store/private-view.js';
 import { statePaths } from '../engine/store/state-paths.js';
 import { checkStateFolder } from '../engine/store/stored-format.js';
@@ -32,26 +36,52 @@ const FLEET_GAP =
 
 /** Resolves with nothing if a daemon has been at the store meanwhile. */
 export async function historyOnDisk(
-  configFile: string,
+  where: Whereabouts,
   asked: HistoryQuery & { readonly run: string | undefined },
 ): Promise<HistoryOnDisk | undefined> {
-  const query = asked.run !== undefined ? { run: asked.run } : listingQuery(asked);
-  const { stateDir, hasRedis } = findState(configFile);
-  const before = stampOf(stateDir);
-  const [outcome] = await Promise.allSettled([readFolder(configFile, stateDir, query)]);
-  if (stampOf(stateDir) !== before) return undefined;
-  if (outcome.status === 'rejected') throw outcome.reason;
-
-  const { found, jobNames } = outcome.value;
+  const read = await readUnchanged(
+    where,
+    asked.run !== undefined ? { run: asked.run } : listingQuery(asked),
+  );
+  if (!read) return undefined;
+  const { found, stateDir, hasRedis } = read;
   const gap = hasRedis ? FLEET_GAP : undefined;
   if (!found)
     throw new LoopdError(
       'NOT_FOUND',
       `There is no run "${asked.run}" in ${stateDir}${gap ? `. ${gap}` : ''}`,
     );
+  return { found: found as HistoryOnDisk['found'], stateDir, gap };
+}
+
+export async function keyOnDisk(
+  where: Whereabouts,
+  asked: { job: string; key: string; limit: number },
+) {
+  const [job, key, limit] = [
+    asked.job.normalize(),
+    checkKey(asked.key),
+    Math.min(asked.limit, MAX_LISTED),
+  ];
+  const read = await readUnchanged(where, { job, key, limit });
+  if (!read) return undefined;
+  const stored = read.found as StoredKey;
+  const state = stored.state && decodeValue(stored.state);
+  return { found: { job, key, ...stored, state }, stateDir: read.stateDir };
+}
+
+async function readUnchanged(where: Whereabouts, query: StoredQuery) {
+  const configFile = 'config' in where ? where.config : undefined;
+  const { stateDir, hasRedis } =
+    'config' in where ? findState(where.config) : { ...where, hasRedis: false };
+  const before = stampOf(stateDir);
+  const [outcome] = await Promise.allSettled([readFolder(configFile, stateDir, query)]);
+  if (stampOf(stateDir) !== before) return undefined;
+  if (outcome.status === 'rejected') throw outcome.reason;
+  const { found, jobNames } = outcome.value;
   if ('job' in query && query.job !== undefined && !jobNames.includes(query.job))
     await checkJobExists(configFile, query.job, jobNames);
-  return { found, stateDir, gap };
+  return { found, stateDir, hasRedis };
 }
 
 function listingQuery({ job, state, limit = 20 }: HistoryQuery): StoredQuery {
@@ -86,7 +116,7 @@ function stampOf(stateDir: string): string {
 }
 
 async function readFolder(
-  configFile: string,
+  configFile: string | undefined,
   stateDir: string,
   query: StoredQuery,
 ): Promise<StoredHistory> {
@@ -95,7 +125,7 @@ async function readFolder(
   if (!existsSync(store))
     throw new LoopdError(
       'NOT_RUNNING',
-      `No daemon is running for ${configFile}, and none has stored a run in ${stateDir}`,
+      `No daemon is running${configFile ? ` for ${configFile}` : ''}, and none has stored a run in ${stateDir}`,
     );
   const cli = fileURLToPath(new URL('cli.js', import.meta.url));
   const read = (view: string) =>
@@ -113,12 +143,12 @@ async function readFolder(
 
 /** A job that has never run has an empty history, and a misspelt one must not seem to. */
 export async function checkJobExists(
-  configFile: string,
+  configFile: string | undefined,
   job: string,
   stored: readonly string[],
 ): Promise<void> {
   const { jobNamesIn } = await import('../daemon/config/job-names.js');
-  const names = [...jobNamesIn(configFile), ...stored];
+  const names = [...(configFile ? jobNamesIn(configFile) : []), ...stored];
   if (!names.includes(job))
     throw new LoopdError('NOT_FOUND', `There is no job "${job}".${didYouMean(job, names)}`);
 }

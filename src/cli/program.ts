@@ -5,6 +5,8 @@ const require = createRequire(import.meta.url);
 // Required, since importing CommonJS has Node scan it for names first.
 const { Command, Option, Argument } = require('commander') as typeof commander;
 
+const NEED_A_CONFIG = ['init', 'check', 'run', 'start', 'restart', 'import'];
+
 /** Each subcommand's code is loaded only to run it, so that a quick one stays quick. */
 export function createProgram(): commander.Command {
   const configOption = () =>
@@ -12,12 +14,18 @@ export function createProgram(): commander.Command {
       '-c, --config <file>',
       'the config file (default: LOOPD_CONFIG, or the first loopd.yaml found)',
     );
+  const stateDirOption = () =>
+    new Option(
+      '--state-dir <dir>',
+      'in place of a config: the state folder of a daemon, or of a DurableLooper',
+    );
   const program = new Command('loopd')
     .description(
       'Runs a command or a handler when a file lands, a time comes, or a signal or message arrives.',
     )
     .version(require('../package.json').version)
     .addOption(configOption())
+    .addOption(stateDirOption())
     .enablePositionalOptions()
     .exitOverride();
 
@@ -26,8 +34,12 @@ export function createProgram(): commander.Command {
       .command(usage, { hidden })
       .description(description)
       .addOption(configOption());
+    const needsConfig = NEED_A_CONFIG.includes(command.name());
+    if (!needsConfig) command.addOption(stateDirOption());
     if (reports) command.option('--json', 'print JSON');
     return command.action(async () => {
+      if (needsConfig && program.opts().stateDir !== undefined)
+        command.error(`error: ${command.name()} does not take --state-dir`);
       const { default: run } = await import(`./commands/${command.name()}.js`);
       await run({ ...program.opts(), ...command.opts() }, ...command.processedArgs);
     });
@@ -60,11 +72,17 @@ export function createProgram(): commander.Command {
       new Option('--delay <duration>', 'not before this long, such as 10m').conflicts('at'),
     )
     .option('--at <date>', 'not before this date, such as "2030-12-31 18:00"')
+    .option('--key <key>', "the run's key, in place of the one that the job would give it")
+    .option('--id <id>', 'make no second run if a post with this id has come in the last 30 days')
     .option('--wait', 'wait for the run, and exit as it did');
   add('history [job]', 'list runs, the latest first')
     .option('-n, --limit <count>', 'how many', '20')
     .option('--state <state>', 'only runs that are failed, skipped, queued…')
     .option('--run <id>', 'show one run in full, with the end of its output');
+  add(
+    'inspect <name> <key>',
+    "show a key's waiting runs and, of a durable handler, its state",
+  ).option('-n, --limit <count>', 'how many runs', '20');
   add('logs [job]', 'print the log, with what jobs have printed')
     .option('-f, --follow', 'keep printing')
     .option('-n, --lines <count>', 'how many lines to start with', '100')

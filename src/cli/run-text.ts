@@ -41,5 +41,5 @@ export function shorten(text: string, most: number): string {
 
 /** Writes the paths under the config's folder as the config would. */
 export function nearConfig(text: string, configFile: string): string {
-  return text.replace(` ${dirname(configFile)}${sep}`, ' ./');
+  return !configFile ? text : text.replace(` ${dirname(configFile)}${sep}`, ' ./');
 }

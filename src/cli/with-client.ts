@@ -5,10 +5,10 @@ import { stateCell } from './run-text.js';
 import { print, printJson } from './terminal.js';
 
 export async function withClient<T>(
-  { config }: CommonOptions,
+  { config, stateDir }: CommonOptions,
   use: (client: Client) => Promise<T>,
 ): Promise<T> {
-  const client = await Client.connect({ config });
+  const client = await Client.connect({ config, stateDir });
   try {
     return await use(client);
   } finally {

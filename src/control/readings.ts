@@ -1,10 +1,8 @@
 import { checkCount, checkDate, invalid } from '../base/argument-checks.js';
 import { wallNow } from '../base/clock.js';
 import { codeOf, LoopdError } from '../base/errors.js';
-import type { JobSet } from '../daemon/jobs/job-set.js';
-import { ownSupervisor } from '../daemon/os/supervisor.js';
-import { maskedConfig } from '../daemon/status/masked-config.js';
 import type { Engine } from '../engine/engine.js';
+import { checkKey } from '../engine/runs/key-checks.js';
 import { MAX_LISTED } from '../engine/runs/listing.js';
 import { RUN_STATES } from '../engine/runs/run.js';
 import { type Handlers, text } from './handlers.js';
@@ -12,20 +10,21 @@ import type { SubscriptionStart } from './protocol/notices.js';
 import type { DaemonStatus } from './protocol/protocol.js';
 import { outlineOf } from './reports/outlines.js';
 import type { Reports } from './reports/reports.js';
+import { getJob, type ServedJobs } from './reports/served-jobs.js';
 import { GONE } from './run-waits.js';
 import type { Caller, Reading } from './socket/caller.js';
 import type { Subscribers } from './subscribers.js';
 
 export interface Readable {
   readonly engine: Engine;
-  readonly jobs: JobSet;
+  readonly jobs: ServedJobs;
   readonly reports: Reports;
   readonly subscribers: Subscribers;
   readonly about: Pick<SubscriptionStart, 'logFile' | 'hasFleet'>;
   status(): Promise<DaemonStatus>;
 }
 
-type ReadingName = 'status' | 'show' | 'history' | 'job' | 'outline' | 'subscribe';
+type ReadingName = 'status' | 'show' | 'history' | 'job' | 'inspect' | 'outline' | 'subscribe';
 
 const MAX_OUTLINED_JOBS = 100;
 const MAX_OUTLINED_RUNS = 500;
@@ -34,7 +33,6 @@ const LONGEST_ID = 100;
 /** Checks and answers the requests that change nothing. */
 export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   const { engine, jobs, reports, subscribers } = daemon;
-  const supervisor = ownSupervisor();
   const subscribed = new WeakSet<Caller>();
 
   /** Unlike a change, a reading is not made for a client that has gone. */
@@ -44,9 +42,8 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   /** It may be that of a job which has left the config. */
   const jobName = (given: unknown) => {
     const name = text('the job', given);
-    return (
-      jobs.find(name)?.name ?? (reports.jobNames().includes(name) ? name : jobs.get(name).name)
-    );
+    const isFormer = !jobs.find(name) && reports.jobNames().includes(name);
+    return isFormer ? name : getJob(jobs, name).settings.name;
   };
 
   /** A run that is not known has no job to hear about. */
@@ -57,8 +54,7 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
     );
 
   return {
-    status: (_, caller) =>
-      read(caller, 'status', async () => ({ ...(await daemon.status()), supervisor })),
+    status: (_, caller) => read(caller, 'status', daemon.status),
     show: ({ run }, caller) => read(caller, 'run', async () => engine.find(text('the run', run))),
     async history({ job, state, limit = 20, before }, caller) {
       if (state !== undefined && !RUN_STATES.includes(state))
@@ -80,9 +76,15 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
     async job({ job }, caller) {
       const name = jobName(job);
       const status = await read(caller, 'status', () => reports.jobStatus(name));
-      const config = jobs.find(name)?.config;
       const { redis, redisProblem } = engine.redis?.status() ?? {};
-      return { status, redis, redisProblem, config: config && maskedConfig(config) };
+      return { status, redis, redisProblem, config: jobs.find(name)?.shownConfig() };
+    },
+    async inspect({ job: given, key, limit = 20 }, caller) {
+      const [job, most] = [jobName(given), Math.min(checkCount('the limit', limit, 0), MAX_LISTED)];
+      // It is read in a write, which must take its place among the client's changes now.
+      const stored = engine.local.instances.read(job, checkKey(key), most);
+      stored.catch(() => {});
+      return read(caller, 'run', async () => ({ job, key, ...(await stored) }));
     },
     async outline({ jobs: given, limit = 20, ended, until }, caller) {
       if (!Array.isArray(given) || given.length > MAX_OUTLINED_JOBS)

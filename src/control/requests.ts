@@ -2,22 +2,21 @@ import { isAbsolute, resolve as resolvePath } from 'node:path';
 import { checkDate, checkDelay, invalid } from '../base/argument-checks.js';
 import { wallNow } from '../base/clock.js';
 import { InvalidArgumentError, LoopdError, messageOf } from '../base/errors.js';
-import type { DaemonLog } from '../daemon/log/daemon-log.js';
+import { checkDue, checkId, checkKey } from '../engine/runs/key-checks.js';
 import { hasEnded, MAX_PAYLOAD_BYTES } from '../engine/runs/run.js';
 import type { RunQueue } from '../engine/runs/run-queue.js';
 import { type Handlers, text } from './handlers.js';
+import { type KeyOwner, keyHandlers } from './key-requests.js';
 import type { Requests } from './protocol/protocol.js';
-import { type Run, sourceOf } from './protocol/trigger-event.js';
+import type { Run } from './protocol/trigger-event.js';
 import { type Readable, readingHandlers } from './readings.js';
+import { getJob } from './reports/served-jobs.js';
 import { RunWaits } from './run-waits.js';
 import type { Answerer, Caller } from './socket/caller.js';
 
-export interface Controlled extends Readable, Pick<Handlers, 'reload' | 'stop'> {
-  readonly log: DaemonLog;
-}
+export interface Controlled extends Readable, KeyOwner, Pick<Handlers, 'reload' | 'stop'> {}
 
 const SMALL_PAYLOAD = 4096;
-const LATEST_DATE = 8.64e15;
 const LONGEST_PATH = 4096;
 
 /** The daemon's own folder would mean nothing to the sender. */
@@ -30,7 +29,7 @@ function checkPath(given: unknown): string {
 
 /** Checks and carries out the requests of the control socket. */
 export function answerRequests(controlled: Controlled): Answerer {
-  const { engine, log, jobs, subscribers } = controlled;
+  const { engine, jobs, subscribers } = controlled;
   const waits = new RunWaits(engine.history, (id) => engine.find(id), engine.redis !== undefined);
 
   /** The change of a small run does not keep its turn, so that many can share one commit. */
@@ -63,16 +62,16 @@ export function answerRequests(controlled: Controlled): Answerer {
   const lookForChanges = () => void subscribers.look().catch(() => {});
 
   const setPaused = async (job: unknown, paused: boolean) => {
-    const { name } = jobs.get(text('the job', job)).config;
+    const { name } = getJob(jobs, text('the job', job)).settings;
     await engine.setPaused(name, paused);
-    log.logger.info({ job: name }, paused ? 'paused' : 'resumed');
+    engine.log.logger.info({ job: name }, paused ? 'paused' : 'resumed');
     lookForChanges();
   };
 
   const handlers: Handlers = {
     reload: (...args) => controlled.reload(...args).finally(lookForChanges),
     stop: controlled.stop,
-    async post({ job, payload, path, delay, at }) {
+    async post({ job, payload, path, delay, at, key, postId }) {
       if (
         payload !== undefined &&
         Buffer.byteLength(text('the payload', payload)) > MAX_PAYLOAD_BYTES
@@ -85,26 +84,28 @@ export function answerRequests(controlled: Controlled): Answerer {
       if (delay !== undefined && at !== undefined)
         throw new InvalidArgumentError('Give a delay or a date, not both');
       const time = wallNow();
-      const date = delay === undefined ? at : time + checkDelay('the delay', delay);
-      const dueAt = date === undefined ? undefined : checkDate('the date', date);
-      if (dueAt !== undefined && Math.abs(dueAt) > LATEST_DATE)
-        throw invalid('the date', 'one that a Date can hold', dueAt);
-      const due =
-        dueAt === undefined ? undefined : delay === undefined ? { date: dueAt } : { delay };
+      const dated = at === undefined ? at : { date: checkDate('the date', at) };
+      const due = delay === undefined ? dated : { delay: checkDelay('the delay', delay) };
       const event = {
         type: 'post',
         time,
         payload,
         ...(path !== undefined && { path: checkPath(path) }),
       };
-      return (await jobs.get(text('the job', job)).submit(event, { source: 'post', due })) as Run;
+      const run = await getJob(jobs, text('the job', job)).post(event, {
+        due: due && checkDue(due, time),
+        key: key === undefined ? key : checkKey(key),
+        id: postId === undefined ? postId : checkId(postId),
+      });
+      return postId === undefined ? run : { ...run, postId };
     },
     ...readingHandlers(controlled),
+    ...keyHandlers(controlled),
     wait: ({ run }, caller) => waits.wait(text('the run', run), caller),
     retry: ({ run }, caller) =>
       change(caller, run, async (queue, found) => {
-        const { fleetWide } = jobs.get(found.job).config; // There must be something to run it.
-        return engine.retry(queue, found, fleetWide.includes(sourceOf(found.event)));
+        // There must be something to run it.
+        return engine.retry(queue, found, getJob(jobs, found.job).isShared(found));
       }),
     async cancel({ run }, caller) {
       const cancelled = await change(caller, run, (queue, found) =>

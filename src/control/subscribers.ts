@@ -8,7 +8,7 @@ import type { Notify } from './socket/caller.js';
 export interface NoticeSources {
   /** One change of a run may come by several of them. */
   readonly runs: readonly { connect(slot: (run: Run) => void): Subscription }[];
-  readonly logLines: Signal<[json: string]>;
+  readonly logLines: Signal<[json: string]> | undefined;
   /** Texts that change when a job does, and when the daemon does. */
   glance(): Promise<{ jobs: ReadonlyMap<string, string>; daemon: string }>;
 }
@@ -74,7 +74,7 @@ export class Subscribers {
     this.#timer = runEvery(GLANCE_MS, () => this.look());
     this.#listening = [
       ...runs.map((signal) => signal.connect((run) => this.#tellOfRun(run))),
-      logLines.connect((json) => this.#tellOfLine(json)),
+      ...(logLines ? [logLines.connect((json) => this.#tellOfLine(json))] : []),
     ];
   }
 

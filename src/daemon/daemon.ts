@@ -3,16 +3,13 @@ import { wallNow } from '../base/clock.js';
 import { ClosedError, InvalidArgumentError, messageOf } from '../base/errors.js';
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
-import type { DaemonStatus } from '../control/protocol/protocol.js';
-import { answerRequests } from '../control/requests.js';
-import { ControlServer } from '../control/socket/server.js';
-import { Subscribers } from '../control/subscribers.js';
-import { statePaths } from '../engine/store/state-paths.js';
+import { serveControlSocket } from '../control/control-socket.js';
+import type { Changes, DaemonStatus } from '../control/protocol/protocol.js';
+import { SWEEP_MS } from '../engine/runs/history.js';
 import { runAtDeadline, runEvery } from '../engine/time/timers.js';
 import type { Config } from './config/config.js';
 import { locateError, readConfig } from './config/read-config.js';
-import type { Changes } from './jobs/changes.js';
-import { restartCommand } from './os/supervisor.js';
+import { ownSupervisor, restartCommand } from './os/supervisor.js';
 import { findConfig } from './settings/find-config.js';
 import { describeProblem, KeyError } from './settings/problems.js';
 import { type DaemonParts, wireDaemon } from './wiring.js';
@@ -28,7 +25,6 @@ export interface DaemonOptions {
 
 type Cleanup = () => unknown;
 
-const SWEEP_MS = 3_600_000;
 const STOPPED = {
   state: 'interrupted',
   reason: 'the daemon was stopped while it was running',
@@ -137,17 +133,13 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { engine, log } = this.#parts;
-    const { runs, history, executor, redis } = engine;
-    const subscribers = new Subscribers({
-      runs: [runs.changed, executor.started, history.ended],
-      logLines: log.written,
-      glance: () => this.#glance(),
-    });
-    const answer = answerRequests({
-      ...this.#parts,
-      subscribers,
-      about: { logFile: this.#config.log.file, hasFleet: redis !== undefined },
+    const { engine, log, reports, served, jobs } = this.#parts;
+    ownSupervisor(); // Its ancestors tell, and may have changed by the first status.
+    const socket = await serveControlSocket({
+      ...{ engine, reports, jobs: served, stateDir: this.#config.stateDir, logLines: log.written },
+      about: { logFile: this.#config.log.file, hasFleet: engine.redis !== undefined },
+      facts: () => this.#facts(),
+      checkChange: (change) => jobs.handlers.checkChange(change),
       status: () => this.#status(),
       reload: () => this.reload(),
       stop: async () => {
@@ -155,14 +147,8 @@ export class Daemon implements AsyncDisposable {
         return { pid: process.pid, exits };
       },
     });
-    const server = new ControlServer(statePaths(this.#config.stateDir).socket, answer);
-    await server.listen();
-    // Connections end last of all: that is how a client knows that the folder is free.
-    this.#cleanups.push(
-      () => server.stopListening(),
-      () => subscribers.close(),
-    );
-    this.#cleanups.unshift(() => server.hangUp());
+    this.#cleanups.push(socket.stopListening);
+    this.#cleanups.unshift(socket.hangUp);
   }
 
   async #reconfigure(next: Config): Promise<Changes> {
@@ -224,23 +210,20 @@ export class Daemon implements AsyncDisposable {
       stopping: this.#stopping,
       heapUsed: process.memoryUsage().heapUsed,
       reloadError: this.#reloadError,
+      supervisor: ownSupervisor(),
       ...this.#parts.engine.redis?.status(),
       jobs,
     };
   }
 
-  async #glance(): Promise<{ jobs: Map<string, string>; daemon: string }> {
-    const jobs = await this.#parts.reports.glance();
+  #facts(): string {
     const facts = [
       this.#config.digest,
       this.#reloadError,
       this.#stopping,
       this.#parts.engine.redis?.status(),
     ];
-    return {
-      jobs,
-      daemon: JSON.stringify(facts, (key, value) => (key === 'heardAt' ? undefined : value)),
-    };
+    return JSON.stringify(facts, (key, value) => (key === 'heardAt' ? undefined : value));
   }
 
   async #sweep(): Promise<void> {

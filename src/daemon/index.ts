@@ -8,7 +8,9 @@ export type {
   DaemonStatus,
   HistoryQuery,
   JobDetails,
+  KeyReport,
   PostOptions,
+  Supervisor,
 } from '../control/protocol/protocol.js';
 export type {
   JobOutline,
@@ -22,7 +24,6 @@ export type { EarlierAttempt, RunState } from '../engine/runs/run.js';
 export type { JobEvent } from './actions/handler/job-event.js';
 export { Client, type ClientOptions } from './client/client.js';
 export { Daemon, type DaemonOptions } from './daemon.js';
-export type { Supervisor } from './os/supervisor.js';
 export { ConfigError, type ConfigProblem } from './settings/problems.js';
 
 defineUnshareable(

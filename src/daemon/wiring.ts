@@ -18,6 +18,7 @@ import { endLeftovers } from './runs/leftovers.js';
 import { logRuns } from './runs/run-log.js';
 import { KeyError } from './settings/problems.js';
 import { claimStateFolder } from './state/claim.js';
+import { servedJobs } from './status/served-jobs.js';
 
 export interface WiringOptions {
   readonly onLog?: ((line: string) => void) | undefined;
@@ -64,12 +65,13 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   const fleet = engine.redis?.successes;
   const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet });
   atStop(() => alarms.close());
-  const reports = new Reports(engine, jobs, alarms, dirname(file));
+  const served = servedJobs(jobs, jobs.handlers, alarms, dirname(file));
+  const reports = new Reports(engine, served);
   if (config.metrics) {
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));
   }
-  return { log, engine, jobs, heartbeats, alarms, reports };
+  return { log, engine, jobs, heartbeats, alarms, served, reports };
 }
 
 /** The files that this process's own output goes to, where the system tells. */

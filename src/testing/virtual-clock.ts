@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { checkDate, checkDelay } from '../base/argument-checks.js';
-import { type Clock, SystemClock } from '../base/clock.js';
+import { type Clock, SystemClock, threadClock } from '../base/clock.js';
 import { ClosedError, LoopdError } from '../base/errors.js';
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
@@ -92,7 +92,7 @@ export class VirtualClock implements Disposable {
       if (timeline.clock !== this.#clock) throw new ClosedError('The VirtualClock is closed');
       timeline.catchUp();
       do await setImmediate();
-      while (runtime.hasReadyLoopers);
+      while (runtime.hasReadyLoopers || [...threadClock.workers].some((isBusy) => isBusy()));
       const next = timeline.nextDue();
       if (next > end && this.#now >= end) return;
       this.#now = Math.max(this.#now, Math.min(next, end));

@@ -26,8 +26,11 @@ function localTime(time: number, trigger: TriggerConfig): string {
   return new Date(time).toLocaleString('sv-SE', timeZone ? { timeZone } : {}); // Year first, in 24 hours.
 }
 
-function describeSettings({ file, included, http, metrics }: Config): string[] {
+function describeSettings({ file, included, http, metrics, handlers }: Config): string[] {
   return [
+    ...handlers.map(({ name, module }) =>
+      nearConfig(`${name} is a durable handler in ${module}`, file),
+    ),
     ...included.map((path) => nearConfig(`It includes ${path}`, file)),
     ...(http ? [`Webhooks are taken on ${http.host}, port ${http.port}`] : []),
     ...(metrics ? [`Metrics are served on ${metrics.host}, port ${metrics.port}`] : []),
@@ -50,6 +53,7 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
     const jobs = loaded.jobs.map((job) => ({
       name: job.name,
       triggers: job.triggers.map(describeTrigger),
+      key: job.key,
       action: describeAction(job.action),
       next: job.triggers
         .flatMap((trigger) => nextTimes(trigger, now))
@@ -58,7 +62,24 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
       ...tiesOf(job),
     }));
     const { included, stateDir, http, metrics, limits, warnings } = loaded;
-    printJson({ valid: true, file, included, stateDir, http, metrics, limits, jobs, warnings });
+    const handlers = loaded.handlers.map(({ name, module, threads, onFailure }) => ({
+      name,
+      module,
+      threads,
+      onFailure,
+    }));
+    printJson({
+      valid: true,
+      file,
+      included,
+      stateDir,
+      http,
+      metrics,
+      limits,
+      handlers,
+      jobs,
+      warnings,
+    });
     return;
   }
   const rows = loaded.jobs.flatMap((job) => {

@@ -54,14 +54,15 @@ function inFull(run: Run): string[] {
   const facts = {
     run: id,
     job,
+    key: run.key,
     state,
     when,
     took: took(run),
     attempts: attempt,
     host,
-    event: describeEvent(run),
+    event: describeEvent({ ...run, key: undefined }),
     slot: SCHEDULED.includes(event.type) && new Date(event.time).toISOString(),
-    payload: payloadOf(event),
+    [event.method ? 'arguments' : 'payload']: payloadOf(event),
     reason,
     // It can have come before the part of the output that is kept.
     cause: !withoutColours(output ?? '').includes(cause ?? '') && cause,
@@ -119,7 +120,7 @@ export default async function history(flags: HistoryFlags, job: string | undefin
   else if (!Array.isArray(found)) printLines(inFull(found));
   else if (found.length === 0) print('No runs');
   else {
-    const file = findConfig(flags.config);
+    const file = flags.stateDir === undefined ? findConfig(flags.config) : '';
     printLines(
       table(
         ['RUN', 'JOB', 'STATE', 'WHEN', 'TOOK', 'EVENT', 'DETAIL'],

@@ -1,8 +1,10 @@
-import { codeOf, LoopdError } from '../../base/errors.js';
+import { codeOf, LoopdError, UnsupportedError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
+import { whereaboutsOf } from '../../daemon/client/find-daemon.js';
 import { readLog } from '../../daemon/log/read-log.js';
 import { readableLines } from '../../daemon/log/readable-line.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
+import { statePaths } from '../../engine/store/state-paths.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
 import { hasColour, printError } from '../terminal.js';
@@ -26,7 +28,12 @@ async function checkKnown(flags: LogsFlags, job: string | undefined): Promise<vo
     // Nothing else keeps the log from being read. This one means that no run was ever stored.
     if (codeOf(error) !== 'NOT_RUNNING') return;
     const { checkJobExists } = await import('../history-on-disk.js');
-    if (job !== undefined) await checkJobExists(findConfig(flags.config), job.normalize(), []);
+    if (job !== undefined)
+      await checkJobExists(
+        flags.stateDir ? undefined : findConfig(flags.config),
+        job.normalize(),
+        [],
+      );
     if (run !== undefined) throw new LoopdError('NOT_FOUND', `There is no run "${run}"`);
   }
 }
@@ -35,8 +42,12 @@ async function checkKnown(flags: LogsFlags, job: string | undefined): Promise<vo
 export default async function logs(flags: LogsFlags, job: string | undefined): Promise<void> {
   const last = countOption('--lines', flags.lines);
   const { logFile } = await withClient(flags, (client) => client.status()).catch(async () => {
-    return (await import('../../daemon/config/peek.js')).peekPaths(findConfig(flags.config));
+    const where = whereaboutsOf(flags);
+    if ('stateDir' in where) return { logFile: statePaths(where.stateDir).log };
+    return (await import('../../daemon/config/peek.js')).peekPaths(where.config);
   });
+  if (!logFile)
+    throw new UnsupportedError('A DurableLooper keeps no log. Its program has what it prints');
   const wanted = Object.entries({ job: job?.normalize(), run: flags.run }).filter(
     ([, value]) => value !== undefined,
   );

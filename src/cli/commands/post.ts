@@ -12,6 +12,8 @@ interface PostFlags extends CommonOptions {
   readonly path?: string;
   readonly delay?: string;
   readonly at?: string;
+  readonly key?: string;
+  readonly id?: string;
   readonly wait?: boolean;
 }
 
@@ -37,10 +39,10 @@ export default async function post(
       ? undefined
       : (await import('../../daemon/settings/dates.js')).parseDate(flags.at);
   const payload = given === '-' ? await readPayload() : given;
-  const { path } = flags;
+  const { path, key, id } = flags;
   const isMissing = path && !lookAt(path);
   const run = await withClient(flags, async (client) => {
-    const posted = await client.post(job, { payload, path, delay, at });
+    const posted = await client.post(job, { payload, path, delay, at, key, id });
     // It may be yet to come, or be on another machine of the fleet.
     if (path && isMissing)
       printError(`There is no file ${path} here. The run has been posted for it`);

@@ -32,9 +32,15 @@ function nameCell({ name, removed, paused, overdue }: JobStatus): Cell {
 }
 
 function rowsOf(job: JobStatus, configFile: string): Cell[][] {
-  const { last, totals, duration, next } = job;
-  const [first = job.removed ? '' : 'posted', ...more] = job.triggers.map((trigger) =>
-    nearConfig(trigger, configFile),
+  const { totals, duration, next, lastSuccessAt } = job;
+  // A durable handler's successes need not be kept.
+  const last =
+    job.last ??
+    (job.methods && lastSuccessAt
+      ? ({ state: 'succeeded', at: lastSuccessAt } as const)
+      : undefined);
+  const [first = job.removed ? '' : job.methods ? 'durable' : 'posted', ...more] = job.triggers.map(
+    (trigger) => nearConfig(trigger, configFile),
   );
   const row: Cell[] = [
     nameCell(job),
@@ -75,11 +81,17 @@ function clockTroubleOf({ host, pid, clockOffset }: FleetDaemon): Cell[] {
   ];
 }
 
-function troubleOf({ name, last, removed }: JobStatus): Cell[] {
+function parkedOf({ name, parked, removed }: JobStatus): Cell[] {
+  if (!parked || removed) return [];
+  const see = `"loopd history ${name} --state queued" lists them`;
+  return [[`${name}: events that wait for a method which it lacks: ${parked}. ${see}`, 'yellow']];
+}
+
+function troubleOf({ name, last, removed }: JobStatus, isEmbedded = false): Cell[] {
   if (removed)
     return [
       [
-        `${name} is not in the config. Its runs wait for it to return, or to be cancelled`,
+        `${name} is not in ${isEmbedded ? 'handlers' : 'the config'}. Its runs wait for it to return, or to be cancelled`,
         'yellow',
       ],
     ];
@@ -119,7 +131,8 @@ function render(status: DaemonStatus): string[] {
     ...silenceOf(job),
     ...filesTroubleOf(job),
     ...waitOf(job),
-    ...troubleOf(job),
+    ...parkedOf(job),
+    ...troubleOf(job, status.isEmbedded),
   ]);
   if (redis === 'away')
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
@@ -133,7 +146,7 @@ function render(status: DaemonStatus): string[] {
     );
   return [
     paint(
-      `${status.stopping ? 'Stopping' : 'Running'} as process ${pid} for ${formatDuration(Date.now() - startedAt)}, with ${config}`,
+      `${status.stopping ? 'Stopping' : 'Running'} as process ${pid} for ${formatDuration(Date.now() - startedAt)}, with ${config || status.stateDir}`,
     ),
     ...(jobs.length > 0
       ? [

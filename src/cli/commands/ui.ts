@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { codeOf, InvalidArgumentError } from '../../base/errors.js';
-import { Client } from '../../daemon/client/client.js';
-import { findConfig } from '../../daemon/settings/find-config.js';
+import { Client, type ClientOptions } from '../../daemon/client/client.js';
+import { whereaboutsOf } from '../../daemon/client/find-daemon.js';
 import { isLoopback, randomSecret } from '../../ui/server/access.js';
 import { servePage } from '../../ui/server/page-server.js';
 import type { CommonOptions } from '../common-options.js';
@@ -23,10 +23,10 @@ export default async function ui(flags: UiFlags): Promise<void> {
   if (!host) throw new InvalidArgumentError('--host cannot be empty');
   const fixedToken = tokenFromEnvironment();
   const token = fixedToken ?? randomSecret();
-  const config = findConfig(flags.config);
-  await checkReachable(config);
+  const where = whereaboutsOf(flags);
+  await checkReachable(where);
   const server = await servePage({
-    config,
+    where,
     host,
     port: parsePort(flags.port ?? '0'),
     origins: (flags.origin ?? []).map(parseOrigin),
@@ -47,9 +47,9 @@ export default async function ui(flags: UiFlags): Promise<void> {
 }
 
 /** The page waits for a daemon that is not running, but one with a wrong path would wait for ever. */
-async function checkReachable(config: string): Promise<void> {
+async function checkReachable(where: ClientOptions): Promise<void> {
   try {
-    (await Client.connect({ config })).close();
+    (await Client.connect(where)).close();
   } catch (error) {
     if (codeOf(error) !== 'NOT_RUNNING') throw error;
   }

@@ -1,11 +1,24 @@
-import type { Changes } from '../../daemon/jobs/changes.js';
-import type { Supervisor } from '../../daemon/os/supervisor.js';
 import type { FleetStatus } from '../../engine/redis/fleet-status.js';
+import type { Addressed, KeyChange, Post, Reply } from '../../engine/runs/key-changes.js';
 import type { RunState } from '../../engine/runs/run.js';
 import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { SubscribeOptions } from './notices.js';
 import type { JobOutline, JobStatus, OutlineQuery } from './report-types.js';
 import type { ListedRun, Run } from './trigger-event.js';
+
+/** The names of the jobs that a reload has touched. */
+export interface Changes {
+  readonly added: string[];
+  readonly changed: string[];
+  readonly removed: string[];
+}
+
+/** What started a daemon, and would start it again. */
+export interface Supervisor {
+  readonly name: string;
+  /** The command that has it restart the daemon. */
+  readonly restart: string;
+}
 
 export interface JobDetails {
   readonly status: JobStatus;
@@ -21,6 +34,8 @@ export interface JobDetails {
 
 export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;
+  /** It is a `DurableLooper` in a program. That has no `config` and no `logFile`, so both are empty. */
+  readonly isEmbedded?: true | undefined;
   readonly config: string;
   readonly stateDir: string;
   readonly logFile: string;
@@ -43,6 +58,29 @@ export interface PostOptions {
   readonly delay?: number | undefined;
   /** A date, or milliseconds since the epoch. */
   readonly at?: Date | number | undefined;
+  /** It takes the place of the one that the job's `key` would give. */
+  readonly key?: string | undefined;
+  /** If the job has had a post with this id and key in the last 30 days, the answer is that post's run. */
+  readonly id?: string | undefined;
+}
+
+/** One key of a job. */
+export interface KeyReport<State = string> {
+  readonly job: string;
+  readonly key: string;
+  /** Of a durable handler's instance, if it has had an event. */
+  readonly state: State | undefined;
+  /** The first of its runs that have not ended, in the order in which they will run. */
+  readonly runs: readonly Run[];
+  /** How many of its runs are waiting, by method. A plain job's have the empty name. */
+  readonly waiting: readonly (readonly [method: string, count: number])[];
+}
+
+/** For a key of a durable handler. */
+export interface KeyRequest<Change> {
+  readonly change: Change;
+  /** Earlier changes whose answers have come, so that their ids need not be remembered. */
+  readonly forget?: readonly Addressed[] | undefined;
 }
 
 export interface HistoryQuery {
@@ -57,7 +95,17 @@ export interface HistoryQuery {
 /** Each request of the control socket: its fields, and its result. */
 export interface Requests {
   status: [object, DaemonStatus];
-  post: [{ job: string } & PostOptions, Run];
+  /** A request has an `id` of its own, so a post's is `postId`. The answer has it too. */
+  post: [
+    { job: string; postId?: string | undefined } & Omit<PostOptions, 'id'>,
+    Run & { postId?: string },
+  ];
+  inspect: [{ job: string; key: string; limit?: number | undefined }, KeyReport];
+  /** `run` is the id of a post's run. With no change, it only forgets. */
+  change: [KeyRequest<KeyChange | undefined>, { run?: string | undefined }];
+  call: [KeyRequest<Post>, Reply];
+  /** It is answered when no durable handler has an event that is running, or could be. */
+  idle: [object, unknown];
   show: [{ run: string }, Run];
   wait: [{ run: string }, Run];
   history: [HistoryQuery, ListedRun[]];

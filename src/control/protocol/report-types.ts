@@ -1,9 +1,18 @@
 // These are public. Beside the code that makes them, a user's compiler would load the types of LMDB too.
 
-import type { FilesStatus } from '../../daemon/triggers/watch/files/files-status.js';
 import type { Obstacle } from '../../engine/runs/obstacle.js';
 import type { EndedState, RunState } from '../../engine/runs/run.js';
 import type { Run } from './trigger-event.js';
+
+/** What a job's watches have in hand. */
+export interface FilesStatus {
+  /** Files that will count as written once they are closed and have been left alone. */
+  readonly unfinished: number;
+  /** Events that are waiting for room in the queue or on the disk. */
+  readonly held: number;
+  /** Why a watch is not armed, in whole or in part. */
+  readonly problems: readonly string[];
+}
 
 export interface JobStatus {
   readonly name: string;
@@ -32,6 +41,10 @@ export interface JobStatus {
   readonly overdue?: boolean | undefined;
   /** When a schedule or a delayed run is next due. */
   readonly next?: number | undefined;
+  /** For a durable handler's class: the methods that it has. */
+  readonly methods?: readonly string[] | undefined;
+  /** How many of its queued runs wait for code that has their method. */
+  readonly parked?: number | undefined;
   /** For a job that watches files. */
   readonly files?: FilesStatus | undefined;
 }

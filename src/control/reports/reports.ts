@@ -1,41 +1,26 @@
 import { Serial } from '../../base/serial.js';
-import type { OverdueAlarms } from '../../daemon/alerts/overdue-alarms.js';
-import type { Job } from '../../daemon/jobs/job.js';
-import type { JobConfig } from '../../daemon/jobs/job-config.js';
-import type { JobSet } from '../../daemon/jobs/job-set.js';
-import { describeTrigger, triggerInWords } from '../../daemon/triggers/trigger-kinds.js';
 import type { Engine } from '../../engine/engine.js';
 import { type RunState, WAITING_STATES } from '../../engine/runs/run.js';
 import { latestFirst } from '../../engine/runs/run-order.js';
 import type { QueueSummary } from '../../engine/runs/run-queue.js';
 import type { JobStatus } from '../protocol/report-types.js';
+import type { ServedJobs } from './served-jobs.js';
 
 /** The status of each job, from both queues and from its triggers. */
 export class Reports {
   readonly #engine: Engine;
-  readonly #jobs: JobSet;
-  readonly #alarms: OverdueAlarms;
-  readonly #folder: string;
-  readonly #words = new WeakMap<JobConfig, string[]>();
+  readonly #jobs: ServedJobs;
   readonly #statusReadings = new Serial();
   #nextStatuses: Promise<JobStatus[]> | undefined;
 
-  /** @param folder That of the config. */
-  constructor(engine: Engine, jobs: JobSet, alarms: OverdueAlarms, folder: string) {
-    this.#folder = folder;
+  constructor(engine: Engine, jobs: ServedJobs) {
     this.#engine = engine;
     this.#jobs = jobs;
-    this.#alarms = alarms;
   }
 
-  /** The config's jobs, then those that have left it and have runs stored. */
+  /** The jobs that are served, then those that no longer are and have runs stored. */
   jobNames(): string[] {
-    return [
-      ...new Set([
-        ...this.#jobs.all.map(({ config }) => config.name),
-        ...this.#engine.runs.jobNames(),
-      ]),
-    ];
+    return [...new Set([...this.#jobs.names(), ...this.#engine.runs.jobNames()])];
   }
 
   /** All who ask while the statuses are being read share the next reading. */
@@ -57,23 +42,21 @@ export class Reports {
   /** For each job, a text that changes when its status does, other than by a run on this machine. */
   glance(): Promise<Map<string, string>> {
     return this.#statusReadings.run(async () => {
-      const jobs = this.#jobs.all;
       const [, ...shared] = this.#engine.queues;
-      const names = jobs.map(({ name }) => name);
+      const names = this.#jobs.names();
       const elsewhere = await Promise.all(shared.map((queue) => queue.summaries(names)));
-      const factsOf = ({ name, nextTime, parts }: Job, i: number) => [
-        nextTime,
-        this.#engine.runs.job(name).paused,
-        this.#alarms.isOverdue(name),
-        parts.all.map((part) => part.status()),
-        elsewhere.map((summaries) => summaries[i]),
-      ];
-      return new Map(jobs.map((job, i) => [job.name, JSON.stringify(factsOf(job, i))]));
+      const factsOf = (name: string, i: number) => {
+        const job = this.#jobs.find(name);
+        const { overdue, files } = job?.status() ?? {};
+        const { paused } = this.#engine.runs.job(name);
+        return [job?.nextTime, paused, overdue, files, elsewhere.map((summaries) => summaries[i])];
+      };
+      return new Map(names.map((name, i) => [name, JSON.stringify(factsOf(name, i))]));
     });
   }
 
   async #readStatuses(names: readonly string[]): Promise<JobStatus[]> {
-    const refreshed = this.#alarms.refresh();
+    const refreshed = this.#jobs.refresh?.();
     const byQueue: QueueSummary[][] = [];
     // In this order, a run on its way to Redis may be counted twice, and is never missed.
     for (const queue of this.#engine.queues) byQueue.push(await queue.summaries(names));
@@ -84,13 +67,6 @@ export class Reports {
         byQueue.flatMap((summaries) => summaries[i] ?? []),
       ),
     );
-  }
-
-  #inWords(job: JobConfig): string[] {
-    const words =
-      this.#words.get(job) ?? job.triggers.map((each) => triggerInWords(each, this.#folder));
-    this.#words.set(job, words);
-    return words;
   }
 
   #statusOf(name: string, summaries: readonly QueueSummary[]): JobStatus {
@@ -107,7 +83,8 @@ export class Reports {
     );
     // For a job that is paused fleet-wide, Redis knows first.
     const { isPaused = false } = summaries.findLast((each) => each.isPaused !== undefined) ?? {};
-    const isWaiting = job && !isPaused && count('queued') > 0;
+    const parked = summaries.reduce((sum, each) => sum + (each.parked ?? 0), 0);
+    const isWaiting = job && !isPaused && count('queued') > parked;
     const lastSuccessAt = this.#engine.runs.succeededAt(name);
     const [failure] = summaries.flatMap((each) => each.lastFailure ?? []).sort(latestFirst);
     const succeededAt = Math.max(
@@ -116,23 +93,25 @@ export class Reports {
     );
     return {
       name,
-      triggers: job?.config.triggers.map(describeTrigger) ?? [],
-      triggersInWords: job ? this.#inWords(job.config) : [],
+      triggers: [],
+      triggersInWords: [],
       paused: isPaused,
       removed: !job,
       queued: count(...WAITING_STATES) - count('delayed'),
       delayed: count('delayed'),
       running: count('running'),
-      waitingFor: isWaiting ? this.#engine.executor.obstacleFor(job.config) : undefined,
+      waitingFor: isWaiting ? this.#engine.executor.obstacleFor(job.settings) : undefined,
       totals: { succeeded: 0, failed: 0, skipped: 0, cancelled: 0, ...totals },
       duration:
         duration.runs > 0 ? { mean: duration.sum / duration.runs, max: duration.max } : undefined,
-      last,
+      // A durable handler's successes need not be kept.
+      last: job?.settings.methods && last && last.at < succeededAt ? undefined : last,
       lastSuccessAt,
       failing: failure && failure.at > succeededAt ? failure.id : undefined,
-      overdue: this.#alarms.isOverdue(name),
       next: next < Infinity ? next : undefined,
-      ...Object.assign({}, ...(job?.parts.all.map((part) => part.status()) ?? [])),
+      methods: job?.settings.methods,
+      parked: parked > 0 ? parked : undefined,
+      ...job?.status(),
     };
   }
 }

@@ -3,7 +3,6 @@ import { codeOf, LoopdError } from '../../base/errors.js';
 import { connectTo } from '../../base/files/unix-socket.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
-import { followRunningLink } from '../../daemon/state/state-folder.js';
 import { statePaths } from '../../engine/store/state-paths.js';
 
 interface Answer {
@@ -63,17 +62,8 @@ export class Connection {
   }
 }
 
-/** Connects to the daemon that runs this config. */
-export async function connectToDaemon(configFile: string): Promise<Socket> {
-  const marked = followRunningLink(configFile);
-  const socket =
-    (marked && (await reach(marked))) ||
-    (await reach((await import('../../daemon/config/peek.js')).peekPaths(configFile).stateDir));
-  if (!socket) throw new LoopdError('NOT_RUNNING', `No daemon is running for ${configFile}`);
-  return socket;
-}
-
-async function reach(stateDir: string): Promise<Socket | undefined> {
+/** Resolves with nothing if nobody is listening in that folder. */
+export async function reach(stateDir: string): Promise<Socket | undefined> {
   try {
     return await connectTo(statePaths(stateDir).socket);
   } catch (cause) {

@@ -16,6 +16,7 @@ const MAX_PENDING_BYTES = 16 * 2 ** 20;
 /** Nor while those of all connections take more than this, unless it has only a few itself. */
 const MAX_PENDING_BYTES_OF_ALL = 32 * 2 ** 20;
 const FEW_PENDING_BYTES = 2 ** 16;
+const LONG_COMMANDS = ['post', 'change', 'call'];
 const PROBE_MS = 250;
 const NOTHING = Buffer.alloc(0);
 
@@ -134,7 +135,7 @@ export class Session implements Caller {
       const { id: given, command, ...params } = parseRequest(line);
       id = given;
       // Others could stay unanswered for long, and keep a place for long requests all that time.
-      if (line.length >= SHORT_REQUEST && command !== 'post')
+      if (line.length >= SHORT_REQUEST && !LONG_COMMANDS.includes(command))
         throw new LoopdError('LIMIT', 'Only a post can be as long as 64 KiB');
       const notify = (notice: object) => this.#notify(id, notice);
       this.#outbox.send({

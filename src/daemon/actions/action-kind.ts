@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { z } from 'zod';
+import type { Engine } from '../../engine/engine.js';
 import type { Action } from '../runs/action.js';
 import type { LeftoverRule } from '../runs/leftovers.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
@@ -15,6 +16,10 @@ export interface ActionConfig {
 export interface ActionSource extends JobSource {
   /** The setting that makes one run of several events, if the job has one. */
   readonly batchedBy: { readonly key: string; readonly setting: string } | undefined;
+  /** Those of the config's `handlers`. */
+  readonly handlerNames: readonly string[];
+  /** Whether any event can come to the job without a key. */
+  readonly lacksKey: boolean;
   /** Whether the job's events can be about more than one file. */
   readonly hasManyPaths: boolean;
 }
@@ -38,7 +43,9 @@ export interface ActionKind<
   /** The parts of it for which a run fails if its event has no file. */
   fileNeeds?(config: Config): readonly FileNeed[];
   /** Rejects if it cannot be put to work. */
-  load(config: Config, log: Logger): Promise<Action>;
+  load(config: Config, log: Logger, engine: Engine): Promise<Action>;
+  /** That of a job which gives none, if it is not 1. */
+  concurrency?(config: Config): number | undefined;
   /** For one that starts processes: how to end those that a dead daemon left. */
   leftovers?(config: Config): LeftoverRule;
 }

@@ -7,22 +7,25 @@ import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import { NoticeStream } from '../../control/notice-stream.js';
 import type { SubscribeOptions } from '../../control/protocol/notices.js';
 import type {
+  Changes,
   DaemonStatus,
   HistoryQuery,
   JobDetails,
+  KeyReport,
   PostOptions,
   Requests,
 } from '../../control/protocol/protocol.js';
 import type { JobOutline, OutlineQuery } from '../../control/protocol/report-types.js';
 import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
-import { Connection, connectToDaemon } from '../../control/socket/connection.js';
+import { Connection } from '../../control/socket/connection.js';
 import { positionOf } from '../../engine/runs/run-order.js';
-import type { Changes } from '../jobs/changes.js';
-import { findConfig } from '../settings/find-config.js';
+import { connectToDaemon, type Whereabouts, whereaboutsOf } from './find-daemon.js';
 
 export interface ClientOptions {
   /** The daemon's config file. By default it is found as the command finds it. */
   readonly config?: string | undefined;
+  /** In place of that, its state folder. A `DurableLooper` in a program has only this. */
+  readonly stateDir?: string | undefined;
 }
 
 /**
@@ -35,19 +38,19 @@ export interface ClientOptions {
  */
 export class Client implements Disposable {
   readonly #connection: Connection;
-  readonly #configFile: string;
+  readonly #where: Whereabouts;
   readonly #subscriptions = new Set<NoticeStream>();
 
-  private constructor(configFile: string, connection: Connection) {
-    this.#configFile = configFile;
+  private constructor(where: Whereabouts, connection: Connection) {
+    this.#where = where;
     this.#connection = connection;
   }
 
   /** Rejects with the code NOT_RUNNING if there is no daemon. */
   static async connect(options: ClientOptions = {}): Promise<Client> {
-    warnOfUnknownOptions('Client.connect', options, { config: true });
-    const file = findConfig(options.config);
-    return new Client(file, new Connection(await connectToDaemon(file)));
+    warnOfUnknownOptions('Client.connect', options, { config: true, stateDir: true });
+    const where = whereaboutsOf(options);
+    return new Client(where, new Connection(await connectToDaemon(where)));
   }
 
   status(): Promise<DaemonStatus> {
@@ -61,18 +64,26 @@ export class Client implements Disposable {
       path: true,
       delay: true,
       at: true,
+      key: true,
+      id: true,
     });
+    const { id, ...rest } = options;
     const path = options.path === undefined ? undefined : absolute(options.path);
-    const run = await this.#ask('post', {
-      ...options,
+    const { postId, ...run } = await this.#ask('post', {
+      ...rest,
+      postId: id,
       job,
       path,
       at: asTime('the date', options.at),
     });
-    if (path === undefined || run.event.path !== undefined) return run;
+    const lacking =
+      (id !== postId && 'an id') ||
+      (id === undefined && options.key !== undefined && run.key === undefined && 'a key') ||
+      (id === undefined && path !== undefined && run.event.path === undefined && 'a path');
+    if (!lacking) return run;
     throw new LoopdError(
       'WRONG_STATE',
-      `The daemon is too old to take a path, and has queued run ${run.id} without it. Restart the daemon`,
+      `The daemon is too old to take ${lacking}, and has queued run ${run.id} without it. Restart the daemon`,
     );
   }
 
@@ -104,6 +115,18 @@ export class Client implements Disposable {
     });
   }
 
+  /** One key's waiting runs and, for a durable handler, its state. */
+  async inspect(
+    job: string,
+    key: string,
+    options: { readonly limit?: number | undefined } = {},
+  ): Promise<KeyReport<unknown>> {
+    warnOfUnknownOptions('Client.inspect', options, { limit: true });
+    const report = await this.#ask('inspect', { job, key, limit: options.limit });
+    const { decodeValue } = await import('../../durable/values/stored-values.js');
+    return { ...report, state: report.state && decodeValue(report.state) };
+  }
+
   /** One job's status, and its config. */
   job(name: string): Promise<JobDetails> {
     return this.#ask('job', { job: name });
@@ -123,7 +146,7 @@ export class Client implements Disposable {
   /** Resolves once no change can be missed. It has a connection of its own, which `close` ends too. */
   async subscribe(options: SubscribeOptions = {}): Promise<NoticeStream> {
     warnOfUnknownOptions('Client.subscribe', options, { job: true, run: true, output: true });
-    const socket = await connectToDaemon(this.#configFile);
+    const socket = await connectToDaemon(this.#where);
     const stream = await NoticeStream.open(socket, options);
     this.#subscriptions.add(stream);
     socket.once('close', () => this.#subscriptions.delete(stream));

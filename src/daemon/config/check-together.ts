@@ -1,6 +1,7 @@
 // What is wrong only when the jobs of a config are seen together.
 
-import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
+import { isInstanceConfig } from '../actions/handler/instance-action.js';
+import type { ClassConfig, FollowUpKey, JobConfig } from '../jobs/job-config.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 import { checkMissingFiles } from './check-missing-files.js';
 import type { ConfigDocument } from './document.js';
@@ -12,10 +13,32 @@ interface Step {
   readonly previous: Step | undefined;
 }
 
-export function checkTogether(jobs: readonly JobConfig[], document: ConfigDocument): void {
-  checkCircles(jobs, document);
+export function checkTogether(
+  jobs: readonly JobConfig[],
+  handlers: readonly ClassConfig[],
+  document: ConfigDocument,
+): void {
+  checkCircles(
+    jobs.map((job) => withFailuresOfHandler(job, handlers)),
+    document,
+  );
+  for (const { name, action } of jobs) {
+    const handler = isInstanceConfig(action) && handlers.find((each) => each.name === action.name);
+    if (handler && handler.onFailure.includes(name))
+      document.report(
+        ['handlers', handler.name, 'onFailure'],
+        `Failures would go round for ever: ${name} posts to ${handler.name}. Break the circle`,
+      );
+  }
   checkAddresses(jobs, document);
   checkMissingFiles(jobs, document);
+}
+
+/** A failure of its run is one of its handler's event too. */
+function withFailuresOfHandler(job: JobConfig, handlers: readonly ClassConfig[]): JobConfig {
+  const { action } = job;
+  const handler = isInstanceConfig(action) && handlers.find(({ name }) => name === action.name);
+  return handler ? { ...job, onFailure: [...job.onFailure, ...handler.onFailure] } : job;
 }
 
 function checkCircles(jobs: readonly JobConfig[], document: ConfigDocument): void {

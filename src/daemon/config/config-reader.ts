@@ -1,12 +1,25 @@
+import { isListening } from '../../base/files/unix-socket.js';
+import { statePaths } from '../../engine/store/state-paths.js';
 import { EventHandler } from '../../index.js';
+import { findConfig } from '../settings/find-config.js';
 import type { ConfigProblem, KeyPath } from '../settings/problems.js';
+import { followRunningLink } from '../state/state-folder.js';
 import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';
 import { loadConfig } from './load-config.js';
+import { peekPaths } from './peek.js';
 
 export class ConfigReader extends EventHandler {
   read(file: string): Config {
     return loadConfig(file);
+  }
+
+  /** For `DurableLooper.connect`, which has no parser of its own. */
+  async findStateDir(config: string | undefined): Promise<string> {
+    const file = findConfig(config);
+    const linked = followRunningLink(file);
+    const isThere = linked && (await isListening(statePaths(linked).socket).catch(() => true));
+    return isThere ? linked : peekPaths(file).stateDir;
   }
 
   locate(file: string, path: KeyPath, message: string): ConfigProblem {

@@ -1,6 +1,6 @@
 import type { RedisConfig } from '../../engine/redis/redis-config.js';
 import type { Retention } from '../../engine/runs/history.js';
-import type { JobConfig } from '../jobs/job-config.js';
+import type { ClassConfig, JobConfig } from '../jobs/job-config.js';
 import type { LogConfig } from '../log/daemon-log.js';
 import type { ListenAddress } from '../settings/kind.js';
 import type { ConfigProblem } from '../settings/problems.js';
@@ -24,6 +24,7 @@ export interface Config {
   /** Stands for the settings that the daemons of a fleet should have in common. */
   readonly digest: string;
   readonly jobs: readonly JobConfig[];
+  readonly handlers: readonly ClassConfig[];
   /** What is allowed, and probably not meant. */
   readonly warnings: readonly ConfigProblem[];
 }

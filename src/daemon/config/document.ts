@@ -38,14 +38,15 @@ export class ConfigDocument {
   constructor(file: string) {
     this.#main = new ParsedFile(file);
     const value = this.#take(this.#main);
-    const { include, defaults, jobs } = fieldsOf(value);
+    const { include, defaults, jobs, handlers } = fieldsOf(value);
     this.#include([include].flat());
     const given = new Map(Array.from(this.#jobs, ([name, job]) => [name, job.given]));
     this.#defaults = new Defaults(fieldsOf(defaults), given, (name, key) =>
       this.#fileOf(name).isUnquoted(['jobs', name, key]),
     );
     const whole = Array.from(given.keys(), (name) => [name, this.#defaults.fill(name)]);
-    const hasJobs = isFields(jobs) || (include !== undefined && (jobs ?? null) === null);
+    const hasJobs =
+      isFields(jobs) || ((include ?? handlers) !== undefined && (jobs ?? null) === null);
     this.value = hasJobs ? { ...(value as Fields), jobs: Object.fromEntries(whole) } : value;
   }
 

@@ -1,7 +1,8 @@
 import { ConfigDocument } from './document.js';
 import { fieldsOf } from './fields.js';
 
-/** The names of a config's jobs, whatever is wrong with their settings. */
+/** The names of a config's jobs and handlers, whatever is wrong with their settings. */
 export function jobNamesIn(file: string): string[] {
-  return Object.keys(fieldsOf(fieldsOf(new ConfigDocument(file).value).jobs));
+  const { jobs, handlers } = fieldsOf(new ConfigDocument(file).value);
+  return Object.keys({ ...fieldsOf(jobs), ...fieldsOf(handlers) });
 }

@@ -13,7 +13,7 @@ const { choice, count, duration, flag, period, section, text, textOrNumber, with
   values;
 
 /** It stays as it was written, since the daemons of a fleet compare digests of what they parsed. */
-const jobNames = values.z.union([text, values.z.array(text)]);
+export const jobNames = values.z.union([text, values.z.array(text)]);
 
 const retry = withShortForm(
   textOrNumber,
@@ -30,6 +30,11 @@ const retry = withShortForm(
 const isHttpUrl = (url: string) => /^https?:\/\/[^/\s]\S*$/i.test(url) && URL.canParse(url);
 
 const ownShape = {
+  key: text
+    .optional()
+    .describe(
+      'Gives each event a key, such as "{payload.ref}". Runs with one key go one at a time.',
+    ),
   debounce: debounceSchema(values),
   concurrency: count.default(1).describe('How many runs at once.'),
   limit: text.optional().describe('The name of one of the limits, which its runs count against.'),

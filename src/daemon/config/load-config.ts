@@ -9,6 +9,7 @@ import type { Config } from './config.js';
 import { ConfigDocument } from './document.js';
 import { explainIssues } from './explain-issues.js';
 import { type Fields, fieldsOf } from './fields.js';
+import { resolveHandlers } from './handlers.js';
 import { jobSchema, type ParsedJob } from './job-schema.js';
 import { configDigest, jobsToDigest } from './queue/config-digest.js';
 import { resolveQueue } from './queue/resolve-queue.js';
@@ -28,6 +29,7 @@ export function loadConfig(file: string): Config {
   const shared = {
     jobNames: Object.keys(rawJobs),
     limitNames: Object.keys(fieldsOf(fieldsOf(raw).limits)),
+    handlerNames: Object.keys(fieldsOf(fieldsOf(raw).handlers)),
     hasRedis: 'queue' in fieldsOf(raw),
     http: http.success ? http.data : ('faulty' as const),
   };
@@ -48,7 +50,8 @@ export function loadConfig(file: string): Config {
       warn,
     });
   });
-  checkTogether(jobs, document);
+  const handlers = resolveHandlers(fieldsOf(raw), folder, document);
+  checkTogether(jobs, handlers, document);
   if (data?.http && isDeepStrictEqual(data.http, data.metrics))
     document.report(['http'], 'The metrics are served there already. Choose another port');
   const queue =
@@ -71,6 +74,7 @@ export function loadConfig(file: string): Config {
     queue,
     digest: configDigest([jobsToDigest(given.jobs, document), history]),
     jobs,
+    handlers,
     warnings,
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
     metrics,

@@ -2,25 +2,28 @@
 
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { ActionConfig, ActionKind, ActionSource } from '../actions/action-kind.js';
-import { ACTION_KINDS } from '../actions/action-kinds.js';
+import { ACTION_KINDS, actionKindOf } from '../actions/action-kinds.js';
+import { isInstanceConfig } from '../actions/handler/instance-action.js';
 import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
 import type { GuardValues } from '../policies/guards.js';
 import { busyPolicyNamed, GUARD_KINDS } from '../policies/policy-kinds.js';
 import type { JobSource } from '../settings/kind.js';
 import type { TriggerConfig } from '../triggers/trigger-kind.js';
 import { TRIGGER_KINDS, triggerKindOf } from '../triggers/trigger-kinds.js';
+import { checkKeys } from './check-keys.js';
 import { keysOf, type ParsedJob } from './job-schema.js';
 
 export interface NamedJobSource extends JobSource {
   readonly jobNames: readonly string[];
   readonly limitNames: readonly string[];
+  readonly handlerNames: readonly string[];
 }
 
 const HOUR = 3_600_000;
 
 export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
   const { name, hasRedis } = source;
-  const { debounce, concurrency, onBusy, timeout, onInterrupt, heartbeat, expectEvery } = job;
+  const { key, debounce, onBusy, timeout, onInterrupt, heartbeat, expectEvery } = job;
   const {
     attempts,
     backoff,
@@ -32,14 +35,19 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     GUARD_KINDS.filter(({ key }) => job[key]).map(({ key }) => [key, job[key]]),
   );
   const fleetWide = hasRedis ? resolveFleet(job, triggers, guards, source) : [];
+  const action = resolveAction(job, {
+    ...source,
+    batchedBy: batchedBy(job),
+    hasManyPaths: hasManyPaths(triggers) && !key?.includes('{path}'),
+    lacksKey: key === undefined && triggers.length > 0,
+  });
+  const usual = !source.keys.includes('concurrency') && actionKindOf(action)?.concurrency?.(action);
+  checkKeys(job, triggers, isInstanceConfig(action), source);
   return {
     name,
     triggers,
-    action: resolveAction(job, {
-      ...source,
-      batchedBy: batchedBy(job),
-      hasManyPaths: hasManyPaths(triggers),
-    }),
+    action,
+    ...(key !== undefined && { key }),
     guards,
     fleetWide,
     isShared: fleetWide.length > 0,
@@ -48,7 +56,7 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
       return schedule ? { eventType: trigger.kind, definition: trigger, ...schedule } : [];
     }),
     debounce,
-    concurrency,
+    concurrency: usual || job.concurrency,
     limit: resolveLimit(job, source),
     onBusy,
     timeout,
@@ -154,6 +162,7 @@ function resolveFleet(
       ? repeating > 0 && repeating === shared.length
       : inFleet === 'others' && repeating === 0;
   const perMachine = [
+    ...(job.key ? ['key'] : []),
     ...(job.debounce ? ['debounce'] : []),
     ...Object.keys(guards),
     ...(job.onBusy && !policyHolds ? ['onBusy'] : []),

@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { didYouMean } from '../../base/text/did-you-mean.js';
+import { DEFAULT_RETENTION } from '../../engine/runs/history.js';
 import {
   choice,
   count,
@@ -17,6 +18,7 @@ import {
 } from '../settings/values.js';
 import { DEFAULTABLE, defaultsSchema } from './defaults-schema.js';
 import type { Fields } from './fields.js';
+import { handlerSchema } from './handlers.js';
 import { jobSchema } from './job-schema.js';
 import { queueSchema } from './queue/queue-schema.js';
 
@@ -33,10 +35,14 @@ const history = withShortForm(
   (retention) => ({ retention }),
   section({
     retention: period
-      .default(30 * 86_400_000)
+      .default(DEFAULT_RETENTION.maxAge)
       .describe('How long an ended run is kept. Default: 30d.'),
-    keep: count.default(1000).describe('How many runs of each job and result are kept.'),
-    keepFailed: count.default(100_000).describe('How many failed runs of each job are kept.'),
+    keep: count
+      .default(DEFAULT_RETENTION.keep)
+      .describe('How many runs of each job and result are kept.'),
+    keepFailed: count
+      .default(DEFAULT_RETENTION.keepFailed)
+      .describe('How many failed runs of each job are kept.'),
   }),
 );
 
@@ -93,6 +99,10 @@ export const configSchema = section({
     .default(30_000)
     .describe('How long a stop waits for running jobs. Default: 30s.'),
   queue: queueSchema.optional().describe('Share the work with other daemons.'),
+  handlers: z
+    .record(jobName, handlerSchema)
+    .optional()
+    .describe('Durable handlers, by the names that they are stored under.'),
   jobs: z.record(jobName, jobSchema),
 });
 
@@ -124,7 +134,7 @@ export function jsonSchema(): object {
   allowSwitchingOff(jobs.additionalProperties.properties);
   return {
     ...rest,
-    anyOf: [{ required: ['jobs'] }, { required: ['include'] }],
+    anyOf: [{ required: ['jobs'] }, { required: ['include'] }, { required: ['handlers'] }],
     title: 'loopd config',
     patternProperties: { '^x-': {} },
   };

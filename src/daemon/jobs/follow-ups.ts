@@ -17,9 +17,11 @@ const MAX_PART_LENGTH = 200;
 
 /** For a run that has succeeded, or is out of attempts. */
 export function endedEvent(run: Run): TriggerEvent {
-  const { id, job, state, reason, exitCode, attempt, event, output = '' } = run;
+  const { id, job, key, state, reason, exitCode, attempt, event, output = '' } = run;
   const payload = JSON.stringify({
     job,
+    key,
+    method: event.method,
     runId: id,
     reason,
     exitCode,
@@ -58,11 +60,12 @@ export function postFollowUp(
 }
 
 function summaryOf(run: Run): string {
-  const { job, state, host = hostname(), event, events, attempt } = run;
+  const { job, key, state, host = hostname(), event, events, attempt } = run;
   const ms = durationOf(run);
   const hasFailed = state === 'failed';
   const outcome = [
-    printable(`${job} ${state} on ${host}`),
+    printable(`${job}${event.method ? `.${event.method}` : ''} ${state} on ${host}`),
+    key !== undefined && key !== event.path && `for ${shortened(key)}`,
     event.path && `for ${shortened(event.path)}${events > 1 ? ` and ${events - 1} more` : ''}`,
     !hasFailed && ms !== undefined && `in ${formatDuration(ms)}`,
     attempt > 1 && `after ${attempt} attempts`,

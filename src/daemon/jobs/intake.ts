@@ -8,6 +8,7 @@ import { busyPolicyNamed } from '../policies/policy-kinds.js';
 import type { Submission } from '../triggers/trigger-job.js';
 import { findTriggerKind } from '../triggers/trigger-kinds.js';
 import type { JobConfig } from './job-config.js';
+import { findWork } from './work-in-hand.js';
 
 const MAX_EVENTS_IN_BATCH = 10_000;
 /** Characters. A batch is in memory whole while it runs. */
@@ -26,9 +27,9 @@ export class Intake {
     job: JobConfig,
     event: TriggerEvent,
     reason: string,
-    { source, sharedId, isDate }: Submission,
+    { source, sharedId, isDate, key }: Submission,
   ): Run {
-    const run = this.#engine.newRun(job.name, event);
+    const run = this.#engine.newRun(job.name, event, key);
     if (!isDate || !sharedId || !job.fleetWide.includes(source))
       return this.#recordSkipped(tx, run, reason, undefined);
     // Only Redis knows whether another daemon was there for it.
@@ -38,13 +39,13 @@ export class Intake {
 
   /** Returns the run that the event has become, or joined. */
   place(tx: Transaction, job: JobConfig, event: TriggerEvent, submission: Submission): Run {
-    const { source, due, sharedId, isDate, origin, joins } = submission;
-    if (joins) {
+    const { source, due, sharedId, isDate, origin, joins, key } = submission;
+    if (joins && joins.key === key) {
       const queued = movedTo(joins, 'queued', Math.min(joins.at, joins.event.time));
       const renewed = { event, origin, failures: 0, reason: undefined };
       return this.#engine.local.add(tx, { ...queued, ...renewed }, joins);
     }
-    const fresh = extended(this.#engine.newRun(job.name, event), { origin });
+    const fresh = extended(this.#engine.newRun(job.name, event, key), { origin });
     const run = due ? delayed(fresh, due) : fresh;
     if (job.fleetWide.includes(source)) {
       const dated: Run = isDate ? { ...run, at: event.time, waitsFor: 'date' } : run;
@@ -54,14 +55,36 @@ export class Intake {
     return job.debounce ? this.#gather(tx, job, run) : this.#enqueue(tx, job, run, undefined);
   }
 
+  /** Queues it as a run of its own, whatever the job's policies. */
+  placeAlone(tx: Transaction, job: JobConfig, event: TriggerEvent): Run {
+    return this.#engine.add(tx, this.#engine.newRun(job.name, event), false);
+  }
+
+  /** The batch that is being gathered for a key, or for the events that have none. */
+  batchOf(job: string, key: string | undefined): Run | undefined {
+    const { runs } = this.#engine;
+    if (key !== undefined) return runs.get(runs.keys.get(job, key).gathering ?? '');
+    for (const run of this.#batches(job)) if (run.key === undefined) return run;
+    return undefined;
+  }
+
+  gatheringKeys(job: string): (string | undefined)[] {
+    return Array.from(this.#batches(job), ({ key }) => key);
+  }
+
   /** Ends the gathering of a batch. */
-  release(tx: Transaction, job: JobConfig): void {
-    const batch = this.#engine.runs.first(job.name, 'gathering');
+  release(tx: Transaction, job: JobConfig, key: string | undefined): void {
+    const batch = this.batchOf(job.name, key);
     if (batch) this.#enqueue(tx, job, batch, batch);
   }
 
+  *#batches(job: string): Generator<Run> {
+    const { runs } = this.#engine;
+    for (const { id } of runs.firstPositions(job, 'gathering', Infinity)) yield runs.get(id) as Run;
+  }
+
   #gather(tx: Transaction, job: JobConfig, run: Run): Run {
-    const batch = this.#engine.runs.first(job.name, 'gathering');
+    const batch = this.batchOf(job.name, run.key);
     const fits = batch && canMerge(batch, run);
     if (batch && !fits) this.#enqueue(tx, job, batch, batch);
     const gathered = fits
@@ -74,30 +97,30 @@ export class Intake {
 
   /** @param stored The run's record, if it has one already. */
   #enqueue(tx: Transaction, job: JobConfig, run: Run, stored: Run | undefined): Run {
-    const { counts, paused } = this.#engine.runs.job(job.name);
-    const [running, queued] = [this.#engine.executor.runningOf(job.name), counts.queued ?? 0];
     const add = () =>
       this.#engine.local.add(tx, { ...run, state: 'queued', at: wallNow() }, stored);
-    if (running + queued < job.concurrency) return add();
-
     const policy = job.onBusy ?? (findTriggerKind(run.event.type)?.schedule ? 'skip' : 'queue');
-    const decision = busyPolicyNamed(policy).decide({ running, queued, paused });
+    const work = policy !== 'queue' && findWork(this.#engine, job, run.key);
+    if (!work) return add();
+
+    const decision = busyPolicyNamed(policy).decide(work);
     const explain = (reason: string) => `${reason} (onBusy: ${policy})`;
     if (decision.kind === 'queue') return add();
     if (decision.kind === 'skip')
       return this.#recordSkipped(tx, run, explain(decision.reason), stored);
-    if (decision.cancelBecause) this.#cancelOldest(tx, job, explain(decision.cancelBecause));
-    const [last] = this.#engine.runs.list(job.name, 'queued', 1, true);
+    if (decision.cancelBecause) this.#cancel(tx, work.oldest(), explain(decision.cancelBecause));
+    const last = work.last();
     if (!last || !canMerge(last, run)) return add();
     const merged = this.#merge(tx, last, run);
     if (stored) this.#recordSkipped(tx, run, explain(`its events joined run ${last.id}`), stored);
     return merged;
   }
 
-  #cancelOldest(tx: Transaction, job: JobConfig, reason: string): void {
-    const oldest = this.#engine.runs.first(job.name, 'running');
-    if (oldest)
-      tx.afterCommit(() => this.#engine.executor.abort(oldest.id, { state: 'cancelled', reason }));
+  #cancel(tx: Transaction, run: Run | undefined, reason: string): void {
+    const { executor, history } = this.#engine;
+    if (run?.state === 'running')
+      tx.afterCommit(() => executor.abort(run.id, { state: 'cancelled', reason }));
+    else if (run) history.record(tx, { ...movedTo(run, 'cancelled', wallNow()), reason }, run);
   }
 
   #recordSkipped(tx: Transaction, run: Run, reason: string, stored: Run | undefined): Run {
@@ -126,6 +149,7 @@ function canMerge(batch: Run, added: Run): boolean {
   return (
     batch.events + added.events <= MAX_EVENTS_IN_BATCH &&
     payloadLengthOf(batch) + payloadLengthOf(added) <= MAX_PAYLOAD_IN_BATCH &&
+    batch.key === added.key &&
     (batch.origin ?? added.origin) === (added.origin ?? batch.origin)
   );
 }

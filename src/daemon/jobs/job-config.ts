@@ -10,6 +10,8 @@ export interface JobConfig extends JobSettings {
   /** The kinds of trigger, and `post`, whose runs go through Redis. */
   readonly fleetWide: readonly string[];
   readonly action: ActionConfig;
+  /** The template that gives each event its key. */
+  readonly key?: string | undefined;
   readonly guards: GuardValues;
   readonly debounce: DebounceConfig | undefined;
   /** The name of a busy policy. Absent, it depends on the event. */
@@ -20,6 +22,18 @@ export interface JobConfig extends JobSettings {
   /** A monitor's URL, which is a secret. */
   readonly heartbeat: string | undefined;
   readonly expectEvery: number | undefined;
+}
+
+/** One of the config's `handlers`. Its class has the rest of its settings. */
+export interface ClassConfig {
+  readonly name: string;
+  readonly module: string;
+  readonly export: string | undefined;
+  readonly args: readonly unknown[];
+  readonly threads: number;
+  readonly onFailure: readonly string[];
+  readonly maxOutput: number;
+  readonly secrets: readonly string[] | undefined;
 }
 
 export type FollowUpKey = 'onSuccess' | 'onFailure';

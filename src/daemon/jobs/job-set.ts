@@ -1,20 +1,24 @@
 import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
+import type { Changes } from '../../control/protocol/protocol.js';
 import type { Engine, EngineSettings } from '../../engine/engine.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { performerOf } from '../runs/performer-of.js';
-import type { Changes } from './changes.js';
+import { keyed } from './event-key.js';
 import { endedEvent, postFollowUp } from './follow-ups.js';
+import { HandlerSet } from './handler-set.js';
 import { Job } from './job.js';
-import type { FollowUpKey, JobConfig } from './job-config.js';
+import type { ClassConfig, FollowUpKey, JobConfig } from './job-config.js';
 import { type PlanningParts, planReload, type ReloadPlan } from './reload-plan.js';
 
 export interface JobsConfig extends EngineSettings {
   readonly jobs: readonly JobConfig[];
+  readonly handlers: readonly ClassConfig[];
 }
 
 /** The jobs that are running. */
 export class JobSet {
+  readonly handlers: HandlerSet;
   readonly #engine: Engine;
   readonly #planning: PlanningParts;
   #jobs = new Map<string, Job>();
@@ -23,7 +27,8 @@ export class JobSet {
   constructor(engine: Engine, log: DaemonLog, ownPaths: readonly string[]) {
     const { history, executor } = engine;
     this.#engine = engine;
-    this.#planning = { log, ownPaths, newJob: (config) => new Job(config, engine, log) };
+    this.handlers = new HandlerSet(engine, log);
+    this.#planning = { engine, log, ownPaths, newJob: (config) => new Job(config, engine, log) };
     history.ending.connect((tx, run, followUps) => {
       if (run.state !== 'succeeded' && run.state !== 'failed') return;
       const targets = this.followersOf(run.job, run.state === 'failed' ? 'onFailure' : 'onSuccess');
@@ -53,7 +58,10 @@ export class JobSet {
   }
 
   followersOf(name: string, key: FollowUpKey): Job[] {
-    return this.find(name)?.config[key].flatMap((target) => this.find(target) ?? []) ?? [];
+    const config: Partial<Pick<JobConfig, FollowUpKey>> | undefined = (
+      this.find(name) ?? this.handlers.find(name)
+    )?.config;
+    return config?.[key]?.flatMap((target) => this.find(target) ?? []) ?? [];
   }
 
   /**
@@ -62,19 +70,26 @@ export class JobSet {
    */
   async apply(config: JobsConfig, beforeServing = () => {}): Promise<Changes> {
     const before = this.#jobs;
-    const plan = await planReload(before, config.jobs, this.#planning);
-    await Promise.all(this.#commit(plan, config, beforeServing));
+    const handlers = await this.handlers.plan(config.handlers, config.jobs);
+    const plan = await planReload(before, config.jobs, this.#planning).catch(async (error) => {
+      await handlers.discard();
+      throw error;
+    });
+    const closing = this.#commit(plan, config, beforeServing);
+    handlers.commit();
+    await Promise.all(closing);
     for (const job of plan.removed) {
       await job.retire();
-      this.#engine.executor.performers.install(job.name, undefined);
+      if (!this.handlers.find(job.name))
+        this.#engine.executor.performers.install(job.name, undefined);
     }
     const names = plan.jobs
       .filter(({ differs, action }) => differs || action)
       .map(({ job }) => job.name);
     return {
-      added: names.filter((name) => !before.has(name)),
-      changed: names.filter((name) => before.has(name)),
-      removed: plan.removed.map(({ name }) => name),
+      added: [...names.filter((name) => !before.has(name)), ...handlers.changes.added],
+      changed: [...names.filter((name) => before.has(name)), ...handlers.changes.changed],
+      removed: [...plan.removed.map(({ name }) => name), ...handlers.changes.removed],
     };
   }
 
@@ -100,7 +115,10 @@ export class JobSet {
     for (const { job, config, action, differs } of jobs) {
       if (action) {
         job.action = action;
-        performers.install(job.name, performerOf(action, logger, engine.attempts));
+        performers.install(
+          job.name,
+          keyed(performerOf(action, logger, engine.attempts), () => job.config.key),
+        );
       }
       if (differs) job.configure(config);
       // New code alone leaves the job's guards and queues as they are.

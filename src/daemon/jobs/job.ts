@@ -1,8 +1,8 @@
-import { codeOf, messageOf } from '../../base/errors.js';
+import { codeOf, messageOf, UnsupportedError } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
+import type { Posted } from '../../control/reports/served-jobs.js';
 import type { Engine } from '../../engine/engine.js';
-import type { Database } from '../../engine/store/database.js';
 import { digest } from '../../engine/store/digest.js';
 import { JobState } from '../../engine/store/job-state.js';
 import { PersistentWrites } from '../../engine/store/persistent-writes.js';
@@ -12,6 +12,7 @@ import { Guards, type Readings } from '../policies/guards.js';
 import type { Action } from '../runs/action.js';
 import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
+import { findKey } from './event-key.js';
 import { Gathering } from './gathering.js';
 import { Intake } from './intake.js';
 import type { JobConfig } from './job-config.js';
@@ -30,7 +31,7 @@ export class Job implements TriggerJob {
   action: Action | undefined;
   /** By their config, as JSON. */
   triggers: ReadonlyMap<string, Trigger> = new Map();
-  readonly #database: Database;
+  readonly #engine: Engine;
   readonly #intake: Intake;
   readonly #log: DaemonLog;
   readonly #guards: Guards;
@@ -41,7 +42,7 @@ export class Job implements TriggerJob {
   constructor(config: JobConfig, engine: Engine, log: DaemonLog) {
     this.name = config.name;
     this.config = config;
-    this.#database = engine.database;
+    this.#engine = engine;
     this.#intake = new Intake(engine);
     this.#log = log;
     this.state = new JobState(engine.database, config.name);
@@ -49,8 +50,9 @@ export class Job implements TriggerJob {
     this.runs = new LocalJobRuns(config.name, () => this.config.debounce !== undefined, engine);
     this.#writes = new PersistentWrites(engine.database, (error) => this.warn(error));
     this.#gathering = new Gathering(this.#writes, {
-      isGathering: () => this.runs.isGathering,
-      release: (tx) => this.#intake.release(tx, this.config),
+      keys: () => this.#intake.gatheringKeys(this.name),
+      has: (key) => this.#intake.batchOf(this.name, key) !== undefined,
+      release: (tx, key) => this.#intake.release(tx, this.config, key),
     });
     this.parts = new JobParts(this);
   }
@@ -94,11 +96,50 @@ export class Job implements TriggerJob {
   admit(tx: Transaction, event: TriggerEvent, submission: Submission, readings?: Readings) {
     if (!submission.skip && !submission.joins && this.runs.room === 0) throw this.runs.fullQueue();
     if (submission.remember?.(tx) === false) return undefined;
-    const reason = submission.skip ?? this.#guards.screen(tx, event, readings);
-    if (reason) return this.#intake.skip(tx, this.config, event, reason, submission);
-    const run = this.#intake.place(tx, this.config, event, submission);
-    if (run.state === 'gathering') this.#gathering.noteEvent(tx);
+    const { config } = this;
+    const found = submission.key ?? (config.key && findKey(config.key, event));
+    const key = found instanceof Error ? undefined : found;
+    // No policy may hide that it lacks its key.
+    if (found instanceof Error && !submission.skip)
+      return this.#intake.placeAlone(tx, config, event);
+    const keyed = key === submission.key ? submission : { ...submission, key };
+    const reason = submission.skip ?? this.#guards.screen(tx, event, key, readings);
+    if (reason) return this.#intake.skip(tx, config, event, reason, keyed);
+    const run = this.#intake.place(tx, config, event, keyed);
+    if (run.state === 'gathering') this.#gathering.noteEvent(tx, key);
     return run;
+  }
+
+  /** A post whose id has been seen makes no run, and gives that of the first. */
+  async post(event: TriggerEvent, { due, key, id }: Posted): Promise<Run> {
+    const { name: job, config } = this;
+    if (key !== undefined && config.fleetWide.includes('post'))
+      throw new UnsupportedError(
+        `A key cannot hold across machines, and posts to ${job} go through Redis`,
+      );
+    const submission = { source: 'post', due, key };
+    if (id === undefined) return (await this.submit(event, submission)) as Run;
+    const { receipts } = this.#engine;
+    const found = key ?? (config.key && findKey(config.key, event));
+    const name = { job, key: found instanceof Error ? undefined : found, id };
+    const sharedId = {
+      id: `once-${digest(`${job}\npost\n${id}`)}`,
+      rememberedFor: '30 days',
+    } as const;
+    const made = await this.consider(event, (tx, admit) => {
+      const earlier = receipts.get(name)?.run;
+      if (earlier) return earlier;
+      const run = admit({ ...submission, sharedId }) as Run;
+      receipts.set(tx, name, run.id);
+      return run;
+    });
+    if (typeof made !== 'string') return made;
+    const skip = `its id has been seen before, in run ${made}`;
+    const gone = (error: unknown) =>
+      codeOf(error) === 'NOT_FOUND'
+        ? this.submit(event, { ...submission, skip })
+        : Promise.reject(error);
+    return (await this.#engine.find(made).catch(gone)) as Run;
   }
 
   forget(tx: Transaction, path: string): void {
@@ -106,7 +147,7 @@ export class Job implements TriggerJob {
   }
 
   write<T>(change: (tx: Transaction) => T): Promise<T> {
-    return this.#database.write(change);
+    return this.#engine.database.write(change);
   }
 
   warn(problem: unknown): void {

@@ -33,10 +33,6 @@ export class LocalJobRuns implements JobRuns {
     return !counts.running && !WAITING_STATES.some((state) => counts[state]);
   }
 
-  get isGathering(): boolean {
-    return Boolean(this.#runs.job(this.#name).counts.gathering);
-  }
-
   get running(): number {
     return this.#executor.runningOf(this.#name);
   }

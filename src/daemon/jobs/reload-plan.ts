@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
 import { Serial } from '../../base/serial.js';
+import type { Engine } from '../../engine/engine.js';
 import { actionKindOf } from '../actions/action-kinds.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import type { Action } from '../runs/action.js';
@@ -12,6 +13,7 @@ import type { JobConfig } from './job-config.js';
 
 export interface PlanningParts {
   newJob(config: JobConfig): Job;
+  readonly engine: Engine;
   readonly log: DaemonLog;
   /** What the daemon writes to, which must not set a job off. */
   readonly ownPaths: readonly string[];
@@ -44,7 +46,7 @@ export interface ReloadPlan {
 export async function planReload(
   current: ReadonlyMap<string, Job>,
   configs: readonly JobConfig[],
-  { newJob, log, ownPaths }: PlanningParts,
+  { newJob, engine, log, ownPaths }: PlanningParts,
 ): Promise<ReloadPlan> {
   const undos: (() => unknown)[] = [];
   const jobs = configs.map((config): PlannedJob => {
@@ -66,7 +68,7 @@ export async function planReload(
     const old = current.get(name);
     if (isDeepStrictEqual(config, old?.config.action) && !old?.action?.hasChanged?.()) return;
     const action = await actionKindOf(config)
-      .load(config, log.logger.child({ job: name }))
+      .load(config, log.logger.child({ job: name }), engine)
       .catch(KeyError.at(['jobs', name, config.kind]));
     planned.action = action;
     undos.push(() => action.close());

@@ -5,14 +5,8 @@
 // of cron inherits them. So the daemon must descend from the supervisor through wrappers alone.
 
 import { readFileSync, readlinkSync } from 'node:fs';
+import type { Supervisor } from '../../control/protocol/protocol.js';
 import { environmentOf } from './process-table.js';
-
-/** What started a daemon, and would start it again. */
-export interface Supervisor {
-  readonly name: string;
-  /** The command that has it restart the daemon. */
-  readonly restart: string;
-}
 
 interface Ancestor {
   readonly pid: number;

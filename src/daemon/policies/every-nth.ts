@@ -1,15 +1,20 @@
-import { Memory } from '../../engine/store/memory.js';
+import { MemoryMap } from '../../engine/store/memory.js';
 import { defineGuard } from './policy-kind.js';
+
+/** Past this, the count of the key that has been quiet longest starts anew. */
+const MAX_KEYS = 100_000;
 
 export const everyNth = defineGuard<number>({
   key: 'everyNth',
   schema: ({ count }) => count.optional().describe('Let only every nth event through.'),
   create(n) {
-    const seen = new Memory(0);
+    const seen = new MemoryMap<string, number>();
     return {
-      whySkip(_event, { tx }) {
-        seen.set(tx, (seen.get(tx) + 1) % n);
-        return seen.get(tx) === 0 ? undefined : `only one event in ${n} runs (everyNth)`;
+      whySkip(_event, { tx, key }) {
+        const count = ((seen.get(tx, key) ?? 0) + 1) % n;
+        seen.set(tx, key, count || undefined);
+        seen.prune(tx, (_count, size) => size > MAX_KEYS);
+        return count === 0 ? undefined : `only one event in ${n} runs (everyNth)`;
       },
     };
   },

@@ -50,13 +50,13 @@ export class Guards {
   }
 
   /** Returns why the event is to be skipped, if it is. */
-  screen(tx: Transaction, event: TriggerEvent, readings: Readings | undefined): string | undefined {
-    for (const [key, guard] of this.#guards) {
-      const reason = guard.whySkip(event, { tx, reading: readings?.get(key) });
+  screen(tx: Transaction, event: TriggerEvent, key = '', readings?: Readings): string | undefined {
+    for (const [name, guard] of this.#guards) {
+      const reason = guard.whySkip(event, { tx, key, reading: readings?.get(name) });
       if (reason) return reason;
     }
-    for (const [key, guard] of this.#guards)
-      guard.onPassed?.(event, { tx, reading: readings?.get(key) });
+    for (const [name, guard] of this.#guards)
+      guard.onPassed?.(event, { tx, key, reading: readings?.get(name) });
     return undefined;
   }
 

@@ -12,12 +12,12 @@ export const ifChanged = defineGuard<true>({
       .describe('Skip a file, or a payload, whose content is the same as last time.'),
   create: (_value, state) => ({
     read: contentOf,
-    whySkip: ({ path = '' }, { reading: content }) =>
-      content && state.get('content', path) === content
+    whySkip: ({ path }, { key, reading: content }) =>
+      content && state.get(...markOf(path, key)) === content
         ? 'the content has not changed (ifChanged)'
         : undefined,
-    onPassed({ path = '' }, { tx, reading: content }) {
-      if (content) state.set(tx, 'content', path, content);
+    onPassed({ path }, { tx, key, reading: content }) {
+      if (content) state.set(tx, ...markOf(path, key), content);
       else if (path) state.delete(tx, 'content', path);
     },
   }),
@@ -28,6 +28,11 @@ export const ifChanged = defineGuard<true>({
     forget: (tx, state, path) => state.delete(tx, 'content', path),
   },
 });
+
+/** A file is compared with itself, and a payload with the last of its key. */
+function markOf(path: string | undefined, key: string): [kind: string, subject: string] {
+  return path === undefined && key ? ['payload', key] : ['content', path ?? ''];
+}
 
 /** A hash of the event's file or payload, if it has either. */
 async function contentOf({ path, payload }: TriggerEvent): Promise<string | undefined> {

@@ -14,8 +14,8 @@ export const once = defineGuard<true | 'boot'>({
         ? [bootId, 'it has run since the machine started (once: boot)']
         : [() => 'ever', 'it has run before (once)'];
     return {
-      whySkip: () => (state.get('once', '') === life() ? reason : undefined),
-      onPassed: (_event, { tx }) => state.set(tx, 'once', '', life()),
+      whySkip: (_event, { key }) => (state.get('once', key) === life() ? reason : undefined),
+      onPassed: (_event, { tx, key }) => state.set(tx, 'once', key, life()),
     };
   },
 });

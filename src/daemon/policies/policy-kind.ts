@@ -7,6 +7,8 @@ import type { Values } from '../settings/kind.js';
 export interface Screening {
   /** The write that takes the event in. */
   readonly tx: Transaction;
+  /** That of the event, or empty. A guard goes by each key's events alone. */
+  readonly key: string;
   /** What the guard's `read` gave. */
   readonly reading: string | undefined;
 }
@@ -37,7 +39,7 @@ export interface GuardKind<Value = unknown> {
   };
 }
 
-/** A job with as many runs queued or running as its concurrency allows. */
+/** A job with as many runs queued or running as its concurrency allows, or a key that has any. */
 export interface BusyJob {
   readonly running: number;
   readonly queued: number;

@@ -1,6 +1,6 @@
 import { now } from '../../base/clock.js';
 import { formatDuration } from '../../base/text/units.js';
-import { Memory } from '../../engine/store/memory.js';
+import { MemoryMap } from '../../engine/store/memory.js';
 import { defineGuard } from './policy-kind.js';
 
 export const throttle = defineGuard<number>({
@@ -8,11 +8,15 @@ export const throttle = defineGuard<number>({
   schema: ({ period }) =>
     period.optional().describe('Skip events for this long after one is let through.'),
   create(ms) {
-    const passedAt = new Memory(-Infinity);
+    const passedAt = new MemoryMap<string, number>();
     const reason = `another came less than ${formatDuration(ms)} before (throttle)`;
     return {
-      whySkip: (_event, { tx }) => (now() - passedAt.get(tx) < ms ? reason : undefined),
-      onPassed: (_event, { tx }) => passedAt.set(tx, now()),
+      whySkip: (_event, { tx, key }) =>
+        now() - (passedAt.get(tx, key) ?? -Infinity) < ms ? reason : undefined,
+      onPassed(_event, { tx, key }) {
+        passedAt.prune(tx, (at) => now() - at >= ms);
+        passedAt.set(tx, key, now());
+      },
     };
   },
 });

@@ -6,6 +6,8 @@ import type { Outcome } from '../../engine/runs/run.js';
 /** What an action is told of its run. */
 export interface JobEvent extends TriggerEvent {
   readonly job: string;
+  /** For a run that has one. */
+  readonly key?: string | undefined;
   /** The same for every attempt. */
   readonly runId: string;
   /** From 1. */
@@ -18,7 +20,8 @@ export interface JobEvent extends TriggerEvent {
   readonly events: readonly TriggerEvent[];
 }
 
-export interface Attempt extends Pick<EngineAttempt, 'earlyEnd' | 'timeout' | 'startTimeout'> {
+export interface Attempt
+  extends Pick<EngineAttempt, 'run' | 'earlyEnd' | 'timeout' | 'startTimeout'> {
   readonly event: JobEvent;
   /** Makes a logger for the run's lines. */
   newLog(): Logger;

@@ -13,10 +13,12 @@ export function performerOf(action: Action, log: Logger, attempts: AttemptTable)
   return {
     startsProcesses: action.startsProcesses,
     waitsToStart: action.waitsToStart,
+    onlyWaits: action.onlyWaits,
     configure: (job) => action.configure?.(job),
     close: () => action.close(),
     perform: ({ run, events, earlyEnd, timeout, startTimeout }) =>
       action.perform({
+        run,
         event: jobEvent(run, events),
         earlyEnd,
         timeout,
@@ -28,12 +30,16 @@ export function performerOf(action: Action, log: Logger, attempts: AttemptTable)
 }
 
 /** Throws rather than let an action take part of a payload for the whole. */
-function jobEvent({ job, id, attempt, event }: Run, events: readonly TriggerEvent[]): JobEvent {
+function jobEvent(
+  { job, key, id, attempt, event }: Run,
+  events: readonly TriggerEvent[],
+): JobEvent {
   const last = events.at(-1) ?? event;
   if (last.payloadCut) throw new Error(PAYLOAD_CUT);
   const { path } = last;
   const placed =
     path === undefined ? last : extended(last, { dir: dirname(path), name: basename(path) });
   const paths = [...new Set(events.flatMap((each) => each.path ?? []))];
-  return extended(placed, { job, runId: id, attempt, paths, events });
+  const whole = extended(placed, { job, runId: id, attempt, paths, events });
+  return key === undefined ? whole : Object.assign(whole, { key });
 }

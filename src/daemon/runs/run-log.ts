@@ -8,10 +8,14 @@ import { describeEvent } from './run-words.js';
 
 const LEVELS = { succeeded: 'info', skipped: 'info', cancelled: 'warn', failed: 'error' } as const;
 
-export function logRuns({ executor, history }: Engine, logger: Logger): void {
-  executor.started.connect((run) => logAttemptStarted(logger, run));
-  for (const signal of [history.ended, history.willRetry])
-    signal.connect((run) => logAttemptEnded(logger, run));
+/** A durable handler's events are too many for two lines each. Those that its history keeps have one. */
+export function logRuns({ executor, history, runs }: Engine, logger: Logger): void {
+  const isDurable = ({ event }: Run) => event.method !== undefined;
+  executor.started.connect((run) => isDurable(run) || logAttemptStarted(logger, run));
+  history.willRetry.connect((run) => logAttemptEnded(logger, run));
+  history.ended.connect(
+    (run) => (isDurable(run) && !runs.get(run.id)) || logAttemptEnded(logger, run),
+  );
 }
 
 function logAttemptStarted(logger: Logger, run: Run): void {
@@ -24,9 +28,9 @@ function logAttemptStarted(logger: Logger, run: Run): void {
 
 /** @param run As it is afterwards: ended, or waiting for another attempt. */
 function logAttemptEnded(logger: Logger, run: Run): void {
-  const { job, id, state, reason, result, exitCode, attempt } = run;
+  const { job, key, id, state, reason, result, exitCode, attempt, event } = run;
   const ms = durationOf(run);
-  const fields = { job, run: id, state, exitCode, ms };
+  const fields = { job, run: id, key, method: event.method, state, exitCode, ms };
   if (state in LEVELS) {
     const took = ms === undefined ? '' : ` in ${formatDuration(ms)}`;
     const detail = state === 'skipped' ? `${describeEvent(run)}: ${reason}` : (reason ?? result);

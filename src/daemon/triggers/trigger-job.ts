@@ -15,6 +15,8 @@ export interface Submission {
   readonly remember?: ((tx: Transaction) => boolean) | undefined;
   /** Records the event as skipped for this reason. */
   readonly skip?: string | undefined;
+  /** It takes the place of the one that the job's `key` would give. */
+  readonly key?: string | undefined;
   /** It must not run before this. */
   readonly due?: Due | undefined;
   /** For a run that several daemons of a fleet may make, so that they all make the same one. */

@@ -39,6 +39,8 @@ export interface TriggerKind<
    * time, so that each can share a port that one of the `others` has opened.
    */
   address?(config: Config): string;
+  /** The fields of a payload for which it takes each of several values. */
+  variedFields?(config: Config): string[];
   /** For one whose events have paths: the only path that it can report, if there are no others. */
   onlyPath?(config: Config): string | undefined;
   /** Makes what this kind keeps for a job through reloads. Every job has one. */

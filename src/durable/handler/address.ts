@@ -55,7 +55,9 @@ export class Address<Done, Handle> {
   schedule(read: () => Posting, method: MethodKey, args: readonly unknown[]): Handle {
     return this.#courier.sendWithHandle(() => {
       const posting = read();
-      if (posting.due) checkDue(posting.due, wallNow());
+      const { due, repeat } = posting;
+      if (due) checkDue(due, wallNow());
+      if (repeat && 'period' in repeat) checkDue({ delay: repeat.period }, wallNow());
       // So the handle of a post that is sent twice calls off the one event that it made.
       const tag = posting.id === undefined ? newTag() : `=${posting.id}`;
       return Object.assign(this.newPost('post', method, args, tag), posting);

@@ -12,7 +12,6 @@ interface Host {
   readonly ref: HandlerRef<InstanceHost>;
   readonly supervised: Supervised;
   readonly facts: ClassFacts;
-  hasOldCode(): boolean;
   /** The last that it was sent. */
   directory?: Directory;
 }
@@ -24,8 +23,8 @@ interface Pending extends Listener {
 
 export interface ThreadOptions extends Pick<WorkerLooperOptions, 'supervisor'> {
   onDeath(error: Error): void;
-  /** Whether to note which files a class is loaded from. */
-  readonly tracksCode?: boolean;
+  /** A class has been loaded on a thread. */
+  onLoaded?(host: Pick<Supervised, 'loadedCode'>): void;
 }
 
 const LOADING_MS = 60_000;
@@ -35,15 +34,15 @@ const CLOSING_MS = 5000;
 export class HostThread implements Place {
   isRetired = false;
   readonly #looper: WorkerLooper;
-  readonly #tracksCode: boolean;
+  readonly #onLoaded: ThreadOptions['onLoaded'];
   readonly #loading = new Map<HostedClass, Promise<Host>>();
   readonly #hosts = new Map<HostedClass, Host>();
   readonly #pending = new Set<Pending>();
   #onEmpty = () => {};
   #gone: Promise<void> | undefined;
 
-  constructor({ supervisor, onDeath, tracksCode = false }: ThreadOptions) {
-    this.#tracksCode = tracksCode;
+  constructor({ supervisor, onDeath, onLoaded }: ThreadOptions) {
+    this.#onLoaded = onLoaded;
     this.#looper = new WorkerLooper({
       supervisor,
       onDeath: (error) => {
@@ -62,10 +61,6 @@ export class HostThread implements Place {
 
   async describe(hosted: HostedClass): Promise<ClassFacts> {
     return (await this.#hostOf(hosted)).facts;
-  }
-
-  hasOldCode(hosted: HostedClass): boolean {
-    return this.#hosts.get(hosted)?.hasOldCode() ?? false;
   }
 
   run(hosted: HostedClass, task: Task, { onStart, onEnd }: Listener): Errand {
@@ -129,7 +124,8 @@ export class HostThread implements Place {
       const ref = await Promise.race([spawning, tooLate]);
       const supervised = WorkerLooper.supervise(ref);
       const facts = await ref.call('describe');
-      const host = { ref, supervised, facts, hasOldCode: () => false };
+      const host = { ref, supervised, facts };
+      this.#onLoaded?.(supervised);
       this.#hosts.set(hosted, host);
       return host;
     } finally {
@@ -138,6 +134,12 @@ export class HostThread implements Place {
   }
 
   #send(host: Host, hosted: HostedClass, task: Task, pending: Pending): void {
+    // The files can have changed since the first thread loaded them.
+    if (!host.facts.methods.includes(task.method)) {
+      const error = new LoadError(`${hosted.name} on disk no longer has the method ${task.method}`);
+      queueMicrotask(() => this.#end(pending, { kind: 'unloadable', error }));
+      return;
+    }
     const directory = hosted.directory();
     if (host.directory !== directory) {
       host.directory = directory;

@@ -43,8 +43,6 @@ export interface Place {
   readonly isRetired: boolean;
   /** Rejects unless the class loads. */
   describe(hosted: HostedClass): Promise<ClassFacts>;
-  /** Whether the files that the class was loaded from are others by now. */
-  hasOldCode(hosted: HostedClass): boolean;
   run(hosted: HostedClass, task: Task, listener: Listener): Errand;
   drop(hosted: HostedClass, keys: readonly string[]): void;
   /** Resolves once its tasks have ended, and it is gone. */

@@ -24,6 +24,12 @@ export class Places {
     return this.#places;
   }
 
+  /** Starts all its threads now. */
+  fill(): readonly Place[] {
+    while (this.all.length < this.#most) this.#places.push(new HostThread(this.#options));
+    return this.#places;
+  }
+
   /** For an instance that is not loaded. */
   leastBusy(): Place {
     let least: Place | undefined;

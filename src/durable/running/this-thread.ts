@@ -13,10 +13,6 @@ export class ThisThread implements Place {
     return this.#hostOf(hosted).describe();
   }
 
-  hasOldCode(): boolean {
-    return false;
-  }
-
   run(hosted: HostedClass, task: Task, { onStart, onEnd }: Listener): Errand {
     const host = this.#hostOf(hosted);
     let isOver = false;

@@ -1,8 +1,9 @@
+import { wallNow } from '../../base/clock.js';
 import { LoopdError, QueueFullError } from '../../base/errors.js';
-import type { KeyChange, Post } from '../runs/key-changes.js';
+import type { KeyChange, Post, Reply } from '../runs/key-changes.js';
 import { postedRun } from '../runs/posted-runs.js';
-import type { ReceiptName, Reply } from '../runs/receipts.js';
-import { hasEnded, type Run } from '../runs/run.js';
+import type { ReceiptName } from '../runs/receipts.js';
+import { hasEnded, type Run, requeued } from '../runs/run.js';
 import { readKey, type StoredKey } from '../runs/stored-key.js';
 import type { Transaction } from '../store/transaction.js';
 import type { LocalParts } from './local-parts.js';
@@ -13,6 +14,13 @@ export interface Asked {
   /** The id of its run. */
   readonly run: string | undefined;
   readonly reply: Promise<Reply>;
+}
+
+export interface Asking {
+  /** Its caller would die with this process. So if its key is free, only its end need be written. */
+  readonly mayNotBeStored?: boolean;
+  /** If its id has been seen, and that event did not succeed, it gets new attempts. */
+  readonly triesAgain?: boolean;
 }
 
 interface Waiter {
@@ -32,6 +40,7 @@ export class Instances {
   readonly #scheduler: Scheduler;
   readonly #roomFor: (job: string) => number;
   readonly #waiters = new Map<string, Waiter[]>();
+  #isClosed = false;
 
   constructor(parts: LocalParts, scheduler: Scheduler, roomFor: (job: string) => number) {
     this.#parts = parts;
@@ -47,31 +56,39 @@ export class Instances {
     return this.#parts.database.write((tx) => this.#apply(tx, change, false));
   }
 
-  /**
-   * `send` for a post whose reply is wanted. If its id has been seen, it is that post's reply.
-   *
-   * @param mayNotBeStored Its caller would die with this process. If its key is free, only its end is
-   * written, which saves a flush.
-   */
-  ask(post: Post, mayNotBeStored = false): Promise<Asked> {
+  /** `send` for a post whose reply is wanted. If its id has been seen, it is that post's reply. */
+  ask(post: Post, { mayNotBeStored = false, triesAgain = false }: Asking = {}): Promise<Asked> {
     const { database, runs, receipts } = this.#parts;
     return database.write((tx) => {
-      const { job, key, id } = post;
+      const { job, key, id = '' } = post;
       if (mayNotBeStored && !database.isRefusing) {
         const run = postedRun(post, runs.clock.now()) as Run;
         const onLost = (error: unknown) => this.#takeWaiters(run.id)[0]?.reject(error);
         if (this.#scheduler.startAtOnce(tx, run, onLost)) return this.#awaited(tx, run.id);
       }
-      const earlier = id === undefined ? undefined : receipts.get({ job, key, id });
-      if (!earlier) return this.#awaited(tx, this.#apply(tx, post, true) as string);
-      const run = runs.get(earlier.run ?? '');
+      const earlier = id ? receipts.get({ job, key, id }) : undefined;
+      const run = runs.get(earlier?.run ?? '');
       if (run && !hasEnded(run)) return this.#awaited(tx, run.id);
-      const reply = earlier.reply ?? (run ? replyOf(run) : REMOVED);
-      return { run: earlier.run, reply: Promise.resolve(reply) };
+      const reply =
+        earlier && (run ? replyOf(run, earlier.reply?.answer) : (earlier.reply ?? REMOVED));
+      if (reply && (reply.state === 'succeeded' || !triesAgain))
+        return { run: earlier.run, reply: Promise.resolve(reply) };
+      if (run) {
+        runs.put(tx, requeued(run, wallNow()), run);
+        this.#scheduler.advance(tx, job);
+        return this.#awaited(tx, run.id);
+      }
+      if (earlier) receipts.delete(tx, { job, key, id });
+      return this.#awaited(tx, this.#apply(tx, post, true) as string);
     });
   }
 
-  /** For ids that their sender will never use again. It takes no flush of its own if others follow. */
+  /** `send` as a part of another write. It is never refused. */
+  apply(tx: Transaction, change: KeyChange): void {
+    this.#scheduler.changer.apply(tx, change);
+  }
+
+  /** For ids that their sender will never use again.  */
   forget(names: readonly ReceiptName[]): void {
     const { database, receipts } = this.#parts;
     database.write((tx) => names.map((name) => receipts.delete(tx, name))).catch(() => {});
@@ -99,8 +116,16 @@ export class Instances {
     while (runs.keys.heldCount > 0 || !jobs.every(isIdle)) await database.changed.next();
   }
 
-  /** Call it when no more runs will end. */
+  /** Call it when no more runs will start. Who waits for one that has not is told so, once the others are over. */
+  async drain(): Promise<void> {
+    const { database, runs } = this.#parts;
+    await database.settled();
+    while (runs.keys.heldCount > 0) await database.changed.next();
+    this.close();
+  }
+
   close(): void {
+    this.#isClosed = true;
     const error = new LoopdError('NOT_RUNNING', 'It was stopped before the event had run');
     for (const id of [...this.#waiters.keys()])
       for (const waiter of this.#takeWaiters(id)) waiter.reject(error);
@@ -119,6 +144,9 @@ export class Instances {
     const waiters = this.#waiters.get(run) ?? [];
     const reply = new Promise<Reply>((resolve, reject) => waiters.push({ resolve, reject }));
     this.#waiters.set(run, waiters);
+    // A close can reject it before its asker has been given it.
+    reply.catch(() => {});
+    if (this.#isClosed) tx.afterCommit(() => this.close());
     tx.track({ undo: () => waiters.pop() && waiters.length === 0 && this.#waiters.delete(run) });
     return { run, reply };
   }

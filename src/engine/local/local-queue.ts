@@ -142,6 +142,7 @@ export class LocalQueue implements RunQueue {
   async drain(): Promise<void> {
     const { runs } = this.#parts;
     this.#writes.stop();
+    void this.instances.drain();
     await this.#scheduler.drain();
     // Its record notes the clock, from which the next life tells how much of each delay is left.
     const job = runs.jobNames().find((name) => runs.job(name).counts.delayed);

@@ -12,6 +12,14 @@ export interface Retention {
   readonly maxAge: number;
 }
 
+export const DEFAULT_RETENTION: Retention = {
+  keep: 1000,
+  keepFailed: 100_000,
+  maxAge: 30 * 86_400_000,
+};
+/** How often the owner of an engine sweeps it. */
+export const SWEEP_MS = 3_600_000;
+
 /** As many as one commit can add. */
 const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 

@@ -61,3 +61,12 @@ export interface KeyView {
   /** The methods that have events waiting. */
   readonly waiting: readonly string[];
 }
+
+/** How a run has ended, for whoever was waiting for it. */
+export interface Reply {
+  readonly state: 'succeeded' | 'failed' | 'skipped' | 'cancelled';
+  readonly reason?: string | undefined;
+  readonly output?: string | undefined;
+  /** See `Effects`. */
+  readonly answer?: string | undefined;
+}

@@ -3,13 +3,7 @@ import type { Database } from '../store/database.js';
 import { JobState } from '../store/job-state.js';
 import type { Transaction } from '../store/transaction.js';
 import { shareThread } from '../time/share-thread.js';
-import type { Outcome } from './run.js';
-
-/** How a run went, for whoever has waited for it. */
-export interface Reply extends Pick<Outcome, 'state' | 'reason' | 'output'> {
-  /** See `Effects`. */
-  readonly answer?: string | undefined;
-}
+import type { Reply } from './key-changes.js';
 
 export interface Receipt {
   readonly at: number;

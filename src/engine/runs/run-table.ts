@@ -150,8 +150,8 @@ export class RunTable {
       if (head !== undefined || lane === 0) return;
       const holder = this.keys.holderOf(job, key);
       // After a crash, only a head on disk would bring the key to anyone's notice.
-      if (holder) return tx.beforeCommit(holder, () => holder.save(tx));
-      const [first] = this.keys.first(job, key, 1);
+      if (holder) tx.beforeCommit(holder, () => holder.save(tx));
+      const [first] = holder ? [] : this.keys.first(job, key, 1);
       if (!first || (!first.isQueued && first.at > this.clock.now())) return;
       const run = this.get(first.id) as Run;
       const at = hasHadTurn ? this.#timeAtBack() : run.at;

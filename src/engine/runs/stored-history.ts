@@ -4,9 +4,11 @@ import { Database } from '../store/database.js';
 import type { ListedRun } from './listing.js';
 import type { Run, RunState } from './run.js';
 import { RunTable } from './run-table.js';
+import { readKey, type StoredKey } from './stored-key.js';
 
 export type StoredQuery =
   | { readonly run: string }
+  | { readonly job: string; readonly key: string; readonly limit: number }
   | {
       readonly job: string | undefined;
       readonly states: readonly RunState[];
@@ -16,7 +18,7 @@ export type StoredQuery =
 export interface StoredHistory {
   /** Every job that has had a run. */
   readonly jobNames: readonly string[];
-  readonly found: ListedRun[] | Run | undefined;
+  readonly found: ListedRun[] | Run | StoredKey | undefined;
 }
 
 export async function readStoredHistory(store: string, query: StoredQuery): Promise<StoredHistory> {
@@ -25,6 +27,11 @@ export async function readStoredHistory(store: string, query: StoredQuery): Prom
     const runs = new RunTable(database);
     const jobNames = runs.jobNames();
     if ('run' in query) return { jobNames, found: runs.get(query.run) };
+    // A store of format 1 has no keys, nor their table.
+    if ('key' in query && !database.table('keys'))
+      return { jobNames, found: { state: undefined, runs: [], waiting: [] } };
+    if ('key' in query)
+      return { jobNames, found: readKey(runs, query.job, query.key, query.limit) };
     const { job, states, limit } = query;
     const jobs = jobNames.filter((each) => job === undefined || each === job);
     return { jobNames, found: await runs.listing({ jobs, states, limit }) };

@@ -25,3 +25,32 @@ export class Memory<Value> {
     this.#value = value;
   }
 }
+
+/** A `Memory` for each of many keys. They are in the order in which they were last set. */
+export class MemoryMap<Key, Value> {
+  readonly #values = new Map<Key, Value>();
+
+  get(_tx: Transaction, key: Key): Readonly<Value> | undefined {
+    return this.#values.get(key);
+  }
+
+  /** @param value With none, the key is forgotten. */
+  set(tx: Transaction, key: Key, value: Value | undefined): void {
+    const before = this.#values.get(key);
+    tx.track({ undo: () => this.#put(key, before) });
+    this.#put(key, value);
+  }
+
+  /** Forgets keys, from the one that was set longest ago, for as long as `mayGo` says so. */
+  prune(tx: Transaction, mayGo: (value: Value, size: number) => boolean): void {
+    for (const [key, value] of this.#values) {
+      if (!mayGo(value, this.#values.size)) return;
+      this.set(tx, key, undefined);
+    }
+  }
+
+  #put(key: Key, value: Value | undefined): void {
+    this.#values.delete(key);
+    if (value !== undefined) this.#values.set(key, value);
+  }
+}

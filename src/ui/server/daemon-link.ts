@@ -1,19 +1,19 @@
 import { codeOf } from '../../base/errors.js';
-import { Client } from '../../daemon/client/client.js';
+import { Client, type ClientOptions } from '../../daemon/client/client.js';
 
 /** A client of whichever daemon is running the config, through its restarts. */
 export class DaemonLink {
-  readonly #config: string;
+  readonly #where: ClientOptions;
   #client: Promise<Client> | undefined;
 
-  constructor(config: string) {
-    this.#config = config;
+  constructor(where: ClientOptions) {
+    this.#where = where;
   }
 
   /** For work that changes nothing. It is done again if the connection proves to be an old one. */
   async read<T>(work: (client: Client) => Promise<T>): Promise<T> {
     const wasConnected = this.#client !== undefined;
-    this.#client ??= Client.connect({ config: this.#config });
+    this.#client ??= Client.connect(this.#where);
     const connecting = this.#client;
     let client: Client | undefined;
     try {
@@ -29,7 +29,7 @@ export class DaemonLink {
 
   /** On a connection of its own, so that it is never sent twice and holds up no reading. */
   async change<T>(work: (client: Client) => Promise<T>): Promise<T> {
-    const client = await Client.connect({ config: this.#config });
+    const client = await Client.connect(this.#where);
     return work(client).finally(() => client.close());
   }
 

@@ -6,12 +6,13 @@ import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
 import { secureHeaders } from 'hono/secure-headers';
 import { codeOf, InvalidArgumentError, messageOf } from '../../base/errors.js';
+import type { ClientOptions } from '../../daemon/client/client.js';
 import { Access, type AccessOptions } from './access.js';
 import { DaemonLink } from './daemon-link.js';
 import { apiRoutes } from './routes.js';
 
 export interface PageServerOptions extends AccessOptions {
-  readonly config: string;
+  readonly where: ClientOptions;
   /** 0 is any that is free. */
   readonly port: number;
 }
@@ -55,8 +56,8 @@ const HEADERS = secureHeaders({
 
 /** Serves the page. It runs whether or not the daemon does. */
 export async function servePage(options: PageServerOptions): Promise<PageServer> {
-  const { config, host, port } = options;
-  const [access, daemon] = [new Access(options), new DaemonLink(config)];
+  const { where, host, port } = options;
+  const [access, daemon] = [new Access(options), new DaemonLink(where)];
   const server = createServer(getRequestListener(createApp(access, daemon, options).fetch));
   server.maxConnections = MAX_CONNECTIONS;
   await once(server.listen(port, host), 'listening').catch((cause) => {

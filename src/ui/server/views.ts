@@ -106,7 +106,7 @@ function inWords({ triggers, triggersInWords = triggers }: JobStatus): readonly 
 
 async function jobPage(
   client: Client,
-  { jobs: all, config }: DaemonStatus,
+  { jobs: all, config, stateDir }: DaemonStatus,
   { search, page: wanted }: JobSearch,
   query: Omit<OutlineQuery, 'jobs'>,
 ): Promise<JobPage> {
@@ -121,7 +121,7 @@ async function jobPage(
   const jobs = shown.flatMap((status, i) =>
     outlines[i] ? { status, triggers: inWords(status), outline: outlines[i] } : [],
   );
-  return { jobs, page, matching: matching.length, total: all.length, config };
+  return { jobs, page, matching: matching.length, total: all.length, config: config || stateDir };
 }
 
 /** A job's status counts three states as queued, and so does its filter. */

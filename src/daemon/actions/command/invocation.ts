@@ -109,6 +109,7 @@ export class Invocation {
       ...followUpVariables(event),
       LOOPD_JOB: event.job,
       LOOPD_RUN_ID: event.runId,
+      ...(event.key !== undefined && { LOOPD_KEY: event.key }),
       LOOPD_ATTEMPT: `${event.attempt}`,
       LOOPD_EVENT: event.type,
       LOOPD_TIME: new Date(event.time).toISOString(),

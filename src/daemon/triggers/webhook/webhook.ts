@@ -18,6 +18,7 @@ export const webhook = defineTrigger({
   fleetWide: 'always',
   prepare: async (config, context) =>
     (await import('./webhook-trigger.js')).WebhookTrigger.prepare(config, context),
+  variedFields: ({ match }) => Object.keys(match).filter((path) => Number(match[path]?.length) > 1),
   address: ({ path }) => path,
 });
 

@@ -1,5 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { wallNow } from '../../../../base/clock.js';
+import type { FilesStatus } from '../../../../control/protocol/report-types.js';
 import type { Run, TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import type { TriggerJob } from '../../trigger-job.js';
@@ -7,7 +8,6 @@ import type { JobPart } from '../../trigger-kind.js';
 import { FileGate } from './file-gate.js';
 import { FileLedger, type Sighting } from './file-ledger.js';
 import { FileOffers, type Offer } from './file-offers.js';
-import type { FilesStatus } from './files-status.js';
 import { type JobWatch, JobWatches } from './job-watches.js';
 import { OwnChanges } from './own-changes.js';
 import { ReservedNames } from './reserved-names.js';

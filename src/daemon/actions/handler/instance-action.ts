@@ -1,0 +1,125 @@
+import { wallNow } from '../../../base/clock.js';
+import { codeOf, messageOf } from '../../../base/errors.js';
+import type { Engine } from '../../../engine/engine.js';
+import type { Asked } from '../../../engine/local/instances.js';
+import type { Post } from '../../../engine/runs/key-changes.js';
+import type { Outcome, Run } from '../../../engine/runs/run.js';
+import type { Subscription } from '../../../index.js';
+import type { Action, Attempt } from '../../runs/action.js';
+import type { ActionConfig } from '../action-kind.js';
+
+export interface InstanceConfig {
+  readonly kind: 'handler';
+  /** That of one of the config's `handlers`. */
+  readonly name: string;
+  readonly method: string;
+}
+
+const REFUSED_MS = 1000;
+
+export function isInstanceConfig(config: ActionConfig): config is InstanceConfig {
+  return config.kind === 'handler' && 'name' in config;
+}
+
+/**
+ * Posts each run to the instance of a durable handler that has the run's key, and ends as that event
+ * does. The post has an id, so a later attempt finds the same event again and makes no other.
+ */
+export class InstanceAction implements Action {
+  readonly onlyWaits = true;
+  readonly #config: InstanceConfig;
+  readonly #engine: Engine;
+  readonly #encode: (args: unknown[]) => string;
+  readonly #subscriptions: Subscription[];
+  /** By the id of an event that is awaited. */
+  readonly #onRetry = new Map<string, (event: Run) => void>();
+  #job: string | undefined;
+
+  private constructor(config: InstanceConfig, engine: Engine, encode: (args: unknown[]) => string) {
+    const { name: job, method } = config;
+    this.#config = config;
+    this.#engine = engine;
+    this.#encode = encode;
+    this.#subscriptions = [
+      engine.history.willRetry.connect((event) => this.#onRetry.get(event.id)?.(event)),
+      // A run that is given up takes its event with it.
+      engine.history.ending.connect((tx, { job: own, id: tag, key, state, attempt }) => {
+        if (own === this.#job && key !== undefined && attempt > 0 && state !== 'succeeded')
+          engine.local.instances.apply(tx, { kind: 'remove', job, key, method, tag });
+      }),
+    ];
+  }
+
+  static async load(config: InstanceConfig, engine: Engine): Promise<InstanceAction> {
+    const { encodeValue } = await import('../../../durable/values/stored-values.js');
+    const owner = `${config.name}.${config.method}`;
+    return new InstanceAction(config, engine, (args) => encodeValue(args, 'the event', owner));
+  }
+
+  configure({ name }: { name: string }): void {
+    this.#job = name;
+  }
+
+  async perform(attempt: Attempt): Promise<Outcome> {
+    const { run } = attempt;
+    const last = run.earlierAttempts?.at(-1)?.state;
+    try {
+      const asking = { triesAgain: last !== undefined && last !== 'interrupted' };
+      const asked = await this.#engine.local.instances.ask(this.#postOf(attempt), asking);
+      return await this.#outcomeOf(asked, attempt);
+    } catch (error) {
+      const [code, reason] = [codeOf(error), messageOf(error)];
+      if (code === 'NOT_RUNNING')
+        return { state: 'interrupted', reason: 'the daemon was stopped before its event had run' };
+      if (code === 'STORE_FAILED' || code === 'QUEUE_FULL')
+        return { state: 'interrupted', reason, retryAfter: REFUSED_MS };
+      return { state: 'failed', reason, isPermanent: true };
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const subscription of this.#subscriptions) subscription.close();
+  }
+
+  #postOf({ run: { id, key, earlierAttempts = [] }, event }: Attempt): Post {
+    const { name: job, method } = this.#config;
+    if (key === undefined)
+      throw new Error(
+        `it has no key, to say which ${job} it is for. Give the job a key, or post with --key`,
+      );
+    // Whoever retries a run that has succeeded wants it done again.
+    const done = earlierAttempts.findLast(({ state }) => state === 'succeeded')?.attempt ?? 0;
+    const payload = this.#encode([event]);
+    return { kind: 'post', type: 'job', job, key, method, payload, id: `${id} ${done}`, tag: id };
+  }
+
+  /** While the event waits for its retry, so does the run, and leaves its room to other keys. */
+  #outcomeOf({ run: id = '', reply }: Asked, { earlyEnd }: Attempt): Promise<Outcome> {
+    const { executor, runs } = this.#engine;
+    return new Promise<Outcome>((resolve, reject) => {
+      const stepAside = ({ state, at, reason }: Run) => {
+        const retryAfter = at - wallNow();
+        if (state === 'delayed' && retryAfter > 0)
+          resolve({ state: 'interrupted', reason, retryAfter });
+      };
+      const giveUp = () => {
+        const outcome = earlyEnd.outcome as Outcome;
+        if (outcome.state !== 'interrupted')
+          executor.abort(id, { state: 'cancelled', reason: `its run ${outcome.reason}` });
+        resolve(outcome);
+      };
+      reply.then(({ state, reason, output, answer: result }) => {
+        const why = state === 'cancelled' ? `its event was called off: ${reason}` : reason;
+        resolve({ state, reason: why, output, result });
+      }, reject);
+      this.#onRetry.set(id, stepAside);
+      earlyEnd.onAsked = giveUp;
+      const event = runs.get(id);
+      if (earlyEnd.outcome) giveUp();
+      else if (event) stepAside(event);
+    }).finally(() => {
+      this.#onRetry.delete(id);
+      earlyEnd.workIsDone();
+    });
+  }
+}

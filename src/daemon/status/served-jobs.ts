@@ -1,0 +1,88 @@
+// The daemon's jobs and durable handlers, as the control socket sees them.
+
+import { wallNow } from '../../base/clock.js';
+import { type Run, sourceOf } from '../../control/protocol/trigger-event.js';
+import { type ServedJob, type ServedJobs, servedClass } from '../../control/reports/served-jobs.js';
+import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
+import type { HandlerSet } from '../jobs/handler-set.js';
+import type { Job } from '../jobs/job.js';
+import type { JobConfig } from '../jobs/job-config.js';
+import type { JobSet } from '../jobs/job-set.js';
+import { describeTrigger, triggerInWords, triggerKindOf } from '../triggers/trigger-kinds.js';
+import { maskedConfig } from './masked-config.js';
+
+/** @param folder That of the config. */
+export function servedJobs(
+  jobs: JobSet,
+  handlers: HandlerSet,
+  alarms: OverdueAlarms,
+  folder: string,
+): ServedJobs {
+  const words = new WeakMap<JobConfig, { triggers: string[]; triggersInWords: string[] }>();
+  const wordsOf = (config: JobConfig) => {
+    const known = words.get(config) ?? {
+      triggers: config.triggers.map(describeTrigger),
+      triggersInWords: config.triggers.map((each) => triggerInWords(each, folder)),
+    };
+    words.set(config, known);
+    return known;
+  };
+  const servedJob = (job: Job): ServedJob => ({
+    settings: job.config,
+    get nextTime() {
+      return job.nextTime;
+    },
+    status: () =>
+      Object.assign(
+        { ...wordsOf(job.config), overdue: alarms.isOverdue(job.name) },
+        ...job.parts.all.map((part) => part.status()),
+      ),
+    shownConfig: () => maskedConfig(job.config),
+    slots: (delayed, until, most) => slotsOf(job, delayed, until, most),
+    isShared: ({ event, key }) =>
+      key === undefined && job.config.fleetWide.includes(sourceOf(event)),
+    post: (event, posted) => job.post(event, posted),
+  });
+  return {
+    names: () => [...jobs.all, ...handlers.all].map(({ name }) => name),
+    refresh: () => alarms.refresh(),
+    find(name) {
+      const job = jobs.find(name);
+      if (job) return servedJob(job);
+      const handler = handlers.find(name);
+      if (!handler) return undefined;
+      // The arguments of its constructor may be secrets.
+      const { module, threads, onFailure } = handler.config;
+      return servedClass(handler.settings, {
+        action: { kind: 'class', module, threads },
+        onFailure,
+      });
+    },
+  };
+}
+
+/**
+ * A kind tells the times that it would have if it began now, so they are moved to begin with the one
+ * that is really next. In a fleet, that is a delayed run.
+ */
+function slotsOf(job: Job, delayed: readonly Run[], until: number, most: number): number[] {
+  const now = wallNow();
+  return job.config.triggers.flatMap((config) => {
+    const kind = triggerKindOf(config);
+    const armed = job.triggers.get(JSON.stringify(config));
+    const { repeat } = kind.schedule?.(config) ?? {};
+    const waiting = delayed.find(({ event, attempt }) => event.type === kind.key && attempt === 0);
+    const isByCalendar = repeat && 'expression' in repeat;
+    const next = armed ? armed.next?.() : waiting?.at;
+    if (next === undefined) return [];
+    // How many of its times are left is not known here.
+    if (!repeat || ('times' in repeat && repeat.times)) return [next];
+    const slots: number[] = [];
+    let shift = isByCalendar ? 0 : undefined;
+    for (const time of kind.times?.(config, now) ?? []) {
+      shift ??= next - time;
+      if (time + shift > until || slots.push(time + shift) > most) break;
+    }
+    return slots;
+  });
+}

@@ -1,0 +1,132 @@
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { checkCount, checkTimeout, invalid } from '../../base/argument-checks.js';
+import { systemNow } from '../../base/clock.js';
+import { warnOfUnknownOptions } from '../../base/unknown-options.js';
+import { type HandlerSource, HOST_KEY } from '../../looper/threads/handler-source.js';
+import { noSuchHandler } from '../handler/directory.js';
+import type { DurableClass, DurableHandler } from '../handler/durable-handler.js';
+import type { Backend } from './backend.js';
+import { DurableRef } from './durable-ref.js';
+import { Outbox } from './outbox.js';
+import { isDoneWithin } from './real-time.js';
+
+type Handlers = Readonly<Record<string, DurableClass<unknown>>>;
+
+export interface DurableLooperOptions<H extends Handlers = Handlers> {
+  /** The folder that keeps all state and events. It is made if need be. */
+  readonly stateDir: string;
+  /** The classes, by the names that they are stored under. */
+  readonly handlers: H;
+  /** What the constructor of each is given. A worker thread gets a copy. */
+  readonly args?:
+    | { readonly [Name in keyof H]?: Readonly<ConstructorParameters<H[Name]>> }
+    | undefined;
+  /** How many worker threads may run events. Default: one for each core. With 0, this thread does. */
+  readonly threads?: number | undefined;
+}
+
+const CLOSING_MS = 30_000;
+/** What a close that is out of time still leaves for its last requests. */
+const LAST_WORDS_MS = 1000;
+
+/**
+ * Keeps the state and the events of durable handlers in a folder, and runs them. It keeps the process
+ * alive until it is closed.
+ *
+ * @example
+ * await using looper = await DurableLooper.open({ stateDir: './state', handlers: { Account } });
+ * await looper.get(Account, 'ann').postEvent('charge', 5);
+ */
+export class DurableLooper implements AsyncDisposable {
+  readonly #backend: Backend;
+  readonly #outbox: Outbox;
+  #closed: Promise<void> | undefined;
+
+  private constructor(backend: Backend) {
+    this.#backend = backend;
+    this.#outbox = new Outbox(backend.mail);
+  }
+
+  /** If another process has the folder open, this one posts through that, and takes over when it ends. */
+  static async open<H extends Handlers>(options: DurableLooperOptions<H>): Promise<DurableLooper> {
+    if (typeof options !== 'object' || !options) throw invalid('the options', 'an object', options);
+    warnOfUnknownOptions('DurableLooper.open', options, {
+      stateDir: true,
+      handlers: true,
+      args: true,
+      threads: true,
+    });
+    const { stateDir, handlers, args = {}, threads = availableParallelism() } = options;
+    if (typeof stateDir !== 'string' || !stateDir)
+      throw invalid('stateDir', 'the path of a folder', stateDir);
+    const checked = {
+      stateDir: resolve(stateDir),
+      threads: checkCount('threads', threads, 0),
+      classes: readClasses(handlers, args),
+    };
+    // A worker imports this entry point too, and has no use for the store.
+    const { FolderBackend } = await import('./folder-backend.js');
+    return new DurableLooper(await FolderBackend.open(checked));
+  }
+
+  /**
+   * Posts to the `handlers` of a daemon. It reconnects, and sends again without making a second event.
+   * Rejects with the code NOT_RUNNING if there is no daemon.
+   */
+  static async connect(
+    options: { readonly config?: string | undefined } = {},
+  ): Promise<DurableLooper> {
+    warnOfUnknownOptions('DurableLooper.connect', options, { config: true });
+    const { DaemonBackend } = await import('./daemon-backend.js');
+    return new DurableLooper(await DaemonBackend.connect(options.config));
+  }
+
+  /** @param handler A class, or its name in `handlers`. */
+  get<T extends DurableHandler>(handler: DurableClass<T> | string, key: string): DurableRef<T> {
+    return new DurableRef(this.#backend.calleeOf(handler), key, this.#outbox);
+  }
+
+  /** Resolves when no event is running or could be. Future events, and retries, do not count. */
+  idle(): Promise<void> {
+    return this.#outbox.idle();
+  }
+
+  /**
+   * Refuses new posts, and waits for its calls and for the events that are running, for 30 s by default.
+   * All other events stay on disk. Every call returns the same promise.
+   */
+  close(options: { readonly timeout?: number | undefined } = {}): Promise<void> {
+    warnOfUnknownOptions('close', options, { timeout: true });
+    const timeout = checkTimeout('timeout', options.timeout ?? CLOSING_MS);
+    this.#closed ??= this.#close(systemNow() + timeout);
+    return this.#closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(deadline: number): Promise<void> {
+    const answered = this.#outbox.close();
+    if (!(await isDoneWithin(deadline - systemNow(), answered))) this.#outbox.giveUpCalls();
+    await isDoneWithin(LAST_WORDS_MS, this.#backend.mail.flush());
+    await this.#backend.close(deadline - systemNow());
+  }
+}
+
+function readClasses(handlers: Handlers, args: Readonly<Record<string, unknown>>) {
+  if (typeof handlers !== 'object' || !handlers || Array.isArray(handlers))
+    throw invalid('handlers', 'an object of classes, such as { Account }', handlers);
+  for (const name of Object.keys(args))
+    if (!Object.hasOwn(handlers, name)) throw noSuchHandler(name, Object.keys(handlers));
+  return Object.entries(handlers).map(([name, Class]) => {
+    if (!/^[^\p{C}]{1,100}$/u.test(name))
+      throw invalid('a name in handlers', '1 to 100 printable characters', name);
+    if (typeof Class !== 'function' || !(HOST_KEY in Class))
+      throw invalid(`handlers.${name}`, 'a subclass of DurableHandler', Class);
+    const given = Object.hasOwn(args, name) ? (args[name] ?? []) : [];
+    if (!Array.isArray(given)) throw invalid(`args.${name}`, 'an array', given);
+    return { name: name.normalize(), source: Class as unknown as HandlerSource, args: given };
+  });
+}
