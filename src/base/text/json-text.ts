@@ -39,6 +39,46 @@ export class JsonText {
     this.#withQuotedNumbers ??= JSON.parse(quoteNumbers(this.#text));
     return new JsonNumber(String(follow(this.#withQuotedNumbers, path)));
   }
+
+  /** A string gives itself, and any other value its JSON as it was written, on one line. */
+  textAt(path: string): string | undefined {
+    const value = this.valueAt(path);
+    if (value === undefined) return undefined;
+    if (typeof value !== 'object' || value === null || value instanceof JsonNumber)
+      return String(value);
+    // `JSON.stringify` would round the numbers, and reorder the keys that are digits.
+    return withoutSpace(path.split('.').reduce(sourceOfMember, this.#text));
+  }
+}
+
+/** Takes a valid object or list. Of two equal keys the last counts, as it does for `JSON.parse`. */
+function sourceOfMember(json: string, key: string): string {
+  let [depth, start, count] = [0, 0, 0];
+  let [name, source] = ['0', ''];
+  let isInString = false;
+  for (const { 0: token, index } of json.matchAll(/\\.|["[\]{},:]/g)) {
+    if (token === '"') isInString = !isInString;
+    if (isInString || token === '"') continue;
+    if (token === '{' || token === '[') {
+      if (++depth === 1) start = index + 1;
+    } else if (depth > 1) {
+      if (token === '}' || token === ']') depth--;
+    } else {
+      const passed = json.slice(start, index);
+      if (token !== ':' && name === key) source = passed;
+      name = token === ':' ? JSON.parse(passed) : `${++count}`;
+      start = index + 1;
+    }
+  }
+  return source;
+}
+
+function withoutSpace(json: string): string {
+  let isInString = false;
+  return json.replace(/\\.|"|\s+/g, (token) => {
+    if (token === '"') isInString = !isInString;
+    return isInString || token === '"' ? token : '';
+  });
 }
 
 function follow(root: unknown, path: string): unknown {

@@ -2,6 +2,7 @@
 // if it is very near a placeholder, or is what other tools call one.
 
 import { nearestWithin } from '../../base/text/did-you-mean.js';
+import { isOneField } from './placeholder-syntax.js';
 
 export interface Misspelling {
   /** With its braces. */
@@ -23,6 +24,7 @@ const BORROWED: ReadonlyMap<string, string | undefined> = new Map([
 
 /** The sign before a brace makes it a shell's, curl's, git's or tmux's. */
 const IN_BRACES = /(?<![{$%@^#\\])\{( *)([a-z][\w-]*)([.:|][\w.:|%-]+)?( *)\}/gi;
+const WITH_A_PATH = /(?<![{$%@^#\\])\{ *([a-z]+)([.[][^{}\n]*)\}/gi;
 
 /** @param isCode In code, `{file}` and `{ path }` are likely the language's own. */
 export function misspeltPlaceholders(
@@ -30,8 +32,10 @@ export function misspeltPlaceholders(
   names: readonly string[],
   isCode: boolean,
 ): Misspelling[] {
-  return Array.from(text.matchAll(IN_BRACES)).flatMap(
+  const fields = isCode ? [] : misspeltFields(text);
+  const words = Array.from(text.matchAll(IN_BRACES)).flatMap(
     ([written, before, word = '', tail, after]) => {
+      if (isOneField(written) || fields.some((each) => each.written === written)) return [];
       const isBare = !before && !tail && !after;
       if (isBare ? names.includes(word) : isCode) return [];
       const near = nearestWithin(tail ? 0 : word.length < 7 ? 1 : 2, word, names);
@@ -40,4 +44,14 @@ export function misspeltPlaceholders(
       return borrowed ? { written, meant: BORROWED.get(borrowed) } : [];
     },
   );
+  return [...words, ...fields];
+}
+
+/** Finds the like of `{paylod.ref}`, `{ payload.ref }` and `{payload.commits[0]}`. */
+export function misspeltFields(text: string): Misspelling[] {
+  return Array.from(text.matchAll(WITH_A_PATH)).flatMap(([written, word = '', path = '']) => {
+    if (isOneField(written) || !nearestWithin(1, word, ['payload'])) return [];
+    const meant = `payload${path.trim().replace(/\[["']?(.*?)["']?\]/g, '.$1')}`;
+    return { written, meant: isOneField(`{${meant}}`) ? meant : undefined };
+  });
 }

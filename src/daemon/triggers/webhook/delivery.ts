@@ -1,9 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
-import { JsonText } from '../../../base/text/json-text.js';
+import type { JsonText } from '../../../base/text/json-text.js';
 import type { TriggerEvent } from '../../../control/protocol/trigger-event.js';
-
-const FORM_START = 'payload=';
+import { formPayloadIn, jsonIn } from '../../runs/body-json.js';
 
 /** What a sender has posted. */
 export class Delivery {
@@ -21,24 +20,13 @@ export class Delivery {
     return this.#headers[name.toLowerCase()]?.toString() || undefined;
   }
 
-  /** The text in a form whose only field is `payload`, as GitHub and Gitea can send their JSON. */
   formPayload(): string | undefined {
-    const { body } = this;
-    if (body.toString('latin1', 0, FORM_START.length) !== FORM_START || body.includes('&')) return;
-    try {
-      return decodeURIComponent(withSpacesForPluses(body).toString('utf8', FORM_START.length));
-    } catch {
-      return undefined;
-    }
+    return formPayloadIn(this.body);
   }
 
   /** Nothing if the body holds no JSON. */
   json(): JsonText | undefined {
-    try {
-      this.#parsed ??= { json: new JsonText(this.formPayload() ?? this.body.toString()) };
-    } catch {
-      this.#parsed = { json: undefined };
-    }
+    this.#parsed ??= { json: jsonIn(this.body) };
     return this.#parsed.json;
   }
 
@@ -47,12 +35,4 @@ export class Delivery {
       ? { payload: this.body.toString() }
       : { payload: this.body.toString('base64'), encoding: 'base64' };
   }
-}
-
-/** On a large body of pluses, `replaceAll` takes seconds, and this comes before any proof. */
-function withSpacesForPluses(form: Buffer): Buffer {
-  const [plus, space] = [0x2b, 0x20];
-  const copy = Buffer.from(form);
-  for (let i = 0; i < copy.length; i++) if (copy[i] === plus) copy[i] = space;
-  return copy;
 }
