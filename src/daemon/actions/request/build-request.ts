@@ -4,9 +4,10 @@ import { unescape as percentDecode } from 'node:querystring';
 import { pathBytes } from '../../../base/files/raw-names.js';
 import type { JobEvent } from '../../runs/action.js';
 import { missingFile } from '../missing-file.js';
+import { PayloadFields } from '../payload-fields.js';
 import { textOf } from './event-text.js';
 import { type BodyFormat, type RequestConfig, WHOLE_PAYLOAD } from './request-config.js';
-import { fileInPathOf, fill, pathOf } from './template.js';
+import { fileInPathOf, fill, type Placeholder, pathOf, withPlainFields } from './template.js';
 
 export interface HttpRequest {
   readonly url: URL;
@@ -17,6 +18,7 @@ export interface HttpRequest {
 }
 
 type Encode = (text: string) => string;
+type TextOf = (name: Placeholder) => string;
 
 const ENTITIES: Record<string, string> = {
   '&': '&amp;',
@@ -34,7 +36,9 @@ const ENCODERS: Record<BodyFormat, Encode> = {
 };
 
 export function buildRequest(config: RequestConfig, event: JobEvent): HttpRequest {
-  const url = buildUrl(config.url, event);
+  const fields = new PayloadFields(event);
+  const valueFor: TextOf = (name) => textOf(name, event, fields);
+  const url = buildUrl(config.url, event, valueFor);
   const headers: Record<string, string> = {};
   if (url.username || url.password) {
     const login = Buffer.from(percentDecode(`${url.username}:${url.password}`));
@@ -42,18 +46,18 @@ export function buildRequest(config: RequestConfig, event: JobEvent): HttpReques
     Object.assign(url, { username: '', password: '' });
   }
   for (const [name, template] of Object.entries(config.headers)) {
-    const value = fill(template, (each) => textOf(each, event).replace(/\p{Cc}+/gu, ' '));
+    const value = fill(template, (each) => valueFor(each).replace(/\p{Cc}+/gu, ' '));
     headers[name.toLowerCase()] = Buffer.from(value.trim()).toString('latin1');
   }
-  return { url, method: config.method, headers, body: buildBody(config, event) };
+  return { url, method: config.method, headers, body: buildBody(config, event, valueFor) };
 }
 
-function buildUrl(template: string, event: JobEvent): URL {
+function buildUrl(template: string, event: JobEvent, valueFor: TextOf): URL {
   const missing = event.path === undefined && fileInPathOf(template);
   if (missing) throw missingFile(event.type, `the URL with {${missing}}`);
-  const filled = fill(template, (name) => percentEncode(textOf(name, event)));
+  const filled = fill(template, (name) => percentEncode(valueFor(name)));
   // Escaping is no help here, since %2E counts as a dot.
-  if (countDotSegments(filled) > countDotSegments(template))
+  if (countDotSegments(filled) > countDotSegments(withPlainFields(template)))
     throw new Error('a placeholder is "." or "..", which would lead to another path of the URL');
   return new URL(filled);
 }
@@ -64,23 +68,23 @@ function countDotSegments(url: string): number {
     .filter((segment) => /^(\.|%2e){1,2}$/i.test(segment)).length;
 }
 
-function buildBody(config: RequestConfig, event: JobEvent): Buffer | undefined {
+function buildBody(config: RequestConfig, event: JobEvent, valueFor: TextOf): Buffer | undefined {
   const { json, body } = config;
   const escaped: Encode = (text) => (config.escape === 'slack' ? entities(text, /[&<>]/g) : text);
   if (body?.template === WHOLE_PAYLOAD && !config.escape)
     return Buffer.from(event.payload ?? '', event.encoding);
   if (body) {
     const encode = ENCODERS[body.format];
-    return Buffer.from(fill(body.template, (name) => encode(escaped(textOf(name, event)))));
+    return Buffer.from(fill(body.template, (name) => encode(escaped(valueFor(name)))));
   }
   if (json === undefined) return undefined;
   const encode: Encode = (text) => wellFormed(escaped(text));
-  return Buffer.from(JSON.stringify(fillJson(json, event, encode)));
+  return Buffer.from(JSON.stringify(fillJson(json, event, valueFor, encode)));
 }
 
-function fillJson(value: unknown, event: JobEvent, encode: Encode): unknown {
-  const inside = (inner: unknown) => fillJson(inner, event, encode);
-  if (typeof value === 'string') return fill(value, (name) => encode(textOf(name, event)));
+function fillJson(value: unknown, event: JobEvent, valueFor: TextOf, encode: Encode): unknown {
+  const inside = (inner: unknown) => fillJson(inner, event, valueFor, encode);
+  if (typeof value === 'string') return fill(value, (name) => encode(valueFor(name)));
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value))
     return value.flatMap((item) => (item === '{paths}' ? event.paths.map(encode) : [inside(item)]));

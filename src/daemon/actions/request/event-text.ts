@@ -3,13 +3,16 @@ import { printable } from '../../../base/text/printable.js';
 import type { JobEvent } from '../../runs/action.js';
 import { followUpText } from '../../runs/follow-up.js';
 import { describeEvent } from '../../runs/run-words.js';
+import type { PayloadFields } from '../payload-fields.js';
+import { isField } from '../placeholder-syntax.js';
 import type { Placeholder } from './template.js';
 
 const LONGEST_HEADLINE = 200;
 const LONGEST_OUTPUT = 2048;
 
 /** What a placeholder stands for, before it is encoded. */
-export function textOf(name: Placeholder, event: JobEvent): string {
+export function textOf(name: Placeholder, event: JobEvent, fields: PayloadFields): string {
+  if (isField(name)) return fields.textOf(name, 'the request');
   switch (name) {
     case 'event':
       return event.type;

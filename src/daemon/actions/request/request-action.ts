@@ -4,6 +4,7 @@ import { formatDuration } from '../../../base/text/units.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { runAtDeadline } from '../../../engine/time/timers.js';
 import type { Action, Attempt } from '../../runs/action.js';
+import { PlaceholderError } from '../payload-fields.js';
 import { buildRequest, type HttpRequest } from './build-request.js';
 import { readStart, retryAfterOf } from './read-reply.js';
 import type { RequestConfig } from './request-config.js';
@@ -31,7 +32,7 @@ export class RequestAction implements Action {
         ended.signal.aborted && !earlyEnd.outcome
           ? `no answer from ${new URL(url).host} in ${formatDuration(timeout)}. To wait longer, set timeout`
           : messageOf(error);
-      return { state: 'failed', reason };
+      return { state: 'failed', reason, isPermanent: error instanceof PlaceholderError };
     } finally {
       deadline.cancel();
       earlyEnd.onAsked = undefined;

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { JobSource, Values } from '../../settings/kind.js';
-import { falsePlaceholdersIn, fill, hasPlaceholder } from './template.js';
+import { FIELDS_ALONE, isOneField } from '../placeholder-syntax.js';
+import { falsePlaceholdersIn, fill, hasPlaceholder, withPlainFields } from './template.js';
 
 export type BodyFormat = 'json' | 'form' | 'markup' | 'text';
 
@@ -93,6 +94,12 @@ export function resolveRequest(
   const isJson = body === undefined || (/^\s*[[{]/.test(body) && isJsonTemplate(body));
   const usualType = isJson ? 'application/json' : 'text/plain; charset=utf-8';
   const type = typeKey ? (headers[typeKey] as string) : usualType;
+  if (!typeKey && !isJson && hasUnquotedField(body))
+    source.warn(
+      'A field stands outside quotes, so this is sent as plain text, with nothing escaped. To send JSON, put each placeholder inside quotes',
+      'request',
+      'body',
+    );
   if (sends && !typeKey) headers['Content-Type'] = type;
   return {
     kind: 'request',
@@ -115,7 +122,7 @@ function textsIn(value: unknown): string[] {
 
 /** No message repeats the URL, which may be a secret. */
 function checkUrl(url: string, report: Report): void {
-  const [, authority] = /^https?:\/\/([^/\\?#\s]+)(?:[/?#]|$)/i.exec(url) ?? [];
+  const [, authority] = /^https?:\/\/([^/\\?#\s]+)(?:[/?#]|$)/i.exec(withPlainFields(url)) ?? [];
   if (authority && hasPlaceholder(authority))
     report('A placeholder cannot choose the host. Put it after a "/" or a "?"', 'url');
   else if (!authority || !URL.canParse(url))
@@ -151,7 +158,7 @@ function checkJson(value: unknown, report: Report, path: (string | number)[]): v
 
 function formatOf(body: string, contentType: string, report: Report): BodyFormat {
   const type = contentType.toLowerCase().replace(/\s*;.*/, '');
-  if (body === WHOLE_PAYLOAD || !hasPlaceholder(body)) return 'text';
+  if (body === WHOLE_PAYLOAD || isOneField(body) || !hasPlaceholder(body)) return 'text';
   if (type.startsWith('multipart/'))
     report('A placeholder cannot be kept inside one part of a multipart body', 'body');
   if (type === 'application/x-www-form-urlencoded') return 'form';
@@ -160,6 +167,12 @@ function formatOf(body: string, contentType: string, report: Report): BodyFormat
   if (!isJsonTemplate(body) && !body.trim().split('\n').every(isJsonTemplate))
     report('This must be JSON, with each placeholder inside quotes. Or use json instead', 'body');
   return 'json';
+}
+
+/** Whether it would be JSON if its fields were numbers. */
+function hasUnquotedField(body: string): boolean {
+  const withNumbers = FIELDS_ALONE.fill(body, () => '0');
+  return /^\s*[[{]/.test(withNumbers) && isJsonTemplate(withNumbers);
 }
 
 function isJsonTemplate(text: string): boolean {

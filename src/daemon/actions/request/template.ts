@@ -1,17 +1,16 @@
 import { didYouMean } from '../../../base/text/did-you-mean.js';
 import { namesFile } from '../missing-file.js';
 import { misspeltPlaceholders } from '../misspelt-placeholders.js';
+import { type Field, Placeholders, replaceFieldForms } from '../placeholder-syntax.js';
 
 const NAMES = ['path', 'dir', 'name', 'event', 'payload', 'paths', 'summary', 'output'] as const;
 
-export type Placeholder = (typeof NAMES)[number];
+export type Placeholder = (typeof NAMES)[number] | Field;
 
-/** `{{path}}` stands for the text `{path}`. */
-const PATTERN = new RegExp(`\\{(\\{(?:${NAMES.join('|')})\\})\\}|\\{(${NAMES.join('|')})\\}`, 'g');
+const PLACEHOLDERS = Placeholders.withFields(NAMES, { isAfterDollarToo: true });
 
-/** One pass, so a value that looks like a placeholder stays as it is. */
 export function fill(template: string, value: (name: Placeholder) => string): string {
-  return template.replace(PATTERN, (_whole, escaped, name) => escaped ?? value(name));
+  return PLACEHOLDERS.fill(template, value);
 }
 
 /** Says what is wrong with each word in braces that looks like a placeholder, and is none. */
@@ -19,7 +18,7 @@ export function falsePlaceholdersIn(template: string): string[] {
   // Braces within braces, with no quote between them, are a language such as GraphQL.
   const isCode = /\{\s*\w[^{}"]*\{/.test(template);
   const hints = new Map<string, string>();
-  const words = template.replace(PATTERN, ' ').matchAll(/(?<![{$\w])\{([a-zA-Z]{3,})\}/g);
+  const words = PLACEHOLDERS.remove(template).matchAll(/(?<![{$\w])\{([a-zA-Z]{3,})\}/g);
   for (const [written, word = ''] of words) hints.set(written, didYouMean(word, NAMES));
   for (const { written, meant } of misspeltPlaceholders(template, NAMES, isCode))
     hints.set(written, meant ? ` Did you mean "${meant}"?` : '');
@@ -31,12 +30,17 @@ export function falsePlaceholdersIn(template: string): string[] {
 }
 
 export function hasPlaceholder(template: string): boolean {
-  return [...template.matchAll(PATTERN)].some(([, , name]) => name);
+  return PLACEHOLDERS.namesIn(template).length > 0;
 }
 
 /** The first placeholder in a URL's path that an event with no file leaves empty. */
 export function fileInPathOf(url: string): string | undefined {
-  return Array.from(pathOf(url).matchAll(PATTERN), ([, , name = '']) => name).find(namesFile);
+  return PLACEHOLDERS.namesIn(pathOf(withPlainFields(url))).find(namesFile);
+}
+
+/** The name of a field can hold a `/`, a `?` or a `#`, which is then no part of the URL. */
+export function withPlainFields(url: string): string {
+  return replaceFieldForms(url, '{payload.x}');
 }
 
 export function pathOf(url: string): string {
