@@ -73,7 +73,9 @@ function explain(issue: Issue, isHidden: boolean): string {
 function kindOf(value: unknown): string {
   if (typeof value === 'string' || typeof value === 'number') return `${KINDS[typeof value]}`;
   // A placeholder that lacks its quotes is no secret.
-  const mayShow = Object.keys(fieldsOf(value)).every((key) => /^[a-z]{1,7}$/.test(key));
+  const mayShow = Object.keys(fieldsOf(value)).every((key) =>
+    /^([a-z]{1,7}|payload\.[\w.-]+)$/.test(key),
+  );
   return mayShow ? show(value) : 'keys and values';
 }
 

@@ -1,4 +1,4 @@
-import { type Line, verbatim } from './imported.js';
+import { type Line, verbatimVariable } from './imported.js';
 
 /** The addresses and the run's text are in variables, so that the shell reads none of them as code. */
 function script(hasSender: boolean): string {
@@ -28,7 +28,7 @@ export class MailJobs {
       this.#names.get(source) ??
       line.addHelper(`mail-${recipient.normalize()}`, source, {
         run: script(Boolean(from)),
-        env: { MAILTO: verbatim(to), ...(from && { MAILFROM: verbatim(from) }) },
+        env: { MAILTO: verbatimVariable(to), ...(from && { MAILFROM: verbatimVariable(from) }) },
         // sendmail may go on delivering in the background.
         detach: true,
         retry: { attempts: 3, backoff: '1m' },

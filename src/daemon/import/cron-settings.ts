@@ -1,5 +1,5 @@
 import { checkTimezone } from '../settings/dates.js';
-import { type Line, verbatim } from './imported.js';
+import { type Line, verbatim, verbatimVariable } from './imported.js';
 
 const SETTING = /^(?:"([^"=]+)"|'([^'=]+)'|([^\s=]+))\s*=\s*(.*?)\s*$/;
 /** cron sets these itself, whatever the machine's files say. */
@@ -57,7 +57,7 @@ export class CronSettings {
       inheritEnv: false,
       env: new Map<string, string | null>([
         ['USER', null],
-        ...variables.map(([name, value]) => [name, verbatim(value)] as const),
+        ...variables.map(([name, value]) => [name, verbatimVariable(value)] as const),
       ]),
     };
   }

@@ -1,10 +1,9 @@
 import { explainYear } from '../../engine/time/cron-expression.js';
-import { escapePlaceholders } from '../actions/command/placeholders.js';
 import { MailJobs } from './cron-mail.js';
 import { isSixthField, triggerFor } from './cron-schedule.js';
 import { CronSettings } from './cron-settings.js';
 import { UserFieldCheck } from './cron-user-field.js';
-import { Imported, type Line, shellCommand, UNSUPERVISED, verbatim } from './imported.js';
+import { Imported, inputFor, type Line, shellCommand, UNSUPERVISED, verbatim } from './imported.js';
 
 export interface CrontabOptions {
   /** Each line names its user, as in /etc/crontab and /etc/cron.d. */
@@ -47,7 +46,7 @@ export function importCrontab(table: string, options: CrontabOptions = {}): Impo
       ...trigger,
       ...('cron' in trigger && settings.jitter()),
       ...shellCommand(command, settings.get('SHELL') || undefined),
-      ...(input && { stdin: escapePlaceholders(input) }),
+      ...(input && { stdin: inputFor(command, input, settings.get('SHELL') || undefined) }),
       ...(user && { user: verbatim(user) }),
       ...settings.surroundings(),
       ...UNSUPERVISED,

@@ -1,7 +1,9 @@
 import { Document, isMap, isScalar, visit } from 'yaml';
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
+import { escapeFieldsInInput } from '../actions/command/field-places.js';
 import { escapePlaceholders } from '../actions/command/placeholders.js';
+import { escapeFields } from '../actions/placeholder-syntax.js';
 import { nameForCommand } from './job-name.js';
 
 /**
@@ -85,6 +87,16 @@ export class Imported {
 /** Keeps a setting from being expanded when the config is read. */
 export function verbatim(text: string): string {
   return text.replaceAll('${', () => '$${');
+}
+
+/** Keeps a value of `env` as it is. */
+export function verbatimVariable(text: string): string {
+  return verbatim(escapeFields(text));
+}
+
+/** Text as the `stdin` of a shell command. */
+export function inputFor(command: string, input: string, shell = '/bin/sh'): string {
+  return escapeFieldsInInput({ run: command, shell, stdin: escapePlaceholders(input) });
 }
 
 /**

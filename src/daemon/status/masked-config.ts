@@ -1,6 +1,7 @@
 // A job's config as it may be shown. Whatever could be a secret is masked, even if it is none.
 
 import { actionKindOf } from '../actions/action-kinds.js';
+import { isOneField } from '../actions/placeholder-syntax.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { KindWithKeys } from '../settings/kind.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
@@ -63,7 +64,7 @@ function mask(value: unknown, isSecret: boolean, secrets: Secrets): unknown {
   }
   if (typeof value === 'number') return isSecret ? MASK : value;
   if (typeof value !== 'string') return value;
-  if (isSecret) return /^\{\w+\}$/.test(value) ? value : MASK;
+  if (isSecret) return /^\{\w+\}$/.test(value) || isOneField(value) ? value : MASK;
   const hostsOnly = value.replace(
     URL_PATTERN,
     (_, scheme, host, rest) => `${scheme}${host}${rest ? `/${MASK}` : ''}`,

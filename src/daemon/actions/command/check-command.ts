@@ -4,8 +4,8 @@ import { type Code, findCode, isRun } from './code/find-code.js';
 import type { CommandConfig } from './command-config.js';
 import { type Placeholder, placeholdersIn, VARIABLES } from './placeholders.js';
 
-interface Pasted extends Code {
-  readonly name: Placeholder;
+interface Pasted<Name = Placeholder> extends Code {
+  readonly name: Name;
 }
 
 /** Reports a command that would not treat an event's text as its author means it to. */
@@ -57,11 +57,11 @@ function isRefused(pasted: Pasted, argv: readonly string[]): boolean {
   return text === argv.slice(flag + 1).find((each) => !each.startsWith('-'));
 }
 
-function showSafeForm({ safeForm, program, name }: Pasted): string {
+function showSafeForm({ safeForm, program, name }: Pasted<string>): string {
   if (!safeForm) return 'Put the code in a file, and give that the value as an argument';
   const value = name === 'paths' && safeForm.includes('={}') ? '{path}' : `{${name}}`;
   const form = name === 'paths' ? safeForm.replace('"$1"', '"$@"') : safeForm;
-  const keys = form.replace('{}', value).replace('$0', () => program);
+  const keys = form.replace('$0', () => program).replace('{}', () => value);
   return `Keep any program that it runs under, such as sudo, and hand the value over as data, like this: ${keys}`;
 }
 
@@ -75,7 +75,7 @@ function explainRefusal(pasted: Pasted): string {
   return `${cause} ${inPlace} ${showSafeForm(pasted)}`;
 }
 
-function explainWarning(pasted: Pasted): string {
+export function explainWarning(pasted: Pasted<string>): string {
   const { name, program, kind } = pasted;
   const risk = 'so a file name or a payload could run as code';
   const causes = {

@@ -14,6 +14,7 @@ import { basename } from 'node:path';
 import { codeOf } from '../../../base/errors.js';
 import type { Account } from '../../os/accounts.js';
 import type { JobSource } from '../../settings/kind.js';
+import { FIELDS_ALONE } from '../placeholder-syntax.js';
 import { Secrets } from '../secret-mask.js';
 import {
   type NeededFile,
@@ -23,8 +24,9 @@ import {
   UNKNOWN,
 } from './code/needed-files.js';
 import type { CommandConfig } from './command-config.js';
+import { placesOfCode } from './field-places.js';
 import { baseEnvironment, withEnvFiles } from './invocation.js';
-import { fillPlaceholders, placeholdersIn } from './placeholders.js';
+import { IN_CODE, IN_DATA, placeholdersIn } from './placeholders.js';
 
 /** As much of a #! line as Linux reads. */
 const LONGEST_SHEBANG = 256;
@@ -38,18 +40,25 @@ export function checkFiles(config: CommandConfig, { warn }: JobSource): void {
   const cwd = folders.find((folder) => !faultOfFolder(folder));
   if (!cwd) warn(secrets.mask(explainCwd(folders)), 'cwd');
   // The file that BASH_ENV names can change the PATH.
-  const PATH = environment?.BASH_ENV ? undefined : environment?.PATH;
+  const PATH = environment?.BASH_ENV ? undefined : unlessFilled(environment?.PATH);
+  const home = unlessFilled(environment?.HOME);
+  const code = placesOfCode(config);
   const isText = typeof run === 'string';
   const argv = isText
     ? [shell, '-c', run]
-    : run.map((each) => fillPlaceholders(each, () => UNKNOWN));
+    : run.map((each, i) => (code.has(i) ? IN_CODE : IN_DATA).fill(each, () => UNKNOWN));
   // What comes after the first fault may only follow from it.
-  for (const [i, file] of neededFiles(argv, { cwd, PATH, home: environment?.HOME }).entries()) {
+  for (const [i, file] of neededFiles(argv, { cwd, PATH, home }).entries()) {
     const fault = faultOf(file, user);
     if (!fault) continue;
     warn(secrets.mask(fault), isText && i === 0 ? 'shell' : 'run');
     break;
   }
+}
+
+/** A variable that holds a field of the payload is not known until there is a run. */
+function unlessFilled(value: string | undefined): string | undefined {
+  return FIELDS_ALONE.namesIn(value ?? '').length > 0 ? undefined : value;
 }
 
 function environmentOf(config: CommandConfig): NodeJS.ProcessEnv | undefined {
@@ -65,6 +74,9 @@ function explainCwd(folders: readonly string[]): string {
   const [placeholder] = placeholdersIn(first);
   if (placeholder)
     return `{${placeholder}} is not replaced in cwd, so there is no such folder. In a shell command, write cd "$LOOPD_DIR"`;
+  const [field] = FIELDS_ALONE.namesIn(first);
+  if (field)
+    return `{${field}} is not replaced in cwd, so there is no such folder. Pass it through env, and use cd in a shell command`;
   const cause =
     folders.length > 1 ? `There is no folder ${folders.join(' or ')}` : faultOfFolder(first);
   return `${cause}. Runs fail until there is such a folder`;

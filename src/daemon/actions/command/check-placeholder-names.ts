@@ -1,13 +1,11 @@
 import type { JobSource } from '../../settings/kind.js';
 import { type Misspelling, misspeltPlaceholders } from '../misspelt-placeholders.js';
 import { findCode } from './code/find-code.js';
-import { programName } from './code/shell-arguments.js';
+import { isQueryLanguage } from './code/query-languages.js';
 import type { CommandConfig } from './command-config.js';
 import { type Placeholder, VARIABLES } from './placeholders.js';
 
 const NAMES = Object.keys(VARIABLES);
-/** Their arguments are code, though none that can run a command. */
-const QUERY_LANGUAGES = /^(jq|gojq|yq|jaq|mlr)$/;
 
 /** Warns of a word in braces that looks like a placeholder, and reaches the command as it stands. */
 export function checkPlaceholderNames(
@@ -17,7 +15,7 @@ export function checkPlaceholderNames(
   const isText = typeof run === 'string';
   const argv = isText ? [shell, '-c', run] : run;
   const code = findCode(argv, stdin).filter(({ kind }) => /shell|code|input/.test(kind));
-  const hasQuery = argv.some((word) => QUERY_LANGUAGES.test(programName(word)));
+  const hasQuery = argv.some(isQueryLanguage);
   const isCode = (text: string) => hasQuery || code.some((each) => each.text.includes(text));
   for (const [key, texts] of Object.entries({ run: [run].flat(), stdin: [stdin ?? ''] })) {
     const slips = texts.flatMap((text) =>

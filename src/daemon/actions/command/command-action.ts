@@ -6,8 +6,11 @@ import { waitAtMost } from '../../../engine/time/timers.js';
 import { ProcessGroup } from '../../os/process-group.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import { Output, type StreamName } from '../output.js';
+import { PlaceholderError } from '../payload-fields.js';
 import { Secrets } from '../secret-mask.js';
 import type { CommandConfig } from './command-config.js';
+import { CommandFields } from './command-fields.js';
+import { type Place, placesOfCode } from './field-places.js';
 import { baseEnvironment, Invocation, withEnvFiles } from './invocation.js';
 import { discardOutput, discardOutputAtExit } from './left-output.js';
 import { startProcess } from './start-process.js';
@@ -26,11 +29,13 @@ export class CommandAction implements Action {
   readonly startsProcesses = true;
   readonly #config: CommandConfig;
   readonly #folders: readonly string[];
+  readonly #code: ReadonlySet<Place>;
   #environment: NodeJS.ProcessEnv | undefined;
 
   constructor(config: CommandConfig) {
     this.#config = config;
     this.#folders = [config.cwd, ...config.cwdFallbacks];
+    this.#code = placesOfCode(config);
   }
 
   async perform(attempt: Attempt): Promise<Outcome> {
@@ -38,14 +43,16 @@ export class CommandAction implements Action {
     let secrets = new Secrets();
     try {
       this.#environment ??= baseEnvironment(this.#config);
-      const environment = withEnvFiles(this.#environment, this.#config);
+      const fields = new CommandFields(attempt.event);
+      const filled = { ...this.#environment, ...fields.variables(this.#config.env) };
+      const environment = withEnvFiles(filled, this.#config);
       secrets = new Secrets(this.#config.secrets, environment, process.env);
-      invocation = new Invocation(this.#config, attempt.event);
+      invocation = new Invocation(this.#config, attempt.event, fields, this.#code);
       return await this.#run(invocation, environment, secrets, attempt);
     } catch (error) {
       const exitCode = { ENOENT: 127, EACCES: 126 }[String(codeOf(error))];
       const reason = secrets.mask(this.#whyNotStarted(error, invocation?.argv[0]));
-      return { state: 'failed', reason, exitCode };
+      return { state: 'failed', reason, exitCode, isPermanent: error instanceof PlaceholderError };
     } finally {
       invocation?.removeFiles();
     }

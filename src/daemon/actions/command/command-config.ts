@@ -50,7 +50,7 @@ export function commandSchema(values: Values) {
           .transform((value) => (value === null ? null : String(value))),
       )
       .default({})
-      .describe('Variables to set. A null unsets one.'),
+      .describe('Variables to set. A null unsets one. {payload.a.b} gives a field of the payload.'),
     envFile: oneOrList(text)
       .optional()
       .describe('Files of NAME=value lines, which are read at each run.'),

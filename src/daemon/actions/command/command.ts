@@ -1,14 +1,16 @@
 import { readEnvFile } from '../../settings/env-file.js';
 import { hideUrls } from '../../settings/hide-urls.js';
 import { defineAction } from '../action-kind.js';
+import { isOneField } from '../placeholder-syntax.js';
 import { Secrets } from '../secret-mask.js';
 import { checkBatches } from './check-batches.js';
 import { checkPlaceholders } from './check-command.js';
+import { checkFields } from './check-fields.js';
 import { checkFiles } from './check-files.js';
 import { checkPlaceholderNames } from './check-placeholder-names.js';
 import { checkVariables } from './check-variables.js';
 import { CommandAction } from './command-action.js';
-import { commandSchema, resolveCommand } from './command-config.js';
+import { type CommandConfig, commandSchema, resolveCommand } from './command-config.js';
 import { fileNeedsOf } from './file-needs.js';
 
 export const command = defineAction({
@@ -27,20 +29,26 @@ export const command = defineAction({
     if (!config) return undefined;
     checkPlaceholders(config, source);
     checkPlaceholderNames(config, source);
+    checkFields(config, source);
     checkBatches(config, source);
     checkVariables(config, source);
     checkFiles(config, source);
     return config;
   },
   describe: ({ run, secrets, env }) =>
-    hideUrls(new Secrets(secrets, process.env, env).mask([run].flat().join(' '))),
-  variables: ({ env, envFiles = [] }) => [env, ...envFiles.map(variablesIn)],
+    hideUrls(new Secrets(secrets, process.env, fixed(env)).mask([run].flat().join(' '))),
+  variables: ({ env, envFiles = [] }) => [fixed(env), ...envFiles.map(variablesIn)],
   // It only follows from the policies.
   shown: ({ batches: _, ...settings }) => settings,
   fileNeeds: (config) => fileNeedsOf(config),
   load: async (config) => new CommandAction(config),
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });
+
+/** A variable that is only a field of the payload has no secret in the config. */
+function fixed(env: CommandConfig['env']): CommandConfig['env'] {
+  return Object.fromEntries(Object.entries(env).filter(([, value]) => !isOneField(value ?? '')));
+}
 
 function variablesIn(file: string): object {
   try {

@@ -12,9 +12,12 @@ import type { JobEvent } from '../../runs/action.js';
 import { followUpText } from '../../runs/follow-up.js';
 import { readEnvFile } from '../../settings/env-file.js';
 import { missingFile } from '../missing-file.js';
+import { type Field, isField } from '../placeholder-syntax.js';
 import type { CommandConfig } from './command-config.js';
+import type { CommandFields } from './command-fields.js';
+import type { Place } from './field-places.js';
 import { fileNeedsOf } from './file-needs.js';
-import { fillPlaceholders, type Placeholder } from './placeholders.js';
+import { IN_CODE, IN_DATA, type Placeholder } from './placeholders.js';
 
 const LONGEST_VARIABLE = 32 * 1024;
 
@@ -62,7 +65,13 @@ export class Invocation {
   readonly stdinFile: string | undefined;
   readonly #folder: string | undefined;
 
-  constructor({ run, shell, stdin, user, batches }: CommandConfig, event: JobEvent) {
+  /** @param code The places where a field of the payload is not replaced. */
+  constructor(
+    { run, shell, stdin, user, batches }: CommandConfig,
+    event: JobEvent,
+    fields: CommandFields,
+    code: ReadonlySet<Place>,
+  ) {
     const { paths, payload = '' } = event;
     if (paths.some(hasRawBytes))
       throw new Error(
@@ -79,21 +88,31 @@ export class Invocation {
       payload,
       paths: paths.map((path) => `${path}\0`).join(''),
     };
-    const fill = (text: string) =>
-      fillPlaceholders(text, (name) => {
+    const fill = (text: string, place: Place, textOf: (field: Field) => string) =>
+      (code.has(place) ? IN_CODE : IN_DATA).fill(text, (name) => {
+        if (isField(name)) return textOf(name);
         if (name !== 'payload' || !bytes) return values[name];
         throw new Error('the payload is not UTF-8 text. Read $LOOPD_PAYLOAD_FILE instead');
       });
     this.argv =
       typeof run === 'string'
         ? [shell, '-c', run]
-        : run.flatMap((each) => (each === '{paths}' ? paths : fill(each)));
+        : run.flatMap((each, i) =>
+            each === '{paths}'
+              ? paths
+              : fields.inString('an argument', (textOf) => fill(each, i, textOf)),
+          );
     const fits =
       !bytes && Buffer.byteLength(payload) <= LONGEST_VARIABLE && !payload.includes('\0');
     const isBatch = batches || event.events.length > 1;
     const files = new Map<string, string | Buffer>();
     if (stdin !== undefined)
-      files.set('stdin', bytes && stdin === '{payload}' ? bytes : fill(stdin));
+      files.set(
+        'stdin',
+        bytes && stdin === '{payload}'
+          ? bytes
+          : fill(stdin, 'stdin', (field) => fields.textOf(field, 'stdin')),
+      );
     if (!fits) files.set('payload', bytes ?? payload);
     if (isBatch) {
       files.set('paths', values.paths);

@@ -1,4 +1,5 @@
 import { isPartOfPath, namesFile } from '../missing-file.js';
+import { Placeholders } from '../placeholder-syntax.js';
 import { shellFamily } from './code/shell-arguments.js';
 
 export const VARIABLES = {
@@ -12,29 +13,28 @@ export const VARIABLES = {
 
 export type Placeholder = keyof typeof VARIABLES;
 
-const NAMES = Object.keys(VARIABLES).join('|');
-/** `{{path}}` stands for the text `{path}`, and `${path}` belongs to a shell. */
-const PATTERN = new RegExp(`\\{(\\{(?:${NAMES})\\})\\}|(?<!\\$)\\{(${NAMES})\\}`, 'g');
+const NAMES = Object.keys(VARIABLES) as Placeholder[];
 
+/** What is replaced in code. `${path}` belongs to a shell. */
+export const IN_CODE = Placeholders.named(NAMES);
+/** What is replaced in any other argument or input. */
+export const IN_DATA = Placeholders.withFields(NAMES);
+
+/** Leaves out the fields of the payload, which depend on their place. */
 export function placeholdersIn(argument: string): Placeholder[] {
-  return Array.from(argument.matchAll(PATTERN), (match) => match[2] as Placeholder).filter(Boolean);
-}
-
-/** One pass, so a value that looks like a placeholder stays as it is. */
-export function fillPlaceholders(argument: string, value: (name: Placeholder) => string): string {
-  return argument.replace(PATTERN, (_whole, escaped, name) => escaped ?? value(name));
+  return IN_CODE.namesIn(argument);
 }
 
 /** Whether the text makes a longer path of the file's, and so names another if there is no file. */
 export function buildsOnFile(text: string): boolean {
-  return [...text.matchAll(PATTERN)].some(
-    ({ 0: whole, 2: name = '', index }) =>
-      namesFile(name) && isPartOfPath(text.slice(0, index), text.slice(index + whole.length)),
+  return IN_CODE.find(text).some(
+    ({ name, before, after }) => namesFile(name) && isPartOfPath(before, after),
   );
 }
 
+/** Enough for code. Other text needs `escapeFields` too. */
 export function escapePlaceholders(literal: string): string {
-  return literal.replace(new RegExp(`(?<!\\$)\\{(?:${NAMES})\\}`, 'g'), '{$&}');
+  return literal.replace(new RegExp(`(?<!\\$)\\{(?:${NAMES.join('|')})\\}`, 'g'), '{$&}');
 }
 
 export function isShell(program: string): boolean {

@@ -44,6 +44,10 @@ export function isRun({ kind }: Code): boolean {
   return kind === 'shell' || kind === 'code';
 }
 
+export function takesOnlyData(program: string): boolean {
+  return TAKES_ONLY_DATA.test(programName(program));
+}
+
 function unsure(code: Code): Code {
   return code.kind === 'shell' ? { ...code, kind: 'code' } : code;
 }
@@ -63,7 +67,7 @@ class CodeFinder {
     if (interpreter) return this.#inInterpreter(basename(program), interpreter, args, input);
     const wrapped = unwrap(program, args);
     if (wrapped) return this.#inWrapper(basename(program), wrapped, args, input);
-    return TAKES_ONLY_DATA.test(programName(program)) ? [] : this.#inUnknown(args, input);
+    return takesOnlyData(program) ? [] : this.#inUnknown(args, input);
   }
 
   #inShell(program: string, family: Family, args: Command, input: string | undefined): Code[] {
