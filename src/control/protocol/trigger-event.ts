@@ -1,6 +1,5 @@
-// The daemon's events and runs, which have more in them than the engine knows of.
+// Events and runs as a client sees them, with the fields that the engine only stores.
 
-import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
 import type { ListedRun as ListedInEngine } from '../../engine/runs/listing.js';
 import type { RunEvent, Run as RunInEngine } from '../../engine/runs/run.js';
 
@@ -8,7 +7,7 @@ import type { RunEvent, Run as RunInEngine } from '../../engine/runs/run.js';
 export interface TriggerEvent extends RunEvent {
   /**
    * A file event's name, or `cron`, `every`, `after`, `at`, `signal`, `socket`, `webhook`,
-   * `post`, `failure` or `success`.
+   * `post`, `failure` or `success`. A durable handler's is `post`, `call`, or `job` if a job sent it.
    */
   readonly type: string;
   readonly path?: string | undefined;
@@ -30,10 +29,4 @@ export interface Run extends RunInEngine {
 /** A run in a listing, which is bounded in bytes. */
 export interface ListedRun extends ListedInEngine {
   readonly event: TriggerEvent;
-}
-
-/** The key of the trigger that makes such events, or `post`. */
-export function sourceOf({ type, path }: TriggerEvent): string {
-  if (type === 'post' || FOLLOW_UP_TYPES.includes(type)) return 'post';
-  return path === undefined ? type : 'watch';
 }

@@ -23,8 +23,8 @@ export function checkTogether(
     document,
   );
   for (const { name, action } of jobs) {
-    const handler = isInstanceConfig(action) && handlers.find((each) => each.name === action.name);
-    if (handler && handler.onFailure.includes(name))
+    const handler = handlerOf(action, handlers);
+    if (handler?.onFailure.includes(name))
       document.report(
         ['handlers', handler.name, 'onFailure'],
         `Failures would go round for ever: ${name} posts to ${handler.name}. Break the circle`,
@@ -34,10 +34,13 @@ export function checkTogether(
   checkMissingFiles(jobs, document);
 }
 
+function handlerOf(action: JobConfig['action'], handlers: readonly ClassConfig[]) {
+  return handlers.find(({ name }) => isInstanceConfig(action) && name === action.name);
+}
+
 /** A failure of its run is one of its handler's event too. */
 function withFailuresOfHandler(job: JobConfig, handlers: readonly ClassConfig[]): JobConfig {
-  const { action } = job;
-  const handler = isInstanceConfig(action) && handlers.find(({ name }) => name === action.name);
+  const handler = handlerOf(job.action, handlers);
   return handler ? { ...job, onFailure: [...job.onFailure, ...handler.onFailure] } : job;
 }
 

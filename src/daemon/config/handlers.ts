@@ -6,8 +6,8 @@ import { maxOutputKey } from '../actions/output.js';
 import { secretsKey } from '../actions/secret-mask.js';
 import type { ClassConfig } from '../jobs/job-config.js';
 import { resolvePath } from '../settings/find-config.js';
+import type { KeyPath } from '../settings/problems.js';
 import * as values from '../settings/values.js';
-import type { ConfigDocument } from './document.js';
 import { type Fields, fieldsOf } from './fields.js';
 import { jobNames as jobNamesSchema } from './job-schema.js';
 
@@ -36,7 +36,7 @@ export const handlerSchema = section(
 export function resolveHandlers(
   config: Fields,
   folder: string,
-  document: ConfigDocument,
+  document: { report(path: KeyPath, message: string): void },
 ): ClassConfig[] {
   const jobNames = Object.keys(fieldsOf(config.jobs));
   const entries = Object.entries(fieldsOf(config.handlers));

@@ -1,13 +1,14 @@
 // The daemon's jobs and durable handlers, as the control socket sees them.
 
 import { wallNow } from '../../base/clock.js';
-import { type Run, sourceOf } from '../../control/protocol/trigger-event.js';
+import type { Run } from '../../control/protocol/trigger-event.js';
 import { type ServedJob, type ServedJobs, servedClass } from '../../control/reports/served-jobs.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
 import type { HandlerSet } from '../jobs/handler-set.js';
 import type { Job } from '../jobs/job.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { JobSet } from '../jobs/job-set.js';
+import { sourceOf } from '../runs/event-source.js';
 import { describeTrigger, triggerInWords, triggerKindOf } from '../triggers/trigger-kinds.js';
 import { maskedConfig } from './masked-config.js';
 
