@@ -7,6 +7,7 @@ import { asText, cutResult } from '../../base/text/result-text.js';
 import { isThenable } from '../../base/thenable.js';
 import type { KeyChange } from '../../engine/runs/key-changes.js';
 import { EventHandler } from '../../index.js';
+import { runtime } from '../../looper/runtime/thread-runtime.js';
 import { decodeError, encodeError } from '../values/stored-errors.js';
 import { decodeValue, encodeValue } from '../values/stored-values.js';
 import type { Addressee } from './address.js';
@@ -27,6 +28,8 @@ export interface Task {
   readonly load: string | null | undefined;
   /** Asks for the result, to give to a caller or to show. */
   readonly wants: 'value' | 'text' | undefined;
+  /** Nothing else is running, so its caller's next call may come as soon as this one is on disk. */
+  readonly isLoneCall: boolean;
   /** Asks for `onError` in place of the method, with what the event failed of. */
   readonly error: string | undefined;
 }
@@ -76,6 +79,8 @@ type HostedClass = Parameters<typeof factsOf>[0] & {
   readonly errors?: unknown;
 };
 
+/** Waking a thread takes half as long as a flush, on a disk that is this quick. */
+const QUICK_FLUSH_MS = 1;
 const SHORT_OF_MEMORY = 0.7;
 
 let constructing: Tenancy | undefined;
@@ -124,6 +129,7 @@ export class InstanceHost extends EventHandler {
     const event = new RunningEvent(task.id, task.attempt, task.waiting);
     const succeed = (result: unknown) => this.#succeed(tenant, task, event, result);
     const fail = (error: unknown) => this.#fail(tenant, error);
+    if (task.isLoneCall) runtime.expectFrameWithin(QUICK_FLUSH_MS);
     if (tenant !== before) this.#tenants.set(key, tenant);
     try {
       const starting = tenant.instance ? undefined : this.#load(tenant, event);

@@ -130,7 +130,19 @@ export class ClassPerformer implements Performer {
     const load = isLoaded ? undefined : (view.state ?? null);
     const isShown = type === 'job' || this.facts.keepSuccesses;
     const wants = error ? undefined : type === 'call' ? 'value' : isShown ? 'text' : undefined;
-    return { key, id, attempt, method, payload, waiting: view.waiting, load, wants, error };
+    const isLoneCall = type === 'call' && this.#places.areIdleThreads;
+    return {
+      key,
+      id,
+      attempt,
+      method,
+      payload,
+      waiting: view.waiting,
+      load,
+      wants,
+      isLoneCall,
+      error,
+    };
   }
 
   #runAt(place: Place, task: Task, { earlyEnd, startTimeout }: Limits): Promise<Ending> {

@@ -24,6 +24,10 @@ export class Places {
     return this.#places;
   }
 
+  get areIdleThreads(): boolean {
+    return this.#most > 0 && this.#places.every(({ load }) => load === 0);
+  }
+
   /** Starts all its threads now. */
   fill(): readonly Place[] {
     while (this.all.length < this.#most) this.#places.push(new HostThread(this.#options));

@@ -11,7 +11,7 @@ import { extended } from '../../base/extended.js';
 import type { KeptPermit } from '../runs/executor.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { Effects, KeyChange, KeyView } from '../runs/key-changes.js';
-import type { KeyHolder, LaneEntry } from '../runs/key-table.js';
+import type { KeyHolder, KeyRecord, LaneEntry } from '../runs/key-table.js';
 import { concluded, hasEnded, type Outcome, type Run, started } from '../runs/run.js';
 import { Memory } from '../store/memory.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';
@@ -39,7 +39,7 @@ interface Step {
 }
 
 /** No run starts later than this after the first, and no end waits longer for its write. */
-export const WINDOW_MS = 10;
+const WINDOW_MS = 25;
 
 const NOT_STARTED: Outcome = { state: 'interrupted', reason: 'a stop came as it was starting' };
 
@@ -56,6 +56,8 @@ export class Turn implements KeyHolder {
   #state: string | undefined;
   /** By method: how many more events are waiting than the store says. */
   readonly #unsaved = new Map<string, number>();
+  /** What the store said of that, and after which of its changes. */
+  #stored: { waiting: KeyRecord['waiting']; version: number } | undefined;
   #isClosed = false;
 
   /** @param first It is stored as running, or not at all. */
@@ -170,16 +172,23 @@ export class Turn implements KeyHolder {
     this.#unsaved.set(method, (this.#unsaved.get(method) ?? 0) + change);
   }
 
-  #waiting() {
-    return this.#parts.runs.keys.get(this.#job.name, this.#key).waiting;
+  #waiting(): KeyRecord['waiting'] {
+    const { keys } = this.#parts.runs;
+    if (this.#stored?.version !== keys.version)
+      this.#stored = {
+        waiting: keys.get(this.#job.name, this.#key).waiting,
+        version: keys.version,
+      };
+    return this.#stored.waiting;
   }
 
   #view(): KeyView {
-    const counts = new Map(this.#unsaved);
-    for (const [method, count] of this.#waiting())
-      counts.set(method, count + (counts.get(method) ?? 0));
+    const stored = this.#waiting();
     const waiting: string[] = [];
-    for (const [method, count] of counts) if (count > 0) waiting.push(method);
+    for (const [method, count] of stored)
+      if (count + (this.#unsaved.get(method) ?? 0) > 0) waiting.push(method);
+    for (const [method, count] of this.#unsaved)
+      if (count > 0 && !waiting.includes(method)) waiting.push(method);
     return { state: this.#state, waiting };
   }
 

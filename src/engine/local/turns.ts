@@ -16,6 +16,7 @@ export interface TurnsParts extends TurnParts {
 
 /** With the first, this is the most that a crash can repeat of one key. */
 const MAX_LED = 255;
+const FIRST_LED = 16;
 const LEAST_LED = 4;
 
 /** Begins the turns of durable jobs, and clears up after those that a crash cut off. */
@@ -72,14 +73,14 @@ export class Turns {
   #runsAhead({ key = '' }: Run, { name, methods = [] }: JobSettings): LaneEntry[] {
     const { keys } = this.#parts.runs;
     if (keys.get(name, key).lane === 0) return [];
-    const entries = keys.first(name, key, this.#reach.get(name) ?? LEAST_LED);
+    const entries = keys.first(name, key, this.#reach.get(name) ?? FIRST_LED);
     const end = entries.findIndex(({ isQueued, method }) => !isQueued || !methods.includes(method));
     return end < 0 ? entries : entries.slice(0, end);
   }
 
   #adjustReach(job: string, length: number, offered: number): void {
     // A turn that ran out of runs says nothing of how many would have fitted.
-    if (length > offered && offered < (this.#reach.get(job) ?? LEAST_LED)) return;
+    if (length > offered && offered < (this.#reach.get(job) ?? FIRST_LED)) return;
     this.#reach.set(job, Math.min(Math.max(2 * length, LEAST_LED), MAX_LED));
   }
 }

@@ -40,7 +40,7 @@ export interface KeyHolder {
   save(tx: Transaction): void;
 }
 
-type LaneValue = [isQueued: 0 | 1, method?: string, tag?: string];
+type LaneValue = [isQueued: 0 | 1, method: string, tag?: string];
 type Key = [job: string, slot: string, ...rest: (string | number)[]];
 
 /** After any date. Parked runs are filed there, where they are in nobody's way. */
@@ -72,6 +72,8 @@ function countWaiting({ waiting }: KeyRecord, { event: { method = '' } }: Run, c
 
 /** The keys of every job. */
 export class KeyTable {
+  /** It changes with each commit that has changed any key's record. */
+  version = 0;
   readonly #table: Table<unknown, Key>;
   readonly #holders = new Map<string, KeyHolder>();
   /** Empty, except while the writes of a commit are being made. A record is written once in each. */
@@ -148,7 +150,9 @@ export class KeyTable {
     else if (run.state === 'gathering') record.gathering = run.id;
     else if (isWaiting(run)) {
       const { method, tag } = run.event;
-      const value = [run.state === 'queued' ? 1 : 0, method, tag].filter((v) => v !== undefined);
+      const isQueued = run.state === 'queued' ? 1 : 0;
+      const value: LaneValue =
+        tag === undefined ? [isQueued, method ?? ''] : [isQueued, method ?? '', tag];
       record.lane++;
       tx.put(this.#table, [...place, run.parked ? NEVER : run.at, run.id], value);
     }
@@ -162,7 +166,7 @@ export class KeyTable {
 
   #entries(range: Parameters<Table<unknown, Key>['getRange']>[0]): Iterable<LaneEntry> {
     return this.#table.getRange(range).map(({ key: [, , at, id], value }) => {
-      const [isQueued, method = '', tag] = value as LaneValue;
+      const [isQueued, method, tag] = value as LaneValue;
       return { at: at as number, id: id as string, isQueued: isQueued === 1, method, tag };
     });
   }
@@ -188,7 +192,7 @@ export class KeyTable {
     const forget = () => {
       this.#drafts = new Map();
     };
-    tx.track({ undo: forget });
+    tx.track({ undo: forget, keep: () => this.version++ });
     tx.atLast(() => {
       forget();
       for (const { place, record, isStored } of drafts.values()) {

@@ -205,11 +205,15 @@ export function backoffAfter(
  */
 export function concluded(
   run: Run,
-  { retryAfter = 0, isPermanent, died, effects: _, ...outcome }: Outcome,
+  given: Outcome,
   job: JobSettings | undefined,
   now: number,
 ): Run {
   if (run.isErased) return { ...cancelled(run, now), ...ERASED, isErased: undefined };
+  // The usual end of a durable handler's event, of which there are many.
+  if (given.effects && given.state === 'succeeded' && given.result === undefined && !run.deaths)
+    return { ...run, state: 'succeeded', at: now };
+  const { retryAfter = 0, isPermanent, died, effects: _, ...outcome } = given;
   const next = extended(run.waitsFor ? movedTo(run, run.state, now) : run, { at: now, ...outcome });
   if (died || run.deaths) Object.assign(next, { deaths: deathsAfter(run, outcome.state, died) });
   if (next.state === 'interrupted') {

@@ -44,6 +44,8 @@ export class LinkPoller {
   readonly #spins = new Backoff();
   readonly #flood = new FloodWatch();
   #spinEnd = 0;
+  /** How long the next spin may last, for a thread that knows when to expect a frame. */
+  nextSpinMs = SPIN_MS;
 
   add(link: PolledLink): void {
     this.links = [...this.links, link];
@@ -84,7 +86,8 @@ export class LinkPoller {
       const channel = hasEvents ? undefined : this.#onlyChannel(isRoot);
       if (channel && this.#flood.beginDoze(channel.framesSent)) return channel.doze(DOZE_MS);
       if (!this.#hasCoreToSpare(isRoot) || !this.#spins.mayTry()) return false;
-      this.#spinEnd = performance.now() + SPIN_MS;
+      this.#spinEnd = performance.now() + this.nextSpinMs;
+      this.nextSpinMs = SPIN_MS;
     } else if (performance.now() > this.#spinEnd) {
       this.#spinEnd = 0;
       this.#spins.note(false);

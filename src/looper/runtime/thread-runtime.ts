@@ -158,6 +158,11 @@ class ThreadRuntime {
     setImmediate(this.#runLooper);
   }
 
+  /** Has the thread spin this long the next time, unless spinning keeps finding nothing. */
+  expectFrameWithin(ms: number): void {
+    this.#poller.nextSpinMs = ms;
+  }
+
   /** Takes in everything that other threads have sent so far, without a turn. Runs no event. */
   readLinksNow(): void {
     if (this.#poller.readAll() > 0) this.wake();
