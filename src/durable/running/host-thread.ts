@@ -145,7 +145,12 @@ export class HostThread implements Place {
       host.directory = directory;
       host.ref.postEvent(
         'setDirectory',
-        directory.map(({ Class: _, ...entry }) => entry),
+        directory.map(({ name, className, module, methods }) => ({
+          name,
+          className,
+          module,
+          methods,
+        })),
       );
     }
     pending.call = host.supervised.call('run', task, pending.onStart);

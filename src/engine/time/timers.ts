@@ -1,7 +1,7 @@
 // The engine's and the daemon's timers. They run on the library's clock, so a VirtualClock drives them all. One that
 // is pending keeps the process alive.
 
-import { now, wallNow } from '../../base/clock.js';
+import { now, threadClock, wallNow } from '../../base/clock.js';
 import { printError } from '../../base/print-error.js';
 import { isThenable } from '../../base/thenable.js';
 import { type EventHandle, EventHandler, Timer } from '../../index.js';
@@ -65,10 +65,19 @@ export function runAtDeadline(ms: number, action: () => unknown): PendingTimer {
 
 /** Runs once Node has looked for I/O, which from some points of its loop takes two turns. */
 export function runAfterReading(action: () => unknown): PendingTimer {
+  const isWaiting = () => true;
+  const cancel = () => {
+    threadClock.workers.delete(isWaiting);
+    clearImmediate(turn);
+  };
   let turn = setImmediate(() => {
-    turn = setImmediate(() => attempt(action));
+    turn = setImmediate(() => {
+      cancel();
+      attempt(action);
+    });
   });
-  return { cancel: () => clearImmediate(turn) };
+  threadClock.workers.add(isWaiting);
+  return { cancel };
 }
 
 /** Ticks that are missed become one. */

@@ -6,6 +6,7 @@ import { describe, expect, test } from 'vitest';
 import { available } from '../../support/platform.js';
 import { root } from '../../support/processes.js';
 import { HOLD, isAlive, note, running, SETTLE, Site } from '../../support/site.js';
+import { hasStrace, traced } from '../../support/strace.js';
 
 const PAYLOAD = note('$LOOPD_PAYLOAD');
 const NAME = note('$LOOPD_EVENT ${LOOPD_PATH##*/}');
@@ -159,16 +160,54 @@ test.runIf(available('mount namespaces', 'unshare', '-Urm', 'true'))(
   },
 );
 
+function siteWithFixture(format = 1) {
+  const read = (name) => fs.readFileSync(join(root, `test/fixtures/format-${format}`, name));
+  const site = new Site(read('loopd.yaml').toString());
+  site.write({
+    'state/format.json': read('format.json'),
+    'state/runs.mdb': gunzipSync(read('runs.mdb.gz')),
+    ...(format > 1 && { 'account.js': read('account.js') }),
+  });
+  return site;
+}
+
+test('a state folder of format 2 opens whole', async () => {
+  const site = await siteWithFixture(2).start();
+  const inspect = (key) => site.client.inspect('Account', key);
+  const kept = [new Date(1), new Map([['k', 2n]]), Buffer.from('a')];
+  await expect
+    .poll(async () => (await inspect('ann')).state)
+    .toEqual({ notes: [kept, 'again', 'behind'] });
+  expect((await inspect('ann')).runs).toMatchObject([{ state: 'delayed', at: Date.UTC(2099, 0) }]);
+  expect((await inspect('böb')).state).toEqual({ notes: ['plain'] });
+  expect(await site.runs('gathering')).toMatchObject([
+    { key: 'a', events: 2 },
+    { key: 'b', events: 1 },
+  ]);
+  await site.client.resume('keyed');
+  await site.expectOut(['{"key":"a","n":1}', '{"key":"b","n":3}', '{"key":"a","n":2}']);
+});
+
 describe('a state folder of format 1', () => {
-  function siteWithFixture() {
-    const fixture = join(root, 'test/fixtures/format-1');
-    const site = new Site(fs.readFileSync(join(fixture, 'loopd.yaml'), 'utf8'));
-    site.write({
-      'state/format.json': fs.readFileSync(join(fixture, 'format.json')),
-      'state/runs.mdb': gunzipSync(fs.readFileSync(join(fixture, 'runs.mdb.gz'))),
-    });
-    return site;
-  }
+  test.runIf(hasStrace).each(['fdatasync', 'fsync:when=2', '/^rename:when=2', 'fsync:when=4'])(
+    'opens whole after its upgrade was killed at %s',
+    async (moment) => {
+      const site = siteWithFixture();
+      const [call, when = 'when=1'] = moment.split(':');
+      const via = traced('-e', `trace=${call}`, '-e', `inject=${call}:signal=KILL:${when}`);
+      expect((await site.launch(['run'], { via }).ended).signal).toBe('SIGKILL');
+      const format = () => JSON.parse(site.lines('state/format.json')).format;
+      expect(format()).toBe(moment === 'fsync:when=4' ? 2 : 1);
+      expect(await site.json('history', 'paused')).toHaveLength(2);
+      await site.start();
+      await site.expectStates('ended', ['succeeded', 'failed', 'cancelled']);
+      expect(
+        (await site.client.wait((await site.client.post('ended', { payload: '0', key: 'a' })).id))
+          .state,
+      ).toBe('succeeded');
+      expect(format()).toBe(2);
+    },
+  );
 
   test('opens whole', async () => {
     const site = await siteWithFixture().start();
@@ -201,8 +240,8 @@ describe('a state folder of format 1', () => {
   test.each([
     [
       'of a newer format',
-      (site) => site.write({ 'state/format.json': '{"format":2}' }),
-      /has format 2.*Upgrade loopd/,
+      (site) => site.write({ 'state/format.json': '{"format":3}' }),
+      /has format 3.*Upgrade loopd/,
     ],
     ['with a garbled version', (site) => site.write({ 'state/format.json': '{"for' }), /damaged/],
     ['with no version', (site) => fs.rmSync(site.at('state/format.json')), /damaged/],

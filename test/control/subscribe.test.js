@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { HOLD, running } from '../../support/site.js';
+import { HOLD, running } from '../support/site.js';
 
 async function noticesUntil(notices, isLast) {
   const taken = [];

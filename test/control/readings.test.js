@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { Fleet, hasRedis, startRedis } from '../../support/redis.js';
-import { freePort, running } from '../../support/site.js';
+import { Fleet, hasRedis, startRedis } from '../support/redis.js';
+import { freePort, running } from '../support/site.js';
 
 async function alone(jobs) {
   return running(jobs);

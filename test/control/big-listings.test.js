@@ -1,8 +1,8 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test, vi } from 'vitest';
-import { Listing } from '../../../build/engine/runs/listing.js';
-import { hasRedis, startRedis } from '../../support/redis.js';
-import { freePort, running } from '../../support/site.js';
+import { Listing } from '../../build/engine/runs/listing.js';
+import { hasRedis, startRedis } from '../support/redis.js';
+import { freePort, running } from '../support/site.js';
 
 vi.setConfig({ testTimeout: 180_000 });
 

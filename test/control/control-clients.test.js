@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { available } from '../../support/platform.js';
-import { launch } from '../../support/processes.js';
-import { freePort, HOLD, running } from '../../support/site.js';
+import { available } from '../support/platform.js';
+import { launch } from '../support/processes.js';
+import { freePort, HOLD, running } from '../support/site.js';
 
 vi.setConfig({ testTimeout: 180_000 });
 
