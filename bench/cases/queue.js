@@ -2,29 +2,14 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort } from '../../test/support/free-port.js';
+import { startRedis } from '../support/redis.js';
 import { launch, scratchFolder, startDaemon } from '../support/scratch.js';
-import { elapsed, warmTime } from '../support/timing.js';
+import { elapsed, perSecond, warmTime } from '../support/timing.js';
 
 const BATCH = 500;
 const KEPT = 1000;
 const support = (name) => join(import.meta.dirname, '../support', name);
 const range = (length) => Array.from({ length }, (_, i) => i);
-
-/** Runs a second, where `work` sees `count` of them through to their end. */
-async function perSecond(count, work) {
-  return (1000 * count) / (await warmTime(work, { warmUps: 1, runs: 1 }));
-}
-
-async function startRedis() {
-  const port = await freePort();
-  const settings = { port, bind: '127.0.0.1', appendonly: 'yes', appendfsync: 'always', save: '' };
-  const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
-  const { stdout } = launch('redis-server', args, { cwd: scratchFolder() });
-  for (let text = ''; !text.includes('Ready to accept'); ) text += await once(stdout, 'data');
-  stdout.resume();
-  return port;
-}
 
 const handler = { module: support('idle-handler.js'), method: 'run' };
 

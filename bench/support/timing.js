@@ -20,6 +20,11 @@ export async function rate(count, work, options) {
   return count / (await warmTime(() => work(count), options)) / 1000;
 }
 
+/** Items a second, where `work` sees `count` of them through to their end. It is done twice. */
+export async function perSecond(count, work) {
+  return (1000 * count) / (await warmTime(work, { warmUps: 1, runs: 1 }));
+}
+
 /** The sum of the numbers from 0 up to `count`, which shows that none was skipped. */
 export function sumBelow(count) {
   return (count * (count - 1)) / 2;
