@@ -1,4 +1,5 @@
 import * as daemon from './daemon.js';
+import * as durable from './durable.js';
 import * as files from './files.js';
 import * as page from './page.js';
 import * as queue from './queue.js';
@@ -13,6 +14,7 @@ export const CASES = {
   ...files.cases,
   ...daemon.cases,
   ...queue.cases,
+  ...durable.cases,
   ...webhooks.cases,
   ...page.cases,
 };
