@@ -60,8 +60,8 @@ async function followReadme(install, env = {}) {
 
   writeFiles(cwd, Object.fromEntries(programs.map(({ name, code }) => [name, code])));
   const tsc = `"${root}/node_modules/.bin/tsc" --strict --target es2022 --module nodenext`;
-  expect(await sh(cwd, `${tsc} main.ts && node main.js`)).toBe(
-    promisedOutput(programs.at(-1).code),
+  expect(await sh(cwd, `${tsc} billing.ts main.ts && node billing.js && node main.js`)).toBe(
+    programs.map(({ code }) => promisedOutput(code) ?? '').join(''),
   );
   return /"backend":"(\w+)"/.exec(await sh(cwd, 'npx loopd logs --json', own))[1];
 }
