@@ -21,7 +21,7 @@ export function keyHandlers({
   engine,
   jobs,
   checkChange,
-}: KeyOwner): Pick<Handlers, 'change' | 'call' | 'idle'> {
+}: KeyOwner): Pick<Handlers, 'change' | 'call' | 'waiting' | 'idle'> {
   const { instances } = engine.local;
   const checked = (given: KeyChange) => {
     const change = readChange(given);
@@ -43,6 +43,10 @@ export function keyHandlers({
       const post = checked(change);
       if (post.kind !== 'post' || post.repeat) throw invalid('the change', 'a single post', change);
       return (await instances.ask({ ...post, type: 'call' })).reply;
+    },
+    async waiting({ job, key }) {
+      readAddress({ job, key });
+      return instances.waiting(job, key);
     },
     idle: () => instances.idle(jobs.names().filter((name) => jobs.find(name)?.settings.methods)),
   };

@@ -55,7 +55,9 @@ async function withAddress<T>(path: string, use: (address: string) => Promise<T>
 }
 
 export async function listenAt(server: Server, path: string): Promise<void> {
-  await withAddress(path, (address) => once(server.listen(address), 'listening'));
+  // In a worker of Node's cluster, the primary would otherwise listen, and outlive that worker.
+  const listen = (address: string) => server.listen({ path: address, exclusive: true });
+  await withAddress(path, (address) => once(listen(address), 'listening'));
 }
 
 /** Resolves with nothing if nobody is listening there. */

@@ -104,6 +104,8 @@ export interface Requests {
   /** `run` is the id of a post's run. With no change, it only forgets. */
   change: [KeyRequest<KeyChange | undefined>, { run?: string | undefined }];
   call: [KeyRequest<Post>, Reply];
+  /** The methods for which a key has events waiting. */
+  waiting: [{ job: string; key: string }, string[]];
   /** It is answered when no durable handler has an event that is running, or could be. */
   idle: [object, unknown];
   show: [{ run: string }, Run];

@@ -25,8 +25,7 @@ export function ownMail(instances: Instances, jobs: readonly string[]): DirectMa
     send: (change) => instances.send(change),
     // One that has an id was first sent to a process that has gone, and may be what killed it.
     call: (post) => instances.ask(post, { mayNotBeStored: !post.id }).then(({ reply }) => reply),
-    waiting: async (job, key) =>
-      (await instances.read(job, key, 0)).waiting.map(([method]) => method),
+    waiting: (job, key) => instances.waiting(job, key),
     idle: () => instances.idle(jobs),
     forget: ({ job, key, id = '' }) => instances.forget([{ job, key, id }]),
     async flush() {},
@@ -44,14 +43,7 @@ export function socketMail(connection: Connection): DirectMail {
   return {
     send: async (change) => (await request<{ run?: string }>('change', change)).run,
     call: (post) => request('call', post),
-    async waiting(job, key) {
-      const report = await connection.request<{ waiting: [string][] }>('inspect', {
-        job,
-        key,
-        limit: 0,
-      });
-      return report.waiting.map(([method]) => method);
-    },
+    waiting: (job, key) => connection.request('waiting', { job, key }),
     idle: async () => void (await connection.request('idle')),
     forget: ({ job, key, id }) => void forgotten.push({ job, key, id }),
     async flush() {

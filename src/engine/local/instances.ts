@@ -103,6 +103,15 @@ export class Instances {
     });
   }
 
+  /** The methods for which a key has events waiting. */
+  waiting(job: string, key: string): Promise<string[]> {
+    const { database, runs } = this.#parts;
+    return database.write((tx) => {
+      runs.keys.holderOf(job, key)?.save(tx);
+      return runs.keys.get(job, key).waiting.map(([method]) => method);
+    });
+  }
+
   /** Resolves when none of the jobs has a run that is running, or could be. */
   async idle(jobs: readonly string[]): Promise<void> {
     const { database, runs } = this.#parts;

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { Diary } from '../../fixtures/durable.js';
 import { Desk } from '../../support/durable.js';
-import { run } from '../../support/processes.js';
+import { project, run } from '../../support/processes.js';
 import { CLI } from '../../support/site.js';
 
 const numbers = (count) => Array.from({ length: count }, (_, i) => i);
@@ -18,6 +18,8 @@ describe('a second open', () => {
     const looper = await desk.open();
     const ann = looper.get(Diary, 'ann');
     expect((await ann.call('facts')).threadId).toBeGreaterThan(0);
+    await ann.postDelayedEvent(3_600_000, 'other');
+    expect([await ann.hasEvents('other'), await ann.hasEvents('note')]).toEqual([true, false]);
 
     // Posts and calls are on their way at every stage when the first ends.
     const answers = [];
@@ -30,6 +32,40 @@ describe('a second open', () => {
     expect(await ann.call('read')).toEqual(numbers(600));
     expect((await (await desk.client()).status()).pid).toBe(process.pid);
     expect(await first.ended).toMatchObject({ stderr: '', code: signal === 'SIGTERM' ? 0 : null });
+  });
+
+  test("in Node's cluster mode outlives the worker that had the folder", async () => {
+    const folder = project({
+      'main.js': `
+        import cluster from 'node:cluster';
+        import { once } from 'node:events';
+        import { DurableHandler, DurableLooper } from 'loopd/durable';
+        class Counter extends DurableHandler {
+          state = 0;
+          next() { return [++this.state, process.pid]; }
+        }
+        if (cluster.isPrimary) {
+          const workers = [cluster.fork(), cluster.fork(), cluster.fork()];
+          await Promise.all(workers.map((worker) => once(worker, 'message')));
+          while (workers.length > 0) {
+            workers.at(-1).send('next');
+            const [[count, pid]] = await once(workers.at(-1), 'message');
+            const [owner] = workers.splice(workers.findIndex(({ process }) => process.pid === pid), 1);
+            console.log(count);
+            owner.process.kill('SIGKILL');
+            await once(owner, 'exit');
+          }
+        } else {
+          const looper = await DurableLooper.open({ stateDir: 'state', handlers: { Counter }, threads: 0 });
+          process.on('message', async () => process.send(await looper.get(Counter, 'a').call('next')));
+          process.send('open');
+        }`,
+    });
+    expect(await run(process.execPath, ['main.js'], { cwd: folder })).toMatchObject({
+      stdout: '1\n2\n3\n',
+      stderr: '',
+      code: 0,
+    });
   });
 
   test('of several that start at once, one has the folder at a time, and each ends', async () => {
