@@ -7,6 +7,7 @@ import { type HandlerSource, HOST_KEY } from '../../looper/threads/handler-sourc
 import { noSuchHandler } from '../handler/directory.js';
 import type { DurableClass, DurableHandler } from '../handler/durable-handler.js';
 import type { Backend } from './backend.js';
+import { checkNotBundled } from './bundle-check.js';
 import { DurableRef } from './durable-ref.js';
 import { Outbox } from './outbox.js';
 import { isDoneWithin } from './real-time.js';
@@ -65,8 +66,9 @@ export class DurableLooper implements AsyncDisposable {
       threads: checkCount('threads', threads, 0),
       classes: readClasses(handlers, args),
     };
+    checkNotBundled('DurableLooper.open');
     // A worker imports this entry point too, and has no use for the store.
-    const { FolderBackend } = await import('./folder-backend.js');
+    const { FolderBackend } = await import(/* webpackIgnore: true */ './folder-backend.js');
     return new DurableLooper(await FolderBackend.open(checked));
   }
 
@@ -78,7 +80,8 @@ export class DurableLooper implements AsyncDisposable {
     options: { readonly config?: string | undefined } = {},
   ): Promise<DurableLooper> {
     warnOfUnknownOptions('DurableLooper.connect', options, { config: true });
-    const { DaemonBackend } = await import('./daemon-backend.js');
+    checkNotBundled('DurableLooper.connect');
+    const { DaemonBackend } = await import(/* webpackIgnore: true */ './daemon-backend.js');
     return new DurableLooper(await DaemonBackend.connect(options.config));
   }
 
