@@ -7,6 +7,8 @@ import { TSC } from '../../support/printed.js';
 import { root } from '../../support/processes.js';
 import {
   asJavaScript,
+  DURABLE,
+  DURABLE_APP,
   documented,
   documentedFile,
   ENTRY_POINTS,
@@ -53,10 +55,14 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
 
   test.for(pairs)('compiles with TypeScript %s and %s', async ([version, name], { expect }) => {
     const [kind, options] = resolutions[name];
+    // To save time, the older compilers check durable handlers under one resolution.
+    const isDurable = version === 'newest' || name === 'nodenext';
+    const output = { declaration: true, rootDir: '.', outDir: 'out' };
     const files = {
       ...README[kind],
-      ...tsconfig({ ...options, declaration: true, rootDir: '.', outDir: 'out' }),
-      ...typeTests(kind === 'module' ? 'ts' : 'mts'),
+      ...(isDurable && DURABLE[kind]),
+      ...tsconfig({ ...options, ...output, noImplicitOverride: true }),
+      ...typeTests(kind === 'module' ? 'ts' : 'mts', isDurable ? [] : ['durable.ts']),
       'entries.ts': importsOf(ENTRY_POINTS),
       ...(kind === 'commonjs' && {
         'mixed.mts': `import type { EventHandler } from 'loopd';
@@ -64,8 +70,13 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
           export const handler: EventHandler = new Thumbnailer();`,
       }),
     };
-    const command = `${compile(version)} && node out/entries.js && node out/main.js`;
-    expect(await inProject(files, ['@types/node', 'expect-type'], command)).toBe(PRINTED);
+    const programs = ['entries', 'main', ...(isDurable ? ['charge'] : [])];
+    const command = [compile(version), ...programs.map((each) => `node out/${each}.js`)].join(
+      ' && ',
+    );
+    expect(await inProject(files, ['@types/node', 'expect-type'], command)).toBe(
+      isDurable ? `${PRINTED}-7\n` : PRINTED,
+    );
   });
 
   test.for(['5.3', 'newest'])(
@@ -74,7 +85,7 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
       const files = {
         ...README.module,
         ...tsconfig({ module: 'nodenext', types: [] }),
-        'entries.ts': importsOf(['loopd', 'loopd/testing']),
+        'entries.ts': importsOf(['loopd', 'loopd/durable', 'loopd/testing']),
       };
       expect(await inProject(files, [], `${compile(version)} && node main.js`)).toBe(PRINTED);
     },
@@ -85,44 +96,54 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
   });
 
   test('can be required', async ({ expect }) => {
-    const files = { ...asJavaScript(README.commonjs, 'cjs'), ...ONE_COPY };
-    expect(await inProject(files, [], 'node main.js && node both.mjs')).toBe(`${PRINTED}true\n`);
+    const files = {
+      ...asJavaScript({ ...README.commonjs, ...DURABLE.commonjs }, 'cjs'),
+      ...ONE_COPY,
+    };
+    const command = 'node main.js && node both.mjs && node charge.js';
+    expect(await inProject(files, [], command)).toBe(`${PRINTED}true\n-7\n`);
   });
 
+  // A worker is set up alike however its tool was started, so one command of each runs a durable handler.
   test.for([
     ['npx tsx main.ts', 'module'],
     ['npx tsx main.ts', 'commonjs'],
-    ['node --import tsx main.ts', 'module'],
-    ['node --import tsx main.ts', 'commonjs'],
+    ['node --import tsx main.ts', 'module', 'durable'],
+    ['node --import tsx main.ts', 'commonjs', 'durable'],
     ['npx ts-node main.ts', 'commonjs'],
-    ['npx ts-node --transpile-only main.ts', 'commonjs'],
+    ['npx ts-node --transpile-only main.ts', 'commonjs', 'durable'],
     ['node --require ts-node/register main.ts', 'commonjs'],
-    ['node --loader ts-node/esm main.ts', 'module'],
-  ])('runs with %s, as %s', async ([command, kind], { expect }) => {
+    ['node --loader ts-node/esm main.ts', 'module', 'durable'],
+  ])('runs with %s, as %s', async ([command, kind, durable], { expect }) => {
     const isModule = kind === 'module';
+    const importOf = (name) => `\nimport './${name}${isModule ? '.js' : ''}';`;
     const files = {
       ...README[kind],
+      ...DURABLE[kind],
       ...tsconfig({ module: isModule ? 'nodenext' : 'commonjs' }),
-      'main.ts': `${README[kind]['main.ts']}\nimport './isolated${isModule ? '.js' : ''}';`,
+      'main.ts':
+        README[kind]['main.ts'] + importOf('isolated') + (durable ? importOf('charge') : ''),
       'isolated.ts': isModule ? ISOLATED : ISOLATED.replace('thumbnailer.js', 'thumbnailer'),
     };
     const packages = command.includes('tsx') ? ['tsx'] : ['ts-node', 'typescript', '@types/node'];
-    expect(await inProject(files, packages, documented(command))).toBe(PRINTED.repeat(2));
+    const printed = await inProject(files, packages, documented(command));
+    expect(printed.split(/^/m).sort()).toEqual([...(durable ? ['-7\n'] : []), PRINTED, PRINTED]);
   });
 
   test.for([[[]], [['tsx']]])('runs under vitest, beside %j', async ([packages], { expect }) => {
     const spec = `import { expect, test } from 'vitest';\n${SPEC}`;
-    const files = { ...README.module, 'a.test.ts': spec };
-    expect(await inProject(files, ['vitest', ...packages], 'vitest run')).toMatch('2 passed');
+    const files = { ...README.module, ...DURABLE.module, 'a.test.ts': spec };
+    expect(await inProject(files, ['vitest', ...packages], 'vitest run')).toMatch('4 passed');
   });
 
   const typedSpec = {
     ...README.commonjs,
+    ...DURABLE.commonjs,
     'a.test.ts': `import { expect, test } from '@jest/globals';\n${SPEC}`,
   };
   const forWorker = documented('npm install --save-dev tsx').split(' ').at(-1);
   const underJest = {
-    'its defaults': [asJavaScript({ ...README.commonjs, 'a.test.ts': SPEC }, 'cjs'), []],
+    'its defaults': [asJavaScript({ ...typedSpec, 'a.test.ts': SPEC }, 'cjs'), []],
     'ts-jest': [
       {
         ...typedSpec,
@@ -144,7 +165,7 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
 
   test.for(Object.keys(underJest))('runs under Jest with %s', async (name, { expect }) => {
     const report = JSON.parse(await inProject(...underJest[name], 'jest --json'));
-    expect(report.numPassedTests).toBe(2);
+    expect(report.numPassedTests).toBe(4);
   });
 
   test('has entry points that work together under Jest', async ({ expect }) => {
@@ -154,31 +175,67 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
   });
 
   const esbuild = 'npx esbuild app.js --bundle --minify --platform=node';
-  test.for([
+  const bundlers = [
     ['esbuild', 'module', documented(`${esbuild} --format=esm --outfile=out/app.mjs`)],
     ['esbuild', 'commonjs', documented(`${esbuild} --format=cjs --outfile=out/app.cjs`)],
     ['webpack', 'module', 'webpack -c webpack.config.mjs -o out --fail-on-warnings'],
     ['webpack', 'commonjs', 'webpack -c webpack.config.cjs -o out --fail-on-warnings'],
-  ])('is bundled by %s, as %s', async ([, kind, build], { expect }) => {
+  ];
+  const webpackConfigs = {
+    ...documentedFile('webpack.config.mjs'),
+    ...documentedFile('webpack.config.cjs'),
+  };
+
+  test.for(bundlers)('is bundled by %s, as %s', async ([, kind, build], { expect }) => {
     const files = {
       ...asJavaScript(README[kind], 'esm'),
       ...documentedFile('app.js'),
-      ...documentedFile('webpack.config.mjs'),
-      ...documentedFile('webpack.config.cjs'),
+      ...webpackConfigs,
     };
     // The bundle must stand alone.
     const command = `${build} >&2 && rm -r node_modules *.js && node out/app.?js`;
     expect(await inProject(files, [], command)).toBe(PRINTED);
   });
 
+  const durableApp = (kind) => ({
+    ...asJavaScript({ ...README[kind], ...DURABLE[kind] }, 'esm'),
+    'app.js': DURABLE_APP,
+  });
+  const externals = documented('externals: /^loopd($|\\/)/,');
+
+  test.for(bundlers)(
+    'is left out of a durable bundle by %s, as %s',
+    async ([tool, kind, build], { expect }) => {
+      const files = durableApp(kind);
+      for (const [name, config] of Object.entries(webpackConfigs))
+        files[name] = config.replace('entry:', `${externals} entry:`);
+      const flags = tool === 'esbuild' ? documented('--external:loopd') : '';
+      const command = `${build} ${flags} >&2 && rm *.js && node out/app.?js`;
+      expect(await inProject(files, [], command)).toBe('-7\n');
+    },
+  );
+
+  // The test after this one covers webpack's ES module.
+  test.for(bundlers.filter(([tool, kind]) => tool !== 'webpack' || kind !== 'module'))(
+    'says so if %s has put it into a durable bundle, as %s',
+    async ([tool, kind, build], { expect }) => {
+      const quickly = tool === 'webpack' ? '--no-optimization-minimize' : '';
+      const command = `${build} ${quickly} >&2 && node out/app.?js`;
+      expect(await inProject({ ...durableApp(kind), ...webpackConfigs }, [], command)).toMatch(
+        'Mark loopd as external',
+      );
+    },
+  );
+
   test('has other entry points that webpack can bundle', async ({ expect }) => {
     const files = {
       ...documentedFile('webpack.config.mjs'),
       'app.js': `${importsOf(ENTRY_POINTS.filter((name) => name !== 'loopd/daemon'))}
-        console.log('loaded');`,
+        import { DurableLooper } from 'loopd/durable';
+        DurableLooper.connect().catch((error) => console.log(error.code));`,
     };
     const command = 'webpack -o out --fail-on-warnings >&2 && node out/app.mjs';
-    expect(await inProject(files, [], command)).toBe('loaded\n');
+    expect(await inProject(files, [], command)).toBe('UNSUPPORTED\n');
   });
 
   test.for([
@@ -198,5 +255,15 @@ describe.concurrent('the packed package', { timeout: 200_000 }, () => {
     expect(await inProject(files, [], `${command.replace('main.ts', 'nested.mjs')} 2>losses`)).toBe(
       'ownerCrashes WORKER_DIED\nownersOwnerCrashes WORKER_DIED\nownerTerminatesIt CANCELLED\n',
     );
+  });
+
+  test.for([
+    documented('bun main.ts'),
+    documented('deno run --allow-all --sloppy-imports main.ts'),
+  ])('keeps durable state with %s', async (command, { expect }) => {
+    const files = { ...README.module, ...DURABLE.module, 'main.ts': DURABLE.module['charge.ts'] };
+    // With no seal, as after a crash, the runtime has to start the program that checks the store.
+    const twice = `${command} && rm state/runs.seal && ${command}`;
+    expect(await inProject(files, [], twice)).toBe('-7\n-14\n');
   });
 });

@@ -1,5 +1,5 @@
-// The programs that the matrix runs. The handler is the README's, and every line of setup comes from
-// the page on toolchains.
+// The programs that the matrix runs. The plain handler is the README's, and every line of setup comes
+// from the page on toolchains.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
@@ -15,14 +15,15 @@ export function documented(text) {
   return text;
 }
 
-function blockNamed(name, markdown) {
-  return codeBlocks(markdown).find(({ code }) => code.startsWith(`// ${name}\n`)).code;
+function blockNamed(name, markdown, having = '') {
+  const isIt = ({ code }) => code.startsWith(`// ${name}\n`) && code.includes(having);
+  return codeBlocks(markdown).find(isIt).code;
 }
 
 export const documentedFile = (name) => ({ [name]: blockNamed(name, page) });
 
 const handler = blockNamed('thumbnailer.ts', read('README.md'));
-const main = blockNamed('main.ts', read('README.md'));
+const main = blockNamed('main.ts', read('README.md'), 'Thumbnailer');
 const mainBody = main.replace(/^import .*$/m, '');
 
 export const PRINTED = promisedOutput(main);
@@ -42,6 +43,51 @@ export const README = {
   },
 };
 
+const account = `import { DurableHandler } from 'loopd/durable';
+
+  async function sendMail(_to: string, _balance: number, _signal: AbortSignal): Promise<void> {}
+
+  export class Account extends DurableHandler {
+    static readonly module = import.meta.url;
+    static readonly retry = { attempts: 5, backoff: 1000 };
+    state = { balance: 0 };
+
+    charge(amount: number): number {
+      this.state.balance -= amount;
+      this.removeEvents('remind');
+      this.postDelayedEvent(3 * 86_400_000, 'remind');
+      return this.state.balance;
+    }
+
+    async remind(): Promise<void> {
+      await sendMail(this.key, this.state.balance, this.event.signal);
+    }
+  }`;
+const chargeImports = `import { DurableLooper } from 'loopd/durable';
+  import { Account } from './account.js';`;
+const chargeBody = `
+  const looper = await DurableLooper.open({ stateDir: './state', handlers: { Account } });
+  const ann = looper.get(Account, 'ann');
+  await ann.postEvent('charge', 5);
+  console.log(await ann.call('charge', 2));
+  await looper.close();`;
+
+/** A durable handler, in each kind of project. Each run of `charge.ts` takes 7 from the balance. */
+export const DURABLE = {
+  module: { 'account.ts': account, 'charge.ts': chargeImports + chargeBody },
+  commonjs: {
+    'account.ts': account.replace('import.meta.url', '__filename'),
+    'charge.ts': `${chargeImports.replace('.js', '')}\n(async () => {${chargeBody}})();`,
+  },
+};
+
+/** The same program as the entry of a bundle. It prints the message of an error. */
+export const DURABLE_APP = `import { isMainThread } from 'node:worker_threads';
+  ${chargeImports}
+  export { Account };
+  async function main() {${chargeBody}}
+  if (isMainThread) main().catch((error) => console.log(error.message));`;
+
 /** The same files as JavaScript. `format` is 'esm' or 'cjs'. */
 export function asJavaScript(files, format) {
   return Object.fromEntries(
@@ -54,8 +100,10 @@ export function asJavaScript(files, format) {
 }
 
 /** The tests of the types, whose expectations need nothing of vitest but this one package. */
-export function typeTests(extension) {
-  const names = readdirSync(join(root, 'test/package/types')).filter((name) => /\.ts$/.test(name));
+export function typeTests(extension, except) {
+  const names = readdirSync(join(root, 'test/package/types')).filter(
+    (name) => /\.ts$/.test(name) && !except.includes(name),
+  );
   return Object.fromEntries(
     names.map((name) => [
       `types/${name.replace(/ts$/, extension)}`,
@@ -79,6 +127,9 @@ export const ISOLATED = `import { WorkerLooper } from 'loopd';
 
 /** A test file's body, for a runner that provides `test` and `expect`. */
 export const SPEC = `import { ClosedError, WorkerLooper } from 'loopd';
+  import { DurableLooper } from 'loopd/durable';
+  import { VirtualClock } from 'loopd/testing';
+  import { Account } from './account';
   import { Thumbnailer } from './thumbnailer';
 
   test('on a thread of its own', async () => {
@@ -93,6 +144,21 @@ export const SPEC = `import { ClosedError, WorkerLooper } from 'loopd';
     const thumbnailer = await looper.spawn(Thumbnailer);
     expect(await thumbnailer.call('resize', 'd.png', 1)).toBe('d.png at 1px');
     await looper.close();
+  }, 60_000);
+
+  test('durable, on a worker thread', async () => {${chargeBody.replace(/console.log(.*);/, 'expect$1.toBe(-7);')}
+  }, 60_000);
+
+  test('durable, on a virtual clock', async () => {
+    const clock = new VirtualClock();
+    const looper = await DurableLooper.open({ stateDir: './other', handlers: { Account }, threads: 0 });
+    const ann = looper.get(Account, 'ann');
+    expect(await ann.call('charge', 7)).toBe(-7);
+    expect(await ann.hasEvents('remind')).toBe(true);
+    await clock.advance(3 * 86_400_000);
+    expect(await ann.hasEvents('remind')).toBe(false);
+    await looper.close();
+    clock.close();
   }, 60_000);`;
 
 /** Prints `true` if `import` and `require` give the same classes. */
