@@ -204,7 +204,7 @@ export class ClassPerformer implements Performer {
 
   #failOfDeaths(attempt: Attempt): Promise<Outcome> {
     const last = attempt.run.earlierAttempts?.at(-1)?.reason;
-    const message = `It has killed its thread or its process ${MAX_DEATHS} times in a row. The last time, ${last}`;
+    const message = `Its thread or its process has died under it ${MAX_DEATHS} times in a row. The last time, ${last}`;
     const failure = failureOf(new LoopdError('WORKER_DIED', message));
     return this.#fail(attempt, { ...failure, isPermanent: true });
   }

@@ -113,7 +113,7 @@ test('an event that kills its thread three times fails, and its neighbours do no
   ]);
   expect(await ann.call('read')).toEqual([
     'a',
-    expect.stringMatching(/killed its thread.*3 times.*code 7/),
+    expect.stringMatching(/has died under it 3 times.*code 7/),
     'b',
   ]);
   expect(desk.trace.filter((line) => line === 'kill')).toHaveLength(3);
