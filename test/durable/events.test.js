@@ -371,6 +371,10 @@ test.each([
   [({ ann }) => ann.postWith({ cron: '@daily', timezone: 'Mars' }, 'note'), 'a time zone'],
   [() => new Diary(), 'is not made with new'],
   [() => DurableLooper.open({ stateDir: 'x', handlers: { Date } }), 'a subclass of DurableHandler'],
+  [
+    () => DurableLooper.open({ stateDir: import.meta.filename, handlers: { Diary }, threads: 0 }),
+    'events.test.js is not a folder',
+  ],
   [({ looper, ann }) => looper.close().then(() => ann.postEvent('note')), 'The looper is closed'],
 ])('bad input is refused with its cause: %#', async (ask, message) => {
   const set = await setUp();

@@ -16,7 +16,7 @@ export function keyOf(template: string, event: TriggerEvent): string {
   const { type, path, payload } = event;
   const fields = new PayloadFields(event);
   return PLACEHOLDERS.fill(template, (name) => {
-    if (isField(name)) return fields.textOf(name, SUBJECT);
+    if (isField(name)) return fields.nameIn(name, SUBJECT);
     if (name === 'event') return type;
     if (name === 'payload') {
       if (payload) return payload;

@@ -36,4 +36,12 @@ export class PayloadFields {
     // JSON can spell half of a surrogate pair, which would be taken for a raw byte of a file's name.
     return Buffer.from(text).toString();
   }
+
+  /** `textOf`, for a field that says whom an event is about. A null names nobody. */
+  nameIn(field: Field, subject: string): string {
+    const text = this.textOf(field, subject);
+    const path = field.slice('payload.'.length);
+    if (this.#json?.valueAt(path) !== null) return text;
+    throw new PlaceholderError(subject, field, `the payload's field ${path} is null`);
+  }
 }

@@ -85,7 +85,7 @@ export class FolderBackend implements Backend {
   }
 
   async #follow(): Promise<boolean> {
-    const socket = await reach(this.#stateDir).catch(unless('ECONNRESET', 'EAGAIN'));
+    const socket = await reach(this.#stateDir).catch(unless('ECONNRESET', 'EAGAIN', 'ENOTDIR'));
     const connection = socket && new Connection(socket);
     const status = await connection?.request<DaemonStatus>('status').catch((error) => {
       connection.close();

@@ -1,5 +1,5 @@
 import { SystemClock, threadClock } from '../../base/clock.js';
-import { LoopdError, messageOf, TimeoutError } from '../../base/errors.js';
+import { codeOf, LoopdError, messageOf, TimeoutError } from '../../base/errors.js';
 import { cutResult } from '../../base/text/result-text.js';
 import { EarlyEnd } from '../../engine/runs/early-end.js';
 import type { JobSettings } from '../../engine/runs/job-settings.js';
@@ -34,6 +34,10 @@ function failureOf(error: Error): Failure {
     stack: undefined,
     isPermanent: false,
   };
+}
+
+function deathOf(message: string): Failure {
+  return { ...failureOf(new LoopdError('WORKER_DIED', message)), isPermanent: true };
 }
 
 /** Runs the events of one durable handler's class for the engine, to which that class is a job. */
@@ -189,8 +193,11 @@ export class ClassPerformer implements Performer {
     const isCall = attempt.run.event.type === 'call';
     if (ending.kind === 'died') {
       const { error, wasAlone } = ending;
-      if (isCall && wasAlone) return this.#fail(attempt, failureOf(error));
-      const reason = this.#shown(`its thread died (${messageOf(error.cause ?? error)})`);
+      const cause = messageOf(error.cause ?? error);
+      // An uncaught error, unlike an exit, may be one that an earlier event has left behind.
+      if (isCall && wasAlone && codeOf(error.cause) === 'THREAD_EXITED')
+        return this.#fail(attempt, deathOf(`Its thread died (${cause})`));
+      const reason = this.#shown(`its thread died (${cause})`);
       return { state: 'interrupted', reason, died: wasAlone ? 'alone' : 'with others' };
     }
     if (ending.kind === 'unloadable') {
@@ -205,8 +212,7 @@ export class ClassPerformer implements Performer {
   #failOfDeaths(attempt: Attempt): Promise<Outcome> {
     const last = attempt.run.earlierAttempts?.at(-1)?.reason;
     const message = `Its thread or its process has died under it ${MAX_DEATHS} times in a row. The last time, ${last}`;
-    const failure = failureOf(new LoopdError('WORKER_DIED', message));
-    return this.#fail(attempt, { ...failure, isPermanent: true });
+    return this.#fail(attempt, deathOf(message));
   }
 
   /** @param place The one that still has what the method threw. */
@@ -224,7 +230,7 @@ export class ClassPerformer implements Performer {
     return { ...outcome, isPermanent: true, effects: await this.#tell(attempt, error, place) };
   }
 
-  /** Runs `onError` on a new instance, with a time limit of its own. */
+  /** Runs `onError` on a new instance, with a time limit of its own that counts from its start. */
   async #tell(
     attempt: Attempt,
     error: string,
@@ -243,15 +249,19 @@ export class ClassPerformer implements Performer {
       return unheard(run.event.method, error);
 
     const earlyEnd = new EarlyEnd();
-    const limit = runAtDeadline(timeout, () =>
-      earlyEnd.ask({ state: 'failed', reason: 'timed out' }),
-    );
+    let limit: PendingTimer | undefined;
+    const startTimeout = () => {
+      limit = runAtDeadline(timeout, () => earlyEnd.ask({ state: 'failed', reason: 'timed out' }));
+    };
     attempt.earlyEnd.onAsked = () => earlyEnd.ask(attempt.earlyEnd.outcome as Outcome);
-    const place = given && !given.isRetired ? given : this.#places.leastBusy();
     const task = this.#taskOf(run, view, false, error);
-    const ending = await this.#runAt(place, task, { earlyEnd, startTimeout() {} });
-    limit.cancel();
-    place.drop(this.#hosted, [key]);
+    let ending: Ending;
+    do {
+      const place = given && !given.isRetired ? given : this.#places.leastBusy();
+      ending = await this.#runAt(place, task, { earlyEnd, startTimeout });
+      place.drop(this.#hosted, [key]);
+    } while (ending.kind === 'withdrawn' && !earlyEnd.outcome);
+    limit?.cancel();
     const report = ending.kind === 'reported' && !earlyEnd.outcome ? ending.report : undefined;
     if (report && !('error' in report))
       return { state: report.state, changes: report.changes, isKept: true };

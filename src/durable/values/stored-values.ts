@@ -122,7 +122,9 @@ export function encodeValue(value: unknown, name: string, owner: string): string
   let text: string;
   try {
     walk.visit(value);
-    text = walk.isJson ? JSON.stringify(value) : NOT_JSON + stringify(value, REDUCERS);
+    const json = walk.isJson ? JSON.stringify(value) : undefined;
+    // devalue writes equal strings once, and a job's event has its payload in two places.
+    text = json && fits(json, 0) ? json : NOT_JSON + stringify(value, REDUCERS);
   } catch (thrown) {
     const refuse = (path: string, why: string) =>
       new CloneError(`${name}${path} of ${owner} cannot be stored: ${why}`);
@@ -132,12 +134,19 @@ export function encodeValue(value: unknown, name: string, owner: string): string
       ? refuse('', 'it is too large, or nested too deeply')
       : thrown;
   }
-  if (text.length * 3 <= MAX_VALUE_BYTES) return text;
-  const bytes = Math.floor(Buffer.byteLength(text) - walk.binaryBytes / 3);
-  // A value of just the limit may have a little around it.
-  if (bytes <= MAX_VALUE_BYTES + 64) return text;
+  if (fits(text, walk.binaryBytes)) return text;
+  const bytes = sizeOf(text, walk.binaryBytes);
   const why = `it has ${bytes} bytes, and the limit is 1 MiB. Keep it elsewhere, and store its name`;
   throw new LoopdError('LIMIT', `${name} of ${owner} cannot be stored: ${why}`);
+}
+
+function sizeOf(text: string, binaryBytes: number): number {
+  return Math.floor(Buffer.byteLength(text) - binaryBytes / 3);
+}
+
+/** A value of just the limit may have a little around it. */
+function fits(text: string, binaryBytes: number): boolean {
+  return text.length * 3 <= MAX_VALUE_BYTES || sizeOf(text, binaryBytes) <= MAX_VALUE_BYTES + 64;
 }
 
 export function decodeValue(text: string): unknown {

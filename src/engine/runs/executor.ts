@@ -74,6 +74,10 @@ export class Executor {
     return Array.from(this.#running, ([run, { job }]) => ({ job, run }));
   }
 
+  isRunning(id: string): boolean {
+    return this.#running.has(id);
+  }
+
   /** How many attempts of the job are under way on this machine. */
   runningOf(job: string): number {
     return this.#permitsOf(job) - (this.#lentByJob.get(job) ?? 0);
@@ -135,7 +139,7 @@ export class Executor {
   /** Ends an attempt early, with this outcome. Returns whether it is running here. */
   abort(id: string, outcome: Outcome): boolean {
     this.#running.get(id)?.earlyEnd.ask(outcome);
-    return this.#running.has(id);
+    return this.isRunning(id);
   }
 
   /** Leaves no more time to an attempt that has been aborted. */

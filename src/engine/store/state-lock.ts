@@ -46,7 +46,13 @@ export async function lockStateFolder(stateDir: string): Promise<() => void> {
 }
 
 function makePrivate(stateDir: string): void {
-  makeFolders(stateDir, 0o700);
+  try {
+    makeFolders(stateDir, 0o700);
+  } catch (cause) {
+    if (codeOf(cause) !== 'EEXIST') throw cause;
+    const { path } = cause as NodeJS.ErrnoException;
+    throw new LoopdError('BAD_STATE', `${path} is not a folder, so stateDir cannot be ${stateDir}`);
+  }
   const { uid, mode } = statSync(stateDir);
   const isSharedOnPurpose = (mode & 0o1000) !== 0;
   if (uid !== process.geteuid?.() || isSharedOnPurpose) {

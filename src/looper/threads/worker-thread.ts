@@ -80,7 +80,7 @@ export class WorkerThread {
       this.#release();
       if (this.#terminated) return;
       const finished = Atomics.load(this.#launch.finished, 0) === 1;
-      const cause = finished ? undefined : (thrown ?? new Error(`it exited with code ${code}`));
+      const cause = finished ? undefined : (thrown ?? exitError(code));
       this.link.readToEnd(() => this.#onExit(cause));
     });
   }
@@ -93,4 +93,8 @@ export class WorkerThread {
     this.#worker?.unref();
     void this.#worker?.terminate();
   }
+}
+
+function exitError(code: number): Error {
+  return Object.assign(new Error(`it exited with code ${code}`), { code: 'THREAD_EXITED' });
 }

@@ -35,6 +35,7 @@ const JOBS = {
     handler: { name: 'Account', method: 'paid' },
   },
   wait: { handler: { name: 'Account', method: 'wait' } },
+  hasty: { handler: { name: 'Account', method: 'wait' }, timeout: '100ms' },
   alert: { run: note('$LOOPD_SUMMARY') },
 };
 
@@ -127,6 +128,26 @@ test('a stop does not wait for a run whose event cannot start', async () => {
   await site.client.resume('Account');
   expect((await site.client.wait(id)).result).toBe('5');
   expect(await site.balance('ann')).toBe(5);
+});
+
+test("a run's timeout counts from the start of its event", async () => {
+  const site = await start();
+  const { client } = site;
+  await client.pause('Account');
+  const { id } = await client.post('hasty', { key: 'ann' });
+  await site.expectStates('Account', ['queued']);
+  // This outlasts the timeout.
+  await client.wait((await client.post('alert', { delay: 300 })).id);
+  expect((await client.show(id)).state).toBe('running');
+  await client.resume('Account');
+  expect(await client.wait(id)).toMatchObject({ state: 'failed', reason: 'timed out after 100ms' });
+  await site.expectStates('Account', ['cancelled']);
+});
+
+test('a payload counts once against the limit of an event', async () => {
+  const site = await start();
+  const payload = JSON.stringify({ customer: 'ann', amount: 5, note: 'x'.repeat(900_000) });
+  expect(await site.runOnce('paid', payload)).toMatchObject({ state: 'succeeded', result: '5' });
 });
 
 test('a reload takes up changed code, and refuses code that lacks a method of a job', async () => {

@@ -100,11 +100,14 @@ test('debounce gathers a batch for each key, with a time of its own, through a r
   expect(job.running()).toEqual(['b1', 'a1+a2']);
 });
 
-test('an event that lacks its key fails, is named, and is hidden by no policy', async () => {
+test.each([
+  ['lacks its key', '{}'],
+  ['has null for its key', '{"k":null}'],
+])('an event that %s fails, is named, and is hidden by no policy', async (_, payload) => {
   const rig = await openRig({
     jobs: { job: { key: KEY, debounce: '1h', retry: 5, onFailure: 'alert' }, alert: {} },
   });
-  await rig.post('job', '{}');
+  await rig.post('job', payload);
   await rig.settle();
   expect(await rig.runs('job')).toMatchObject([
     { state: 'failed', attempt: 1, reason: expect.stringContaining(KEY) },

@@ -1,7 +1,9 @@
 // What takes real threads and real time: turns of many events, timeouts and deaths.
+import { writeFileSync } from 'node:fs';
 import { DurableHandler } from 'loopd/durable';
 import { expect, test } from 'vitest';
 import { Diary, Hasty, Overdrawn, Patient } from '../../fixtures/durable.js';
+import { SlowToLoad } from '../../fixtures/durable-slow-to-load.js';
 import { Desk } from '../../support/durable.js';
 import { printedErrors } from '../../support/scoped.js';
 
@@ -90,8 +92,10 @@ test('a timeout or a cancel aborts the signal, and leaves the thread alone', asy
 });
 
 test('a method that does not stop loses its thread, and its neighbour runs again', async () => {
-  const { desk, looper } = await setUp();
-  const [ann, bob] = [looper.get(Hasty, 'ann'), looper.get(Diary, 'bob')];
+  const desk = new Desk();
+  // Its onError has the whole timeout, however long the new thread takes to load it.
+  const looper = await desk.open({ handlers: { Diary, SlowToLoad }, threads: 1 });
+  const [ann, bob] = [looper.get(SlowToLoad, 'ann'), looper.get(Diary, 'bob')];
   const waiting = bob.call('waitFor', desk.gate);
   await desk.expectTrace('waiting bob 1');
   await ann.postEvent('spin');
@@ -131,6 +135,20 @@ test('a call that kills its thread by itself is not tried again', async () => {
     code: 'WORKER_DIED',
   });
   expect(desk.trace).toEqual(['kill']);
+});
+
+test("a call is not blamed for a rejection that another key's event has left behind", async () => {
+  const errors = printedErrors();
+  const { desk, looper } = await setUp();
+  const trigger = `${desk.gate}-rejection`;
+  await looper.get(Diary, 'ann').call('leaveRejection', trigger);
+  const waiting = looper.get(Diary, 'bob').call('waitFor', desk.gate);
+  await desk.expectTrace('waiting bob 1');
+  writeFileSync(trigger, '');
+  await desk.expectTrace('waiting bob 2');
+  desk.openGate();
+  expect(await waiting).toBe(1);
+  expect(errors()).toEqual([expect.stringContaining('left behind')]);
 });
 
 test('a close that is out of time aborts what runs, which runs again, and drops the calls that wait', async () => {

@@ -27,12 +27,13 @@ export function isInstanceConfig(config: ActionConfig): config is InstanceConfig
  */
 export class InstanceAction implements Action {
   readonly onlyWaits = true;
+  readonly waitsToStart = true;
   readonly #config: InstanceConfig;
   readonly #engine: Engine;
   readonly #encode: (args: unknown[]) => string;
   readonly #subscriptions: Subscription[];
-  /** By the id of an event that is awaited. */
-  readonly #onRetry = new Map<string, (event: Run) => void>();
+  /** By the id of an event that is awaited: what hears that it starts, or is to be retried. */
+  readonly #followers = new Map<string, (event: Run) => void>();
   #job: string | undefined;
 
   private constructor(config: InstanceConfig, engine: Engine, encode: (args: unknown[]) => string) {
@@ -40,8 +41,10 @@ export class InstanceAction implements Action {
     this.#config = config;
     this.#engine = engine;
     this.#encode = encode;
+    const tell = (event: Run) => this.#followers.get(event.id)?.(event);
     this.#subscriptions = [
-      engine.history.willRetry.connect((event) => this.#onRetry.get(event.id)?.(event)),
+      engine.executor.started.connect(tell),
+      engine.history.willRetry.connect(tell),
       // A run that is given up takes its event with it.
       engine.history.ending.connect((tx, { job: own, id: tag, key, state, attempt }) => {
         if (own === this.#job && key !== undefined && attempt > 0 && state !== 'succeeded')
@@ -94,10 +97,12 @@ export class InstanceAction implements Action {
   }
 
   /** While the event waits for its retry, so does the run, and leaves its room to other keys. */
-  #outcomeOf({ run: id = '', reply }: Asked, { earlyEnd }: Attempt): Promise<Outcome> {
+  #outcomeOf({ run: id = '', reply }: Asked, attempt: Attempt): Promise<Outcome> {
     const { executor, runs } = this.#engine;
+    const { earlyEnd, startTimeout } = attempt;
     return new Promise<Outcome>((resolve, reject) => {
-      const stepAside = ({ state, at, reason }: Run) => {
+      const follow = ({ state, at, reason }: Run) => {
+        if (state === 'running') startTimeout();
         const retryAfter = at - wallNow();
         if (state === 'delayed' && retryAfter > 0)
           resolve({ state: 'interrupted', reason, retryAfter });
@@ -112,13 +117,13 @@ export class InstanceAction implements Action {
         const why = state === 'cancelled' ? `its event was called off: ${reason}` : reason;
         resolve({ state, reason: why, output, result });
       }, reject);
-      this.#onRetry.set(id, stepAside);
+      this.#followers.set(id, follow);
       earlyEnd.onAsked = giveUp;
       const event = runs.get(id);
       if (earlyEnd.outcome) giveUp();
-      else if (event) stepAside(event);
+      else if (event) follow(executor.isRunning(id) ? { ...event, state: 'running' } : event);
     }).finally(() => {
-      this.#onRetry.delete(id);
+      this.#followers.delete(id);
       earlyEnd.workIsDone();
     });
   }
