@@ -206,8 +206,9 @@ export class LocalQueue implements RunQueue {
         ? runs.positionsAfter(name, 'parked', after, MAX_TAKEN_BACK_AT_ONCE)
         : runs.firstPositions(name, 'parked', MAX_TAKEN_BACK_AT_ONCE);
       for (const { id } of page) {
-        const run = runs.get(id) as Run;
-        if (!canPerform(job, run.event.method)) continue;
+        // The save of a turn can remove any run, this one included.
+        const run = runs.get(id);
+        if (!run || !canPerform(job, run.event.method)) continue;
         if (run.key !== undefined) runs.keys.holderOf(name, run.key)?.save(tx);
         if (runs.get(id))
           runs.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
