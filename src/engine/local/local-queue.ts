@@ -61,7 +61,8 @@ export class LocalQueue implements RunQueue {
 
   serve(job: JobSettings, gate: RunGate): void {
     this.#scheduler.serve(job, gate);
-    if (this.#parts.runs.job(job.name).parked) this.#unpark(job);
+    // Only a write can tell whether it has any, since one may be on its way to the disk.
+    this.#unpark(job);
     this.#takeUp(job.name);
   }
 
@@ -201,7 +202,8 @@ export class LocalQueue implements RunQueue {
     const { runs } = this.#parts;
     const { name } = job;
     void this.#writes.write((tx) => {
-      if (this.#scheduler.find(name)?.job !== job) return;
+      const served = this.#scheduler.find(name);
+      if (served?.job !== job) return;
       const page = after
         ? runs.positionsAfter(name, 'parked', after, MAX_TAKEN_BACK_AT_ONCE)
         : runs.firstPositions(name, 'parked', MAX_TAKEN_BACK_AT_ONCE);
@@ -210,9 +212,9 @@ export class LocalQueue implements RunQueue {
         const run = runs.get(id);
         if (!run || !canPerform(job, run.event.method)) continue;
         if (run.key !== undefined) runs.keys.holderOf(name, run.key)?.save(tx);
-        if (runs.get(id))
-          runs.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
+        if (runs.get(id)) runs.unpark(tx, run);
       }
+      served.isUnparking.set(tx, page.length === MAX_TAKEN_BACK_AT_ONCE);
       this.#scheduler.advance(tx, name);
       if (page.length === MAX_TAKEN_BACK_AT_ONCE)
         tx.afterCommit(() => this.#unpark(job, page.at(-1)));

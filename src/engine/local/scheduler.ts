@@ -3,6 +3,7 @@ import { canPerform, type JobSettings } from '../runs/job-settings.js';
 import { movedTo, type Run, skipped } from '../runs/run.js';
 import type { RunGate, Verdict } from '../runs/run-gate.js';
 import type { Arrival } from '../runs/shared-limits.js';
+import { Memory } from '../store/memory.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import { type PendingTimer, runWithin } from '../time/timers.js';
@@ -21,6 +22,8 @@ interface Served {
   gate: RunGate;
   /** Its first queued run, while that waits for a permit. */
   head?: Arrival | undefined;
+  /** Until this is false, its parked runs may not have their places back. */
+  isUnparking: Memory<boolean>;
   wakeUp?: { readonly at: number; readonly timer: PendingTimer } | undefined;
 }
 
@@ -53,7 +56,7 @@ export class Scheduler {
     });
   }
 
-  find(job: string): Readonly<Pick<Served, 'job' | 'gate'>> | undefined {
+  find(job: string): Readonly<Pick<Served, 'job' | 'gate' | 'isUnparking'>> | undefined {
     return this.#served.get(job);
   }
 
@@ -64,7 +67,8 @@ export class Scheduler {
   /** Follow it with a write that calls `advance`. */
   serve(job: JobSettings, gate: RunGate): void {
     const { runs, executor } = this.#parts;
-    const served = Object.assign(this.#served.get(job.name) ?? {}, { job, gate });
+    const isUnparking = new Memory(true);
+    const served = Object.assign(this.#served.get(job.name) ?? {}, { job, gate, isUnparking });
     this.#served.set(job.name, served);
     // Until that write, or the first job to be served would go before the older runs of the others.
     if (job.limit !== undefined && !runs.job(job.name).paused)
@@ -97,7 +101,7 @@ export class Scheduler {
     const waiting = served.head;
     const suspect = served.job.methods && this.#suspect(tx);
     const isHeldBack = paused || (suspect && (suspect.job !== name || suspect.state !== 'queued'));
-    const mayStart = counts.queued && !isHeldBack;
+    const mayStart = counts.queued && !isHeldBack && !this.#awaitsUnparking(tx, name);
     this.#setHead(served, mayStart ? this.#startWhatFits(tx, served, suspect) : undefined);
     // One that has had no permit keeps its turn.
     if (executor.hasRoom || served.head?.id !== waiting?.id) this.#turns.delete(name);
@@ -115,7 +119,8 @@ export class Scheduler {
     if (lane > 0 && (runs.keys.first(name, key, 1)[0]?.at ?? Infinity) <= runs.clock.now())
       return false;
     if (runs.job(name).paused || this.#suspect(tx) || !executor.hasPermitFor(job)) return false;
-    if (!executor.performers.find(name)?.mayRunAhead) return false;
+    if (!executor.performers.find(name)?.mayRunAhead || this.#awaitsUnparking(tx, name))
+      return false;
     this.#attempts.turns.begin(tx, run, job, onLost);
     return true;
   }
@@ -124,6 +129,13 @@ export class Scheduler {
   #advanceLast(tx: Transaction, name: string): void {
     const served = this.#served.get(name);
     if (served) tx.beforeCommit(served, () => this.advance(tx, name));
+  }
+
+  /** A run that started meanwhile could get ahead of a parked one of its key. */
+  #awaitsUnparking(tx: Transaction, name: string): boolean {
+    return Boolean(
+      this.#parts.runs.job(name).parked && this.#served.get(name)?.isUnparking.get(tx),
+    );
   }
 
   #suspect(tx: Transaction): Run | undefined {
@@ -240,7 +252,7 @@ export class Scheduler {
     if (!canPerform(job, method)) {
       const reason =
         method === undefined ? `${job.name} is no job now` : `${job.name} has no method ${method}`;
-      runs.put(tx, { ...run, parked: true, reason }, run);
+      runs.park(tx, run, reason);
       if (run.deaths) this.#advanceLast(tx, job.name); // It may have been holding all others back.
       return false;
     }

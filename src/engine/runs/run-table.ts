@@ -155,10 +155,27 @@ export class RunTable {
       if (!first || (!first.isQueued && first.at > this.clock.now())) return;
       const run = this.get(first.id) as Run;
       const at = hasHadTurn ? this.#timeAtBack() : run.at;
-      if (first.isQueued) this.#file(tx, { ...run, at }, run, true);
-      else if (run.at <= wallNow()) this.#file(tx, movedTo(run, 'queued', at), run, true);
+      const laneAt = first.at;
+      if (first.isQueued) this.#file(tx, { ...run, at, laneAt }, run, true);
+      else if (run.at <= wallNow())
+        this.#file(tx, { ...movedTo(run, 'queued', at), laneAt }, run, true);
       else this.#file(tx, run, run, false); // The clock has been set back, so it is filed anew.
     }
+  }
+
+  /** It keeps its place among its key's runs, for when it can be performed. */
+  park(tx: Transaction, run: Run, reason: string): void {
+    this.put(tx, { ...this.#inLane(run), parked: true, reason }, run);
+  }
+
+  /** A later run that has become its key's head meanwhile makes way, unless that has started. */
+  unpark(tx: Transaction, run: Run): void {
+    const { job, key } = run;
+    const head = key === undefined ? undefined : this.get(this.keys.get(job, key).head ?? '');
+    this.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
+    if (key === undefined || !head || head.startedAt !== undefined) return;
+    this.#file(tx, this.#inLane(head), head, false);
+    this.chooseHead(tx, job, key, false);
   }
 
   /** `delete`, for runs that have ended and have not been read. Only those that may be batches are. */
@@ -264,6 +281,13 @@ export class RunTable {
     const record = this.#jobs.draft(tx, job);
     record.counts[state] = (record.counts[state] ?? 0) + change;
     if (shelf === 'parked') record.parked = (record.parked ?? 0) + change;
+  }
+
+  /** A head, with the time that gives it its place in its lane. One that has started comes first. */
+  #inLane(run: Run): Run {
+    const { key, startedAt, laneAt, event } = run;
+    const at = key !== undefined && startedAt !== undefined ? Math.min(event.time, run.at) : laneAt;
+    return at === undefined ? run : movedTo(run, 'queued', at - this.clock.steps().setBack);
   }
 
   /** Within a millisecond, ids would put a key's old runs ahead of the other keys' again and again. */

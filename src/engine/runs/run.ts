@@ -97,6 +97,8 @@ export interface Run extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'o
   readonly followUps?: readonly FollowUp[] | undefined;
   /** It waits for code that has its method, and does not hold its key meanwhile. */
   readonly parked?: true | undefined;
+  /** For a head that was sent to the back of the queue: its time in its lane, by the queue's clock. @internal */
+  readonly laneAt?: number | undefined;
   /** Its next occurrence is posted when it first starts. `time` is when this one was to be. */
   readonly repeat?: (Repeat & { readonly time: number }) | undefined;
   /** How many times in a row its thread or process has died under it. */
@@ -155,7 +157,7 @@ export function delayed(run: Run, due: Due): Run {
 
 /** The run in another state, with nothing left of its wait. */
 export function movedTo(
-  { waitsFor: _, parked: _parked, ...run }: Run,
+  { waitsFor: _, parked: _parked, laneAt: _laneAt, ...run }: Run,
   state: RunState,
   at: number,
 ): Run {
@@ -177,7 +179,7 @@ export function started(run: Run, now: number): Run {
   const attempt = (run.deaths ?? 0) < MAX_DEATHS ? run.attempt + 1 : run.attempt;
   const isFresh = run.attempt === 0 && !run.reason && !run.waitsFor;
   const kept = isFresh ? run : withoutOutcome(run);
-  return extended(kept, { state: 'running', at: now, startedAt: now, attempt });
+  return extended(kept, { state: 'running', at: now, startedAt: now, attempt, laneAt: undefined });
 }
 
 function withoutOutcome(run: Run): Run {
