@@ -32,8 +32,10 @@ export function noteSuccess(record: JobRecord, at: number): void {
 }
 
 export function latestReading(records: readonly JobRecord[]): ClockReading | undefined {
-  const timeOf = ({ wall, setBack }: ClockReading) => wall + setBack;
-  return records.flatMap(({ clock }) => clock ?? []).sort((a, b) => timeOf(b) - timeOf(a))[0];
+  // Two readings with a step back between them can have the same time by the queue's clock.
+  const latestFirst = (a: ClockReading, b: ClockReading) =>
+    b.setBack - a.setBack || b.wall - a.wall;
+  return records.flatMap(({ clock }) => clock ?? []).sort(latestFirst)[0];
 }
 
 export function copyOf(record: JobRecord | undefined, clock: QueueClock): JobRecord {
