@@ -3,7 +3,7 @@ import { hasLoopMounts } from '../support/disk-image.js';
 import { run } from '../support/processes.js';
 
 test('nothing is lost over a short run of the fault harness', async () => {
-  const args = '--events 600 --kills 6 --cuts 2 --fills 2 --seed 2026'.split(' ');
+  const args = '--daemon --events 600 --kills 6 --cuts 2 --fills 2 --seed 2026'.split(' ');
   expect(await run(process.execPath, ['test/support/faults.js', ...args])).toMatchObject({
     code: 0,
     stderr: hasLoopMounts ? '' : expect.stringMatching(/^Skipping .* loop mounts.*\n$/),
@@ -12,5 +12,14 @@ test('nothing is lost over a short run of the fault harness', async () => {
         ? /600 events, 6 kills, 2 power cuts, 2 full disks, 0 lost/
         : /600 events, 6 kills, 0 power cuts, 0 full disks, 0 lost.*\nLeft out: /,
     ),
+  });
+}, 180_000);
+
+test('the sum of the accounts holds over a short run of the fault harness', async () => {
+  const args = '--durable --accounts 50 --kills 4 --cuts 1 --seed 2026'.split(' ');
+  expect(await run(process.execPath, ['test/support/faults.js', ...args])).toMatchObject({
+    code: 0,
+    stderr: hasLoopMounts ? '' : expect.stringMatching(/^Skipping .* loop mounts.*\n$/),
+    stdout: expect.stringMatching(/4 kills, \d power cuts, and the sum holds.* took over [1-9]/),
   });
 }, 180_000);

@@ -1,7 +1,7 @@
 // Feeds a daemon files, posts and webhooks while it kills it, cuts its power and fills its disk. Then it
 // checks that nothing was lost, not even a follow-up, and that only runs in flight were repeated.
 //
-//   npm run faults -- [--events 10000] [--kills 100] [--cuts 40] [--fills 20] [--seed 1]
+//   npm run faults -- [--daemon] [--events 10000] [--kills 100] [--cuts 40] [--fills 20] [--seed 1]
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -22,6 +22,7 @@ const defaults = { events: 10_000, kills: 100, cuts: 40, fills: 20, seed: 1 };
 const options = Object.fromEntries(
   Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: `${value}` }]),
 );
+options.daemon = { type: 'boolean' };
 const values = { ...parseArgs({ options }).values, ...(!hasLoopMounts && { cuts: 0, fills: 0 }) };
 const [events, kills, cuts, fills, seed] = Object.keys(defaults).map((name) =>
   Number(values[name]),

@@ -1,4 +1,5 @@
-// `npm run faults`: one daemon or, with --fleet, three of them on a Redis.
+// `npm run faults`: one daemon, and then durable handlers. With --daemon or --durable it is only that
+// one, and with --fleet three daemons on a Redis.
 import { spawnSync } from 'node:child_process';
 import { constants } from 'node:os';
 import { hasLoopMounts, LEFT_OUT, WITH_PRIVATE_MOUNTS } from './disk-image.js';
@@ -14,5 +15,12 @@ if (hasLoopMounts && !process.env.LOOPD_PRIVATE_MOUNTS) {
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
   process.on(signal, () => process.exit(128 + constants.signals[signal]));
 
-await import(process.argv.includes('--fleet') ? './fleet-faults.js' : './fault-harness.js');
+const HARNESSES = {
+  '--daemon': './fault-harness.js',
+  '--durable': './durable-faults.js',
+  '--fleet': './fleet-faults.js',
+};
+const chosen = Object.keys(HARNESSES).filter((flag) => process.argv.includes(flag));
+for (const flag of chosen.length > 0 ? chosen : ['--daemon', '--durable'])
+  await import(HARNESSES[flag]);
 if (!hasLoopMounts) console.log(LEFT_OUT);
