@@ -5,19 +5,23 @@ import { expect, test } from 'vitest';
 import { root, run } from '../support/processes.js';
 import { tempFolder } from '../support/scoped.js';
 
-const untracked = (value) =>
-  `{ value: ${value}, get() { return this.value; }, set(_tx, value) { this.value = value; } }`;
+const UNTRACKED = `{
+  values: new Map(),
+  get(_tx, key) { return this.values.get(key); },
+  set(_tx, key, value) { this.values.set(key, value); },
+  prune() {},
+}`;
 
 test.each([
   [
     'a throttle that remembers an event which was refused',
     /throttle is wrong/,
-    { 'daemon/policies/throttle.js': [['new Memory(-Infinity)', untracked(-Infinity)]] },
+    { 'daemon/policies/throttle.js': [['new MemoryMap()', UNTRACKED]] },
   ],
   [
     'an everyNth that counts one',
     /everyNth is wrong/,
-    { 'daemon/policies/every-nth.js': [['new Memory(0)', untracked(0)]] },
+    { 'daemon/policies/every-nth.js': [['new MemoryMap()', UNTRACKED]] },
   ],
   [
     'a refused write that takes a job out of its line',
@@ -29,8 +33,11 @@ test.each([
     /is stuck: gathering/,
     {
       'daemon/jobs/gathering.js': [
-        ['tx.afterCommit(() => this.#lookAt(due))', 'this.#lookAt(due)'],
-        ['= debounce;', '$& this.#timer?.cancel(); if (this.#batch.isGathering())'],
+        ['tx.afterCommit(() => this.#lookAt(due, key))', 'this.#lookAt(due, key)'],
+        [
+          '= debounce;',
+          '$& this.#timers.forEach((t) => t.cancel()); if (this.#batches.keys().length)',
+        ],
       ],
     },
   ],
@@ -45,6 +52,30 @@ test.each([
     },
   ],
 ])('it finds %s', { timeout: 180_000 }, async (_fault, message, edits) => {
+  expect(await simulateWith(edits, 'jobs')).toMatch(message);
+});
+
+test.each([
+  [
+    'a turn that overlooks what its events do to their own key',
+    /hasEvents.* is wrong|runs, though it was removed|finds a wrong state/,
+    { 'engine/local/turn.js': [['this.#foresee(change);', ';']] },
+  ],
+  [
+    'a turn that a refused write leaves holding its key',
+    /is stuck|no head|has no answer/,
+    { 'engine/runs/key-table.js': [['undo: () => set(before)', 'undo() {}']] },
+  ],
+  [
+    'a crash that leaves no record of the events which a turn has led',
+    /has had attempt \d+ before/,
+    { 'engine/local/turns.js': [['leads: ahead.length', 'leads: 0']] },
+  ],
+])('among keys, it finds %s', { timeout: 180_000 }, async (_fault, message, edits) => {
+  expect(await simulateWith(edits, 'keys')).toMatch(message);
+});
+
+async function simulateWith(edits, kind) {
   const copy = tempFolder();
   for (const name of ['build', 'test/support', 'package.json'])
     cpSync(join(root, name), join(copy, name), { recursive: true });
@@ -57,6 +88,6 @@ test.each([
       writeFileSync(file, text.replace(fixed, faulty));
     }
   }
-  const args = ['test/support/simulation/simulate.js', '--histories', '100'];
-  expect((await run(process.execPath, args, { cwd: copy })).stderr).toMatch(message);
-});
+  const args = ['test/support/simulation/simulate.js', '--kind', kind, '--histories', '100'];
+  return (await run(process.execPath, args, { cwd: copy })).stderr;
+}

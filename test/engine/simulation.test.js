@@ -1,9 +1,17 @@
 import { expect, test } from 'vitest';
-import { playHistory } from '../support/simulation/history.js';
+import { History } from '../support/simulation/history.js';
+import { KeyHistory } from '../support/simulation/key-history.js';
 
 test.each(Array.from({ length: 20 }, (_, i) => i + 1))(
   'the history of seed %i breaks no promise',
   async (seed) => {
-    expect((await playHistory(seed))?.error).toBeUndefined();
+    expect((await History.play(seed))?.error).toBeUndefined();
+  },
+);
+
+test.each(Array.from({ length: 12 }, (_, i) => i + 1))(
+  'the history of keys of seed %i breaks no promise',
+  async (seed) => {
+    expect((await KeyHistory.play(seed))?.error).toBeUndefined();
   },
 );

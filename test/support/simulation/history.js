@@ -2,9 +2,8 @@
 // disk that is slow or full at times, and holds the engine to the model.
 import assert from 'node:assert/strict';
 import { runAfter } from '../../../build/engine/time/timers.js';
-import { Rig } from '../rig.js';
-import { SimulatedDisk } from '../simulated-disk.js';
 import { ATTEMPTS, CONCURRENCY, LIMIT, Model, NTH, PLAIN_JOBS, THROTTLE_MS } from './model.js';
+import { Player } from './player.js';
 
 const STEPS = 120;
 /** Longer than an attempt and the longest backoff together. */
@@ -12,47 +11,31 @@ const QUIET_MS = 6000;
 const HOUR = 3_600_000;
 /** Its hours are spelt out, so that its slots do not come round again when the clock is set back. */
 const EVERY_FIVE_SECONDS = '0-55/5 0-59 0-23 * * *';
-/** The share of commits that are slow, and that are refused. */
-const MOODS = [
-  [0, 0],
-  [0, 0],
-  [1, 0],
-  [0.5, 0],
-  [0, 0.3],
-  [0, 1],
-  [0.5, 0.3],
-];
-
-class History {
-  log = [];
-  #rig = new Rig();
-  #model = new Model(this.#rig);
-  #state;
-  #mood = MOODS[0];
-  #errors = [];
+export class History extends Player {
+  #model = new Model(this.rig);
   /** The jobs with a pause or a resume that has not been answered. */
   #pausing = new Set();
 
   constructor(seed) {
-    this.#state = Math.imul(seed, 0x9e3779b1) || 1;
-    this.#rig.onAttempt = (attempt) => {
-      this.#note(`start ${attempt.event.job} ${attempt.event.runId} ${attempt.event.attempt}`);
-      this.#check(() => this.#model.started(attempt));
-      const fails = attempt.event.job === 'a' && this.#random() < 0.6;
+    super(seed);
+    this.rig.onAttempt = (attempt) => {
+      this.note(`start ${attempt.event.job} ${attempt.event.runId} ${attempt.event.attempt}`);
+      this.check(() => this.#model.started(attempt));
+      const fails = attempt.event.job === 'a' && this.random() < 0.6;
       const outcome = { state: fails ? 'failed' : 'succeeded' };
-      runAfter(this.#pick([0, 50, 400, 900]), () => attempt.end(outcome));
+      runAfter(this.pick([0, 50, 400, 900]), () => attempt.end(outcome));
     };
   }
 
   async play() {
     const weights = [
       [36, () => this.#post()],
-      [24, () => this.#rig.pass(this.#pick([10, 100, 300, 1000, 2500]))],
+      [24, () => this.rig.pass(this.pick([10, 100, 300, 1000, 2500]))],
       [8, () => this.#cancel()],
       [3, () => this.#retry()],
-      [6, () => this.#pauseOrResume(this.#pick([...PLAIN_JOBS, 'batch']))],
+      [6, () => this.#pauseOrResume(this.pick([...PLAIN_JOBS, 'batch']))],
       [9, () => this.#reload()],
-      [8, () => this.#changeMood()],
+      [8, () => this.changeMood()],
       [2, () => this.#restart()],
       [1, () => this.#stepClock()],
       [2, () => this.#calm()],
@@ -60,95 +43,86 @@ class History {
     ];
     const steps = weights.flatMap(([weight, step]) => Array(weight).fill(step));
     try {
-      this.#rig.configure(this.#config());
+      this.rig.configure(this.#config());
       await this.#start();
       for (let i = 0; i < STEPS; i++) {
-        await this.#pick(steps)();
-        if (this.#random() < 0.7) await this.#rig.settle();
-        if (this.#errors.length > 0) throw this.#errors[0];
+        await this.pick(steps)();
+        if (this.random() < 0.7) await this.rig.settle();
+        if (this.errors.length > 0) throw this.errors[0];
       }
       await this.#end();
     } finally {
-      await this.#rig.close();
+      await this.rig.close();
     }
   }
 
   #config() {
-    const backoff = this.#pick(['0', '500ms', '2s']);
+    const backoff = this.pick(['0', '500ms', '2s']);
     return {
       limits: { shared: LIMIT },
-      maxRunning: this.#pick([2, 4, 256]),
+      maxRunning: this.pick([2, 4, 256]),
       history: { keep: 10_000, keepFailed: 10_000 },
       jobs: {
         a: { limit: 'shared', retry: { attempts: ATTEMPTS, backoff }, onFailure: 'alert' },
         b: { limit: 'shared', concurrency: CONCURRENCY.b },
-        c: this.#pick([{}, { limit: 'shared' }]),
+        c: this.pick([{}, { limit: 'shared' }]),
         alert: {},
         throttled: { throttle: `${THROTTLE_MS}ms` },
         nth: { everyNth: NTH },
-        batch: { debounce: this.#pick(['1s', '2s', { quiet: '1s', maxWait: '3s' }]) },
+        batch: { debounce: this.pick(['1s', '2s', { quiet: '1s', maxWait: '3s' }]) },
         merged: { onBusy: 'coalesce' },
         tick: {
           cron: EVERY_FIVE_SECONDS,
           onBusy: 'queue',
           concurrency: CONCURRENCY.tick,
-          jitter: this.#pick([undefined, '1000ms', '2500ms', '4000ms']),
+          jitter: this.pick([undefined, '1000ms', '2500ms', '4000ms']),
         },
       },
     };
   }
 
   async #start() {
-    const disk = new SimulatedDisk();
-    disk.nextFlush = () => {
-      const [slow, refused] = this.#mood;
-      const ms = this.#random() < slow ? this.#pick([20, 300, 1500]) : 0;
-      const isRefused = this.#random() < refused;
-      if (isRefused) this.#model.upset();
-      if (ms || isRefused) this.#note(`a flush of ${ms} ms${isRefused ? ' is refused' : ''}`);
-      return { ms, isRefused };
-    };
+    const disk = this.newDisk(() => this.#model.upset());
     this.#model.newLife();
-    const starting = this.#rig.start(disk);
+    const starting = this.rig.start(disk);
     // Only the store can say what became of a request that a crash left unanswered.
-    for (const job of this.#pausing) this.#setPaused(job, this.#rig.engine.runs.job(job).paused);
+    for (const job of this.#pausing) this.#setPaused(job, this.rig.engine.runs.job(job).paused);
     this.#pausing.clear();
-    await this.#rig.finish(starting);
+    await this.rig.finish(starting);
   }
 
   #post() {
-    const job = this.#pick([...PLAIN_JOBS, ...PLAIN_JOBS, 'throttled', 'nth', 'batch', 'merged']);
+    const job = this.pick([...PLAIN_JOBS, ...PLAIN_JOBS, 'throttled', 'nth', 'batch', 'merged']);
     const payload = `${job}-${this.#model.posts.size}`;
-    const ms = this.#pick([500, 3000, 8000]);
-    const dues = [{ delay: ms }, { date: this.#rig.clock.date().getTime() + ms }];
-    const due = PLAIN_JOBS.includes(job) && this.#random() < 0.3 ? this.#pick(dues) : undefined;
+    const ms = this.pick([500, 3000, 8000]);
+    const dues = [{ delay: ms }, { date: this.rig.clock.date().getTime() + ms }];
+    const due = PLAIN_JOBS.includes(job) && this.random() < 0.3 ? this.pick(dues) : undefined;
     this.#model.sent(job, payload, due);
-    this.#request(
+    this.request(
       `post ${payload} ${JSON.stringify(due) ?? ''}`,
-      this.#rig.post(job, payload, due),
+      this.rig.post(job, payload, due),
       (run) => this.#model.acknowledged(payload, run),
       () => this.#model.refused(payload),
     );
   }
 
   #cancel() {
-    const id = this.#someRun(this.#pick([2, 6]));
+    const id = this.#someRun(this.pick([2, 6]));
     const onAnswer = ({ state }) => state === 'cancelled' && this.#model.cancelled(id);
-    if (id) this.#request(`cancel ${id}`, this.#rig.cancel(id), onAnswer);
+    if (id) this.request(`cancel ${id}`, this.rig.cancel(id), onAnswer);
   }
 
   #retry() {
     const id = this.#someRun(20);
     if (!id) return;
     this.#model.mayRetry(id);
-    this.#request(`retry ${id}`, this.#rig.retry(id));
+    this.request(`retry ${id}`, this.rig.retry(id));
   }
 
   #someRun(latest) {
     const posts = [...this.#model.posts.values()];
-    return this.#pick(
-      posts.filter(({ job, run }) => run && PLAIN_JOBS.includes(job)).slice(-latest),
-    )?.run.id;
+    return this.pick(posts.filter(({ job, run }) => run && PLAIN_JOBS.includes(job)).slice(-latest))
+      ?.run.id;
   }
 
   #pauseOrResume(job) {
@@ -160,8 +134,8 @@ class History {
     };
     this.#pausing.add(job);
     this.#setPaused(job, false);
-    const asking = this.#rig.engine.setPaused(job, !wasPaused);
-    this.#request(
+    const asking = this.rig.engine.setPaused(job, !wasPaused);
+    this.request(
       `${wasPaused ? 'resume' : 'pause'} ${job}`,
       asking,
       answer(!wasPaused),
@@ -176,39 +150,35 @@ class History {
 
   async #reload() {
     const config = this.#config();
-    this.#note(
+    this.note(
       `reload ${JSON.stringify([config.jobs.tick.jitter, config.jobs.batch, config.jobs.c])}`,
     );
-    await this.#rig.finish(this.#rig.reload(config));
+    await this.rig.finish(this.rig.reload(config));
   }
 
   /** The calm follows at once, since the next reload would mend what this one has broken. */
   async #reloadAmidPosts() {
     for (let i = 0; i < 4; i++) this.#post();
-    await this.#rig.settle();
+    await this.rig.settle();
     await this.#reload();
     await this.#calm();
   }
 
-  #changeMood() {
-    this.#mood = this.#pick(MOODS);
-  }
-
   async #restart() {
-    const isClean = this.#random() < 0.3;
-    this.#note(isClean ? 'stop' : 'crash');
+    const isClean = this.random() < 0.3;
+    this.note(isClean ? 'stop' : 'crash');
     this.#model.upset();
-    if (isClean) await this.#rig.stop();
-    else this.#rig.crash({ keepsLastFlush: this.#random() < 0.5 });
-    await this.#rig.pass(this.#pick([0, 1000, 6000]));
-    if (this.#random() < 0.2) await this.#stepClock();
+    if (isClean) await this.rig.stop();
+    else this.rig.crash({ keepsLastFlush: this.random() < 0.5 });
+    await this.rig.pass(this.pick([0, 1000, 6000]));
+    if (this.random() < 0.2) await this.#stepClock();
     await this.#start();
   }
 
   async #stepClock() {
-    const ms = this.#pick([-HOUR, -7000, -300, 7000, 60_000]);
-    const { clock } = this.#rig;
-    this.#note(`the clock steps ${ms} ms`);
+    const ms = this.pick([-HOUR, -7000, -300, 7000, 60_000]);
+    const { clock } = this.rig;
+    this.note(`the clock steps ${ms} ms`);
     this.#model.willStep(ms);
     clock.setDate(clock.date().getTime() + ms);
     await clock.advance(0);
@@ -216,13 +186,13 @@ class History {
 
   /** Leaves the engine alone, since any request could set going again what was stuck. */
   async #calm() {
-    this.#note('calm');
-    this.#mood = MOODS[0];
-    await this.#rig.pass(12_000, 250);
-    const latest = () => this.#rig.attempts.findLast(({ event }) => event.job !== 'tick')?.at ?? 0;
-    for (let seconds = 0; this.#rig.clock.now() - latest() < QUIET_MS; seconds++) {
+    this.note('calm');
+    this.mendDisk();
+    await this.rig.pass(12_000, 250);
+    const latest = () => this.rig.attempts.findLast(({ event }) => event.job !== 'tick')?.at ?? 0;
+    for (let seconds = 0; this.rig.clock.now() - latest() < QUIET_MS; seconds++) {
       assert(seconds < 300, 'it does not come to rest');
-      await this.#rig.pass(1000, 250);
+      await this.rig.pass(1000, 250);
     }
     await this.#model.checkNothingIsStuck();
   }
@@ -231,67 +201,15 @@ class History {
     await this.#calm();
     for (const job of [...this.#model.paused]) this.#pauseOrResume(job);
     await this.#calm();
-    const { clock } = this.#rig;
+    const { clock } = this.rig;
     this.#model.willStep(5 * HOUR);
     clock.setDate(clock.date().getTime() + 5 * HOUR);
     await this.#calm();
     await this.#model.checkOutcome();
     assert.deepEqual(
-      this.#rig.troubles.filter((text) => !text.includes('No space left')),
+      this.rig.troubles.filter((text) => !text.includes('No space left')),
       [],
     );
-    if (this.#errors.length > 0) throw this.#errors[0];
-  }
-
-  /** Nothing waits for the answer, so that requests overlap with all else. */
-  #request(what, answer, onAnswer = () => {}, onRefusal = () => {}) {
-    this.#note(what);
-    answer.then(
-      (run) => {
-        this.#note(`${what}: ${run?.id ?? 'done'} ${run?.state ?? ''}`);
-        this.#check(() => onAnswer(run));
-      },
-      (error) => {
-        this.#note(`${what}: ${error.code}`);
-        if (!['STORE_FAILED', 'WRONG_STATE', 'NOT_RUNNING'].includes(error.code))
-          this.#errors.push(error);
-        onRefusal();
-      },
-    );
-  }
-
-  /** An error that was thrown into the engine would pass for a failed run. */
-  #check(assertion) {
-    try {
-      assertion();
-    } catch (error) {
-      this.#errors.push(error);
-    }
-  }
-
-  #note(text) {
-    this.log.push(`${this.#rig.clock.now()}\t${text}`);
-  }
-
-  #random() {
-    this.#state ^= this.#state << 13;
-    this.#state ^= this.#state >>> 17;
-    this.#state ^= this.#state << 5;
-    return (this.#state >>> 0) / 2 ** 32;
-  }
-
-  #pick(choices) {
-    return choices[Math.floor(this.#random() * choices.length)];
-  }
-}
-
-/** Resolves with nothing if the engine has kept its promises, and otherwise with what happened. */
-export async function playHistory(seed) {
-  const history = new History(seed);
-  try {
-    await history.play();
-    return undefined;
-  } catch (error) {
-    return { error, log: history.log };
+    if (this.errors.length > 0) throw this.errors[0];
   }
 }
