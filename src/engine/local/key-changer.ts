@@ -21,15 +21,16 @@ export class KeyChanger {
    * @param isAwaited Its reply is kept under that id too.
    */
   apply(tx: Transaction, change: KeyChange, isAwaited = false): string | undefined {
-    const { receipts } = this.#parts;
+    const { runs, receipts } = this.#parts;
     const { job, key, id } = change;
+    // Before the id is looked up, since an event of that turn may have used it.
+    if (change.kind !== 'post' || change.replace) runs.keys.holderOf(job, key)?.save(tx);
     const earlier = id === undefined ? undefined : receipts.get({ job, key, id });
     if (earlier) return earlier.run;
     let run: Run | undefined;
     if (change.kind === 'post') run = this.#post(tx, change, isAwaited ? id : undefined);
     else if (change.kind === 'erase') this.#erase(tx, job, key);
-    else
-      for (const doomed of this.#matching(tx, change)) this.#remove(tx, doomed, 'it was removed');
+    else for (const doomed of this.#matching(change)) this.#remove(tx, doomed, 'it was removed');
     if (id !== undefined) receipts.set(tx, { job, key, id }, run?.id);
     this.#onChanged(tx, job);
     return run?.id;
@@ -39,7 +40,7 @@ export class KeyChanger {
     const { runs } = this.#parts;
     const { job, key, method } = post;
     let run = postedRun(post, runs.clock.now());
-    for (const old of post.replace ? this.#matching(tx, { job, key, method }) : []) {
+    for (const old of post.replace ? this.#matching({ job, key, method }) : []) {
       // Posting a schedule again must cost neither a slot that has been missed nor its retries.
       if (run?.repeat && old.attempt > 0) continue;
       if (run && hasSameCron(run, old) && old.at < run.at)
@@ -51,7 +52,7 @@ export class KeyChanger {
 
   #erase(tx: Transaction, job: string, key: string): void {
     const { runs, executor } = this.#parts;
-    for (const run of this.#matching(tx, { job, key })) this.#remove(tx, run, ERASED.reason);
+    for (const run of this.#matching({ job, key })) this.#remove(tx, run, ERASED.reason);
     runs.keys.setState(tx, job, key, undefined);
     const running = runs.get(runs.keys.get(job, key).head ?? '');
     if (!running) return;
@@ -64,9 +65,8 @@ export class KeyChanger {
   }
 
   /** The head comes last, so that removing it makes none of the others the head. */
-  *#matching(tx: Transaction, { job, key, method, tag }: Omit<Removal, 'kind'>): Generator<Run> {
+  *#matching({ job, key, method, tag }: Omit<Removal, 'kind'>): Generator<Run> {
     const { runs } = this.#parts;
-    runs.keys.holderOf(job, key)?.save(tx);
     const isOfMethod = (each: string | undefined) => method === undefined || each === method;
     const { head: headId = '', waiting } = runs.keys.get(job, key);
     let left = waiting.reduce((sum, [each, count]) => (isOfMethod(each) ? sum + count : sum), 0);
