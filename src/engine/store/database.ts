@@ -15,6 +15,9 @@ export const LAST_KEY = Uint8Array.of(0xff);
 /** Bounds how long one commit holds up the event loop. */
 export const MAX_WRITES_PER_COMMIT = 2000;
 const PATIENCE_MS = 10;
+/** Now and then, LMDB's check of its list of free pages fails a sound commit with this. */
+const MDB_BAD_TXN = -30782;
+const MAX_REMAKES = 3;
 
 interface Write {
   readonly change: (tx: Transaction) => unknown;
@@ -76,6 +79,8 @@ export class Database {
   readonly #waiting: Write[] = [];
   #committing: Promise<void> | undefined;
   #patience: PendingTimer | undefined;
+  /** How many times in a row a group has been made again for that. */
+  #remakes = 0;
   #isScheduled = false;
   #closed = false;
 
@@ -167,7 +172,7 @@ export class Database {
       if (failure) {
         tx.rolledBack();
         this.#refuse(takeGroup(), failure);
-      } else if (tx.isDirty) this.isRefusing = false;
+      } else if (tx.isDirty) [this.isRefusing, this.#remakes] = [false, 0];
       this.#schedule();
       if (!failure) tx.committed();
       if (!failure && tx.changeCount > 0) this.changed.emit();
@@ -178,6 +183,10 @@ export class Database {
     if (cause instanceof LateRefusal) {
       this.#waiting.unshift(...group.filter((write) => write !== cause.write));
       cause.write.reject(cause.error);
+      return;
+    }
+    if (Object(cause).code === MDB_BAD_TXN && this.#remakes++ < MAX_REMAKES) {
+      this.#waiting.unshift(...group);
       return;
     }
     const isFromDisk = !isFromWrites || isFromLmdb(cause);
