@@ -47,12 +47,13 @@ async function until(isMet, complaint) {
 
 /** By number. */
 const transfers = [];
+/** Not while a teller is starting, which would take far longer on a machine with few cores. */
+let isFeeding = false;
 const tally = { resent: 0, takeovers: 0, callsAnswered: 0 };
 
 /** One of the two programs, through all its lives. Each debits its own accounts, so their order is known. */
 class Teller {
   isOpen = false;
-  isFeeding = true;
   unanswered = new Set();
   child;
   statements;
@@ -89,7 +90,11 @@ class Teller {
     if (isOpen) this.#resend();
     else if (statements) this.statements = statements;
     else this.#answered(transfers[number], error);
-    while (this.isFeeding && !this.child.killed && this.unanswered.size < IN_HAND) this.#feed();
+    this.fill();
+  }
+
+  fill() {
+    while (isFeeding && this.unanswered.size < IN_HAND) this.#feed();
   }
 
   /** Only a post with an id is safe to send again. The others may have been made or not. */
@@ -152,6 +157,8 @@ for (let life = 0; life < lives; life++) {
   else {
     await until(() => tellers.every(({ isOpen }) => isOpen), 'a teller has not opened the folder');
     const { callsAnswered } = tally;
+    isFeeding = true;
+    for (const teller of tellers) teller.fill();
     await until(() => tally.callsAnswered > callsAnswered, 'no call is answered');
     await until(async () => (owner = await findOwner()), 'nobody has the folder');
     if (owner === heir) tally.takeovers++;
@@ -160,13 +167,13 @@ for (let life = 0; life < lives; life++) {
   const other = tellers.find((teller) => teller !== owner);
   const doomed = isCut ? tellers : pick([tellers, [other], ...Array(8).fill([owner])]);
   heir = doomed.includes(other) || !other.isOpen ? undefined : other;
+  isFeeding = false;
   await Promise.all(doomed.map((teller) => teller.kill()));
   if (isCut) await disk.cutPower();
   for (const teller of doomed) teller.launch();
   wasEarly = isEarly;
 }
 
-for (const teller of tellers) teller.isFeeding = false;
 await until(
   () => tellers.every(({ isOpen, unanswered }) => isOpen && unanswered.size === 0),
   'transfers have no answer',

@@ -42,7 +42,6 @@ export class DurableModel {
   #pausedFor = {};
   #life = 0;
   #clockSteps = 0;
-  #commits = 0;
   #serial = 0;
 
   constructor(rig) {
@@ -71,7 +70,6 @@ export class DurableModel {
   }
 
   committed() {
-    this.#commits++;
     const entries = this.#readLedger();
     const touched = { removed: [], asked: [] };
     // A turn stores the ends of all its events before any of their changes.
@@ -217,7 +215,6 @@ export class DurableModel {
     const due = Math.max(date ?? time + (delay ?? 0), time);
     const event = { job, key, name, method, tag, times, isCall, due, clockSteps, executions: [] };
     Object.assign(event, { serial: this.#serial++, life: this.#life, isTimed: due > time });
-    Object.assign(event, { replace: post.replace, commit: this.#commits });
     this.events.push(event);
     return event;
   }
@@ -247,7 +244,10 @@ export class DurableModel {
       const wasRemoved = removed.includes(event) && !key.events.includes(event);
       if (run.isErased) this.#end(Object.assign(event, { isErased: true }), 'removed');
       else if (event.mayBeRetried && key.events.includes(event)) event.isErased = false;
-      if (isRunning && wasRemoved && !event.isErased) key.events.push(event);
+      // So it does one that a crash has cut off, until the disk has taken the write that says so.
+      const mayBeLeft = isRunning || (event.runningAs && event.startedIn < this.#life);
+      if (mayBeLeft && wasRemoved && !event.isErased) key.events.push(event);
+      if (isRunning && event.runningAs !== run.attempt) event.startedIn = this.#life;
       const isDue = key.events.includes(event) || (isRunning && event.isErased);
       assert(isDue, `${name} is on disk, though it was ${event.fate}`);
       if (!event.isErased) event.fate = undefined;
@@ -311,8 +311,6 @@ export class DurableModel {
 
     const isBefore = (a, b) => {
       if (a.isLoose || b.isLoose) return false;
-      // A `replace` has the key's turn stored first, and so is in the ledger after that turn's posts.
-      if ((a.replace || b.replace) && a.commit === b.commit) return false;
       if ((a.wasParked || b.wasParked) && a.method !== b.method) return false;
       if (!a.isTimed && !b.isTimed) return a.serial < b.serial;
       return isSameTime(a) && isSameTime(b) && (a.due - b.due || a.serial - b.serial) < 0;
