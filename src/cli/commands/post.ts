@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { InvalidArgumentError } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
 import { parseDuration } from '../../base/text/units.js';
-import { MAX_PAYLOAD_BYTES } from '../../engine/runs/run.js';
+import { MAX_PAYLOAD_BYTES } from '../../engine/runs/large-payloads.js';
 import type { CommonOptions } from '../common-options.js';
 import { explanation } from '../run-text.js';
 import { print, printError, printJson } from '../terminal.js';

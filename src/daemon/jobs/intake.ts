@@ -2,7 +2,7 @@ import { wallNow } from '../../base/clock.js';
 import { extended } from '../../base/extended.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
-import { delayed, movedTo, skipped } from '../../engine/runs/run.js';
+import { delayed, movedTo, skipped } from '../../engine/runs/run-steps.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { busyPolicyNamed } from '../policies/policy-kinds.js';
 import { sourceOf } from '../runs/event-source.js';

@@ -3,8 +3,8 @@ import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { AttemptTable } from '../../engine/runs/attempt-table.js';
+import { PAYLOAD_CUT } from '../../engine/runs/large-payloads.js';
 import type { Performer } from '../../engine/runs/performer.js';
-import { PAYLOAD_CUT } from '../../engine/runs/run.js';
 import type { Action, JobEvent } from './action.js';
 import { leaderOf } from './leftovers.js';
 

@@ -1,7 +1,8 @@
 import { wallNow } from '../../base/clock.js';
 import type { KeyChange, Post, Removal } from '../runs/key-changes.js';
 import { hasSameCron, postedRun } from '../runs/posted-runs.js';
-import { ERASED, movedTo, type Run } from '../runs/run.js';
+import type { Run } from '../runs/run.js';
+import { ERASED, movedTo } from '../runs/run-steps.js';
 import type { Transaction } from '../store/transaction.js';
 import type { LocalParts } from './local-parts.js';
 

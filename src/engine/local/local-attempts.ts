@@ -1,15 +1,9 @@
 import { now, wallNow } from '../../base/clock.js';
 import type { Permit } from '../runs/executor.js';
 import type { JobSettings } from '../runs/job-settings.js';
-import {
-  concluded,
-  hasEnded,
-  INTERRUPTED_BY_CRASH,
-  type Outcome,
-  type Run,
-  started,
-} from '../runs/run.js';
+import { hasEnded, type Outcome, type Run } from '../runs/run.js';
 import type { RunGate, Verdict } from '../runs/run-gate.js';
+import { concluded, INTERRUPTED_BY_CRASH, started } from '../runs/run-steps.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import type { KeyChanger } from './key-changer.js';

@@ -3,18 +3,7 @@ import { LoopdError, messageOf } from '../../base/errors.js';
 import { Signal } from '../../index.js';
 import { canPerform, type JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
-import {
-  CANCELLED,
-  cancelled,
-  canRetry,
-  ENDED_STATES,
-  hasEnded,
-  movedTo,
-  type Run,
-  requeued,
-  skipped,
-  WAITING_STATES,
-} from '../runs/run.js';
+import { ENDED_STATES, hasEnded, type Run, WAITING_STATES } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
 import type { RunPosition } from '../runs/run-order.js';
 import {
@@ -24,6 +13,7 @@ import {
   withoutPayload,
   wrongState,
 } from '../runs/run-queue.js';
+import { CANCELLED, cancelled, canRetry, movedTo, requeued, skipped } from '../runs/run-steps.js';
 import { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import type { HandoverTable } from './handover-table.js';

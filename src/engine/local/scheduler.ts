@@ -1,7 +1,8 @@
 import { wallNow } from '../../base/clock.js';
 import { canPerform, type JobSettings } from '../runs/job-settings.js';
-import { movedTo, type Run, skipped } from '../runs/run.js';
+import type { Run } from '../runs/run.js';
 import type { RunGate, Verdict } from '../runs/run-gate.js';
+import { movedTo, skipped } from '../runs/run-steps.js';
 import type { Arrival } from '../runs/shared-limits.js';
 import { Memory } from '../store/memory.js';
 import type { PersistentWrites } from '../store/persistent-writes.js';

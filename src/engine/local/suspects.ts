@@ -1,4 +1,5 @@
-import { MAX_DEATHS, type Run } from '../runs/run.js';
+import type { Run } from '../runs/run.js';
+import { MAX_DEATHS } from '../runs/run-steps.js';
 import type { RunTable } from '../runs/run-table.js';
 import { Memory } from '../store/memory.js';
 import type { Transaction } from '../store/transaction.js';

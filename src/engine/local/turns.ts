@@ -4,7 +4,8 @@ import type { Executor } from '../runs/executor.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { LaneEntry } from '../runs/key-table.js';
 import { nextOccurrence } from '../runs/posted-runs.js';
-import { concluded, hasEnded, type Run, started } from '../runs/run.js';
+import { hasEnded, type Run } from '../runs/run.js';
+import { concluded, started } from '../runs/run-steps.js';
 import type { Transaction } from '../store/transaction.js';
 import { Turn, type TurnParts } from './turn.js';
 

@@ -3,7 +3,8 @@
 import { wallNow } from '../../base/clock.js';
 import { cronSchedule } from '../time/cron-schedule.js';
 import type { Due, Post, Repeat } from './key-changes.js';
-import { delayed, newRun, type Run, type RunEvent } from './run.js';
+import { newRun, type Run, type RunEvent } from './run.js';
+import { delayed } from './run-steps.js';
 
 export function postedRun(post: Post, queueTime: number): Run | undefined {
   const { job, key, type, method, payload, tag, due, repeat } = post;

@@ -2,17 +2,18 @@ import { wallNow } from '../../base/clock.js';
 import { Signal } from '../../index.js';
 import { CachedTable } from '../store/cached-table.js';
 import { type Database, LAST_KEY } from '../store/database.js';
-import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import { QueueClock } from '../time/queue-clock.js';
 import { shareThread } from '../time/share-thread.js';
+import { BatchTable, type SubjectOf } from './batch-table.js';
 import { upgraded } from './earlier-runs.js';
 import { copyOf, type JobRecord, latestReading } from './job-record.js';
 import { KeyTable, type Shelf, shelfOf } from './key-table.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
-import { movedTo, type Run, type RunEvent, type RunState } from './run.js';
+import type { Run, RunEvent, RunState } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
 import { fromRecord, isInLine, type RunRecord, toRecord } from './run-record.js';
+import { movedTo } from './run-steps.js';
 
 type StateKey = [job: string, shelf: Shelf, at: number, id: string];
 
@@ -29,7 +30,7 @@ export class RunTable {
   readonly #runs: Table<RunRecord, string>;
   readonly #states: Table<0, StateKey>;
   readonly #jobs: CachedTable<JobRecord>;
-  readonly #batches: Table<[order: number, event: RunEvent], [id: string, subject: string]>;
+  readonly #batches: BatchTable;
   /** By the queue's clock: where the last key to go to the back of a queue was put. */
   #backOfQueue = 0;
 
@@ -39,7 +40,7 @@ export class RunTable {
     this.#runs = database.table('runs');
     this.#states = database.table('states');
     this.#jobs = new CachedTable(database.table('jobs'), (record) => copyOf(record, this.clock));
-    this.#batches = database.table('batches');
+    this.#batches = new BatchTable(database);
     this.clock = new QueueClock(latestReading(this.#jobs.keys().map((job) => this.#jobs.get(job))));
   }
 
@@ -180,9 +181,7 @@ export class RunTable {
 
   /** `delete`, for runs that have ended and have not been read. Only those that may be batches are. */
   deleteAt(tx: Transaction, job: string, state: RunState, positions: readonly RunPosition[]): void {
-    const ids = positions.map(({ id }) => id).sort();
-    const range = { start: ids.slice(0, 1), end: [...ids.slice(-1), LAST_KEY], limit: 1 };
-    const mayHaveBatches = ids.length > 0 && [...this.#batches.getKeys(range)].length > 0;
+    const mayHaveBatches = this.#batches.mayHaveAnyOf(positions.map(({ id }) => id));
     for (const { id, at } of positions) {
       const events = mayHaveBatches ? (this.#runs.get(id)?.events ?? 1) : 1;
       tx.remove(this.#states, [job, state, at, id]);
@@ -191,25 +190,14 @@ export class RunTable {
     }
   }
 
-  /** Adds events to a waiting run. One that has a subject takes the place of the last that had it. */
-  merge(
-    tx: Transaction,
-    run: Run,
-    events: readonly RunEvent[],
-    subjectOf: (event: RunEvent) => string | undefined = () => undefined,
-  ): Run {
-    let count = run.events === 1 ? 0 : run.events;
-    for (const event of count === 0 ? [run.event, ...events] : events) {
-      const subject = subjectOf(event);
-      tx.put(this.#batches, [run.id, subject ? digest(subject) : `${count}`], [count++, event]);
-    }
+  /** Adds events to a waiting run. */
+  merge(tx: Transaction, run: Run, events: readonly RunEvent[], subjectOf?: SubjectOf): Run {
+    const count = this.#batches.add(tx, run, events, subjectOf);
     return this.put(tx, { ...run, event: events.at(-1) ?? run.event, events: count }, run);
   }
 
   eventsOf(run: Run): RunEvent[] {
-    if (run.events === 1) return [run.event];
-    const batch = Array.from(this.#batches.getRange(batchRange(run)), ({ value }) => value);
-    return batch.sort(([a], [b]) => a - b).map(([, event]) => event);
+    return run.events === 1 ? [run.event] : this.#batches.eventsOf(run.id);
   }
 
   jobNames(): string[] {
@@ -273,8 +261,7 @@ export class RunTable {
 
   #deleteRecord(tx: Transaction, run: Pick<Run, 'id' | 'events'>): void {
     tx.remove(this.#runs, run.id);
-    if (run.events > 1)
-      for (const key of [...this.#batches.getKeys(batchRange(run))]) tx.remove(this.#batches, key);
+    if (run.events > 1) this.#batches.delete(tx, run.id);
   }
 
   #count(tx: Transaction, job: string, state: RunState, shelf: Shelf, change: number): void {
@@ -315,8 +302,4 @@ export class RunTable {
 function shelvesListedByTime(state: RunState): Shelf[] {
   if (state === 'delayed') return [];
   return state === 'queued' ? ['queued', 'behind', 'parked'] : [state];
-}
-
-function batchRange({ id }: Pick<Run, 'id'>) {
-  return { start: [id], end: [id, LAST_KEY] };
 }

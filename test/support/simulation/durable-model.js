@@ -5,7 +5,7 @@
 // An event is a post or one occurrence of it, and an execution is one entry into a method for an event.
 import assert from 'node:assert/strict';
 import { decodeValue } from '../../../build/durable/values/stored-values.js';
-import { MAX_DEATHS } from '../../../build/engine/runs/run.js';
+import { MAX_DEATHS } from '../../../build/engine/runs/run-steps.js';
 import { ATTEMPTS, BACKOFF_MS, CLASSES, KEYS, METHODS } from './actors.js';
 import { auditOpenRuns } from './stored-runs.js';
 

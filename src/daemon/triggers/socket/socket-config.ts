@@ -1,4 +1,4 @@
-import { MAX_PAYLOAD_BYTES } from '../../../engine/runs/run.js';
+import { MAX_PAYLOAD_BYTES } from '../../../engine/runs/large-payloads.js';
 import type { Values } from '../../settings/kind.js';
 
 export interface SocketConfig {

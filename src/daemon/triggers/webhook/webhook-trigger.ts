@@ -3,7 +3,7 @@ import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { Serial } from '../../../base/serial.js';
 import type { Run } from '../../../control/protocol/trigger-event.js';
-import { withLargePayloadCut } from '../../../engine/runs/run.js';
+import { withLargePayloadCut } from '../../../engine/runs/large-payloads.js';
 import { type PendingTimer, runAfter, runEvery } from '../../../engine/time/timers.js';
 import type { TriggerJob } from '../trigger-job.js';
 import type { Trigger, TriggerContext } from '../trigger-kind.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { now } from '../../../base/clock.js';
 import type { Executor } from '../../runs/executor.js';
 import type { Outcome } from '../../runs/run.js';
-import { CANCELLED } from '../../runs/run.js';
+import { CANCELLED } from '../../runs/run-steps.js';
 import { type PendingTimer, runAfter, runAfterReading } from '../../time/timers.js';
 import type { FleetTiming } from '../fleet/timing.js';
 import type { Holdings } from '../scripts/beat.js';

@@ -1,6 +1,7 @@
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { Signal } from '../../../index.js';
-import { cancelled, hasEnded, type Run } from '../../runs/run.js';
+import { hasEnded, type Run } from '../../runs/run.js';
+import { cancelled } from '../../runs/run-steps.js';
 import { JobState } from '../../store/job-state.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { RedisConnection } from '../connection/redis-connection.js';

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { LoopdError, messageOf } from '../../../base/errors.js';
-import { cancelled, canRetry, hasEnded, type Run, requeued } from '../../runs/run.js';
+import { hasEnded, type Run } from '../../runs/run.js';
 import { noSuchRun, wrongState } from '../../runs/run-queue.js';
+import { cancelled, canRetry, requeued } from '../../runs/run-steps.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import { cancelRun, pruneRuns, retryRun, type SeenRun } from '../scripts/operating.js';

@@ -5,7 +5,8 @@ import { messageOf } from '../../../base/errors.js';
 import { upgraded } from '../../runs/earlier-runs.js';
 import type { Retention } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
-import { hasEnded, movedTo, type Run } from '../../runs/run.js';
+import { hasEnded, type Run } from '../../runs/run.js';
+import { movedTo } from '../../runs/run-steps.js';
 import type { StoredRun } from '../scripts/reading.js';
 
 /** What is known of a scheduler's slot before it is a run. */

@@ -3,16 +3,14 @@ import { codeOf, messageOf } from '../../../base/errors.js';
 import { extended } from '../../../base/extended.js';
 import type { Permit } from '../../runs/executor.js';
 import type { JobSettings } from '../../runs/job-settings.js';
+import { hasEnded, type Outcome, type Run } from '../../runs/run.js';
 import {
   CANCELLED,
   concluded,
-  hasEnded,
   INTERRUPTED_BY_CRASH,
   movedTo,
-  type Outcome,
-  type Run,
   started,
-} from '../../runs/run.js';
+} from '../../runs/run-steps.js';
 import { delay } from '../../time/timers.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
