@@ -9,7 +9,7 @@ test.each(Array.from({ length: 20 }, (_, i) => i + 1))(
   },
 );
 
-// In 510, the disk refuses the first write after a crash, and a lane changes before that is made.
+// In 510, a parked event gets its place back while the disk refuses the write that notes a crash.
 test.each([...Array.from({ length: 12 }, (_, i) => i + 1), 510])(
   'the history of keys of seed %i breaks no promise',
   async (seed) => {

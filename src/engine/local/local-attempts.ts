@@ -53,7 +53,7 @@ export class LocalAttempts {
         else void this.#conclude(run, INTERRUPTED_BY_CRASH, job, true);
       }
     }
-    if (durable.length > 0) this.turns.recover(durable);
+    if (durable.length > 0) void this.#writes.write((tx) => this.turns.recover(tx, durable));
     return durable;
   }
 

@@ -54,24 +54,15 @@ export class Turns {
   }
 
   /** Takes all the runs of durable jobs that were running when the last process died. */
-  recover(running: readonly Run[]): void {
-    const { runs, writes } = this.#parts;
-    // Now, since other writes can change the lanes while the disk refuses this one.
-    const led = running.flatMap(({ job, key = '', leads }) =>
-      leads ? runs.keys.first(job, key, leads) : [],
-    );
-    void writes.write((tx) => this.#noteDeath(tx, running, led));
-  }
-
-  #noteDeath(tx: Transaction, running: readonly Run[], led: readonly LaneEntry[]): void {
+  recover(tx: Transaction, running: readonly Run[]): void {
     const { runs, history, keepWaiting } = this.#parts;
     const reason = 'its process died while it was running';
     const died = running.length === 1 && !running[0]?.leads ? 'alone' : 'with others';
-    for (const { id } of led) {
-      const run = runs.get(id);
-      if (run && !run.deaths) runs.put(tx, { ...run, attempt: run.attempt + 1, deaths: 1 }, run);
-    }
-    for (const { id } of running) {
+    for (const { id, job, key = '', leads = 0 } of running) {
+      for (const led of leads > 0 ? runs.keys.first(job, key, leads) : []) {
+        const run = runs.get(led.id) as Run;
+        if (!run.deaths) runs.put(tx, { ...run, attempt: run.attempt + 1, deaths: 1 }, run);
+      }
       const stored = runs.get(id) as Run;
       const outcome = { state: 'interrupted', reason, died } as const;
       const run = concluded({ ...stored, leads: undefined }, outcome, undefined, wallNow());

@@ -174,6 +174,8 @@ export class RunTable {
     const { job, key } = run;
     const head = key === undefined ? undefined : this.get(this.keys.get(job, key).head ?? '');
     this.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
+    // A crash is not noted yet, and the runs that its turn led are now one further down the lane.
+    if (head?.leads) this.put(tx, { ...head, leads: head.leads + 1 }, head);
     if (key === undefined || !head || head.startedAt !== undefined) return;
     this.#file(tx, this.#inLane(head), head, false);
     this.chooseHead(tx, job, key, false);

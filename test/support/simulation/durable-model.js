@@ -254,7 +254,7 @@ export class DurableModel {
       event.runningAs = isRunning ? run.attempt : undefined;
       event.holds = !run.parked && (event.holds || isRunning);
       event.wasParked ||= run.parked;
-      event.isInDoubt = false;
+      event.isInDoubt = event.hasEndedUnseen = false;
       if (isRunning && event.times > 1 && !wasRemoved) {
         const next = this.#newEvent({ ...event, times: event.times - 1, time: event.due });
         key.events.push(Object.assign(next, { isLoose: true }));
@@ -264,7 +264,8 @@ export class DurableModel {
     for (const event of [...key.events, ...removed]) {
       if (present.has(event) || this.#keyOf(event) !== key) continue;
       event.runningAs = undefined;
-      event.hasEndedUnseen = event.executions.length > 0 || event.mayBeCancelled || event.isInDoubt;
+      event.hasEndedUnseen ||=
+        event.executions.length > 0 || event.mayBeCancelled || event.isInDoubt;
       if (!key.events.includes(event) || (event.isCall && !event.run)) continue;
       const ended = runs.get(event.run ?? '')?.state ?? (event.isCall ? 'failed' : 'lost');
       if (event.isInDoubt) event.isInDoubt = false;

@@ -50,7 +50,9 @@ export class KeyedJobsModel {
     else if (job === 'skipping')
       assert(!after.some(({ id }) => id < run.id), `post ${number} is not skipped`);
     const isFresh = ({ state, attempt }) => state === 'queued' && attempt === 0;
-    if (job === 'merged' && isFresh(this.#rig.engine.runs.get(run.id)))
+    // A stop puts a run back if it comes while the start of that is being flushed.
+    const wasPutBack = before.some(({ state }) => state === 'running');
+    if (job === 'merged' && !wasPutBack && isFresh(this.#rig.engine.runs.get(run.id)))
       assert(!after.some(isFresh), `post ${number} has not joined the run that is waiting`);
   }
 
