@@ -1,6 +1,6 @@
 import Anser from 'anser';
 import { useContext, useLayoutEffect, useMemo, useRef } from 'preact/hooks';
-import type { Run } from '../../../daemon/runs/trigger-event.js';
+import type { Run } from '../../../control/protocol/trigger-event.js';
 import { isLastAttemptCut, type OutputLine, type RunData } from '../../api.js';
 import { LiveContext, MAX_LINES } from '../data/live.js';
 import { request, withQuery } from '../data/request.js';

@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks';
-import type { Run } from '../../../daemon/runs/trigger-event.js';
+import type { Run } from '../../../control/protocol/trigger-event.js';
 import { positionOf } from '../../../engine/runs/run-order.js';
 import type { JobData } from '../../api.js';
 import { changedAddress, Link, navigate, runAddress, useTitle } from '../data/address.js';

@@ -1,5 +1,5 @@
+import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { EarlierAttempt } from '../../../daemon/index.js';
-import type { Run } from '../../../daemon/runs/trigger-event.js';
 import type { RunData } from '../../api.js';
 import { jobAddress, Link, runAddress, useTitle } from '../data/address.js';
 import { type Query, send } from '../data/request.js';
