@@ -27,6 +27,7 @@ export const LONG = [
   'daemon/faults',
   'daemon/import/crontab',
   'daemon/import/real-daemons',
+  'daemon/jobs/durable-handlers',
   'daemon/jobs/reload',
   'daemon/os/supervisors',
   'daemon/settings/expand-variables',
