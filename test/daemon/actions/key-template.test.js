@@ -3,20 +3,21 @@ import { checkKeyTemplate, keyOf } from '../../../build/daemon/actions/key-templ
 
 const posted = (payload, more) => ({ type: 'post', time: 0, payload, ...more });
 const BODY = String.raw`{
-  "ref": "main", "id": 1234567890123456789, "price": 1.50, "ok": true, "none": null, "empty": "",
+  "ref": "main", "id": 1234567890123456789, "price": 1.50, "ok": true, "word": "null", "empty": "",
   "twice": { "a": 1 }, "twice": { "b": 2 }, "First Name": "Zoë", "again": "{path}", "half": "\udc80",
   "commits": [ { "id": "a, \"b\": [ \\" }, { "z": 1e3, "2": [ 1234567890123456789, -0.0 ] }, [] ]
 }`;
 
 test.each([
   ['{payload.ref}/{payload.id}', 'main/1234567890123456789'],
-  ['{payload.price} {payload.ok} {payload.none} <{payload.empty}>', '1.50 true null <>'],
+  ['{payload.price} {payload.ok} <{payload.empty}>', '1.50 true <>'],
   ['{payload.commits.0.id}', 'a, "b": [ \\'],
   ['{payload.commits.0}', String.raw`{"id":"a, \"b\": [ \\"}`],
   ['{payload.commits.1}', '{"z":1e3,"2":[1234567890123456789,-0.0]}'],
   ['{payload.commits.1.2} {payload.commits.2}', '[1234567890123456789,-0.0] []'],
   ['{payload.twice} {payload.First Name} {payload.half}', '{"b":2} Zoë \ufffd'],
   ['{payload.again}', '{path}'],
+  ['{payload.word}', 'null'],
   ['{{payload.ref}} {{name}}', '{payload.ref} {name}'],
   ['${payload.ref} ${{payload.ref}}', '${payload.ref} ${{payload.ref}}'],
   ['{event} {path} {dir} {name}', 'post /in/a.csv /in a.csv'],
@@ -39,6 +40,7 @@ test.each([
   ['{payload.ref}', '{}', 'the payload has no field ref'],
   ['{payload.a.0}', '{"a":"text"}', 'the payload has no field a.0'],
   ['{payload.constructor}', '{}', 'the payload has no field constructor'],
+  ['{payload.ref}', '{"ref":null}', "the payload's field ref is null"],
   ['{payload.ref}', 'ref', 'the payload is not JSON'],
   ['{payload.ref}', undefined, 'the post event has no payload'],
   ['{payload}', undefined, 'the post event has no payload'],
