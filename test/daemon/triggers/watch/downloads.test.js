@@ -1,6 +1,6 @@
 // The first sequence here was traced from Firefox 153 with inotifywait.
 import * as fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ReservedNames } from '../../../../build/daemon/triggers/watch/files/reserved-names.js';
 import { CONTENT, DAEMON_BACKENDS, jobStatus, settled, watch } from '../../../support/inbox.js';
 import { tempFolder } from '../../../support/scoped.js';
@@ -142,6 +142,18 @@ describe('an empty file', () => {
     ['a.csv', 'a.csv.bak', false],
   ])('whether %s reserves its name for %s: %s', (name, beside, expected) => {
     expect(isReserved(name, beside, (path) => fs.chmodSync(path, 0o644))).toBe(expected);
+  });
+
+  test('is held up by a new staging file, though the process stalled in its last look', () => {
+    const folder = tempFolder({ 'a.csv': '' });
+    const reserved = new ReservedNames(() => false);
+    const stats = fs.statSync(`${folder}/a.csv`, { bigint: true });
+    let time = performance.now();
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => (time += 50));
+    onTestFinished(() => clock.mockRestore());
+    expect(reserved.stagingFileFor(`${folder}/a.csv`, stats)).toBeUndefined();
+    fs.writeFileSync(`${folder}/a.csv.part`, 'who');
+    expect(reserved.stagingFileFor(`${folder}/a.csv`, stats)).toBe(`${folder}/a.csv.part`);
   });
 
   test('is not held up by a download with no name that was abandoned', () => {

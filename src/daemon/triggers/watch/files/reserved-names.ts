@@ -12,8 +12,11 @@ const MAKING_MS = 300;
 
 /** A download that has no name yet, and was last written to before this, is an abandoned one. */
 const UNNAMED_DOWNLOAD_MS = 10_000n;
-/** A listing serves for this many times as long as it took, or many empty files would cost n². */
-const LISTING_LIFE = 10;
+/**
+ * A listing serves for a while, or many empty files would cost n². That goes by its size and not by
+ * the time it took, which a stall of the process would stretch.
+ */
+const LISTING_LIFE_MS_PER_NAME = 0.01;
 const MAX_LISTINGS = 100;
 
 /** The staging files of one folder. */
@@ -63,16 +66,16 @@ export class ReservedNames {
   }
 
   #list(folder: string): Listing {
-    const began = now();
+    const names = namesIn(folder);
     const [byFinalName, byExtension] = [new Map<string, string[]>(), new Map<string, string[]>()];
-    for (const name of namesIn(folder)) {
+    for (const name of names) {
       const add = (index: Map<string, string[]>, key: string) =>
         index.set(key, [...(index.get(key) ?? []), inFolder(folder, name)]);
       for (const finalName of finalNamesOf(name)) add(byFinalName, finalName);
       const extension = unnamedDownloadExtension(name, folder);
       if (extension !== undefined) add(byExtension, extension);
     }
-    const staleAt = began + LISTING_LIFE * (now() - began);
+    const staleAt = now() + LISTING_LIFE_MS_PER_NAME * names.length;
     const listing = { byFinalName, byExtension, staleAt };
     if (this.#listings.size >= MAX_LISTINGS) this.#listings.clear();
     this.#listings.set(folder, listing);
