@@ -33,12 +33,17 @@ const stateDir = join(folder, 'disk/state');
 const disk = hasLoopMounts && (await DiskImage.mount(join(folder, 'disk'), 256));
 const keys = Array.from({ length: accounts }, (_, i) => `account-${i}`);
 
-let state = seed;
-function random() {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return state / 2 ** 32;
+function dice(start) {
+  let state = start;
+  function random() {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  }
+  return { random, pick: (choices) => choices[Math.floor(random() * choices.length)] };
 }
-const pick = (choices) => choices[Math.floor(random() * choices.length)];
+const { random, pick } = dice(seed);
+/** Its own, since the number of transfers depends on the machine's speed and the faults should not. */
+const traffic = dice(~seed);
 
 async function until(isMet, complaint) {
   for (const start = Date.now(); !(await isMet()); await sleep(5))
@@ -117,10 +122,10 @@ class Teller {
 
   /** Several from one account can share a turn. */
   #feed() {
-    const from = pick(this.#keys);
-    const batch = Array.from({ length: pick([1, 1, 1, 4, 20]) }, (_, i) => ({
-      ...{ number: transfers.length + i, way: pick(['id', 'post', 'call']) },
-      ...{ from, to: pick(keys), amount: Math.ceil(random() * 100) },
+    const from = traffic.pick(this.#keys);
+    const batch = Array.from({ length: traffic.pick([1, 1, 1, 4, 20]) }, (_, i) => ({
+      ...{ number: transfers.length + i, way: traffic.pick(['id', 'post', 'call']) },
+      ...{ from, to: traffic.pick(keys), amount: Math.ceil(traffic.random() * 100) },
     }));
     transfers.push(...batch);
     for (const transfer of batch) this.unanswered.add(transfer);
@@ -165,11 +170,19 @@ for (let life = 0; life < lives; life++) {
   }
   await sleep(random() * (isEarly ? 300 : 100));
   const other = tellers.find((teller) => teller !== owner);
-  const doomed = isCut ? tellers : pick([tellers, [other], ...Array(8).fill([owner])]);
+  // The first takeover is not left to chance: the owner dies alone, and stays away until it is made.
+  const isStaged = !isCut && tally.takeovers === 0;
+  const choices = isStaged ? [[owner]] : [tellers, [other], ...Array(8).fill([owner])];
+  const doomed = isCut ? tellers : pick(choices);
   heir = doomed.includes(other) || !other.isOpen ? undefined : other;
   isFeeding = false;
   await Promise.all(doomed.map((teller) => teller.kill()));
   if (isCut) await disk.cutPower();
+  if (isStaged) {
+    await until(async () => (await findOwner()) === heir, 'the other program does not take over');
+    tally.takeovers++;
+    heir = undefined;
+  }
   for (const teller of doomed) teller.launch();
   wasEarly = isEarly;
 }
