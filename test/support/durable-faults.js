@@ -12,6 +12,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Client } from 'loopd/daemon';
 import { OPENING_BALANCE } from './bank/account.js';
+import { dice } from './dice.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
 
 const defaults = { accounts: 1000, kills: 100, cuts: 10, seed: 1 };
@@ -33,15 +34,7 @@ const stateDir = join(folder, 'disk/state');
 const disk = hasLoopMounts && (await DiskImage.mount(join(folder, 'disk'), 256));
 const keys = Array.from({ length: accounts }, (_, i) => `account-${i}`);
 
-function dice(start) {
-  let state = start;
-  function random() {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return state / 2 ** 32;
-  }
-  return { random, pick: (choices) => choices[Math.floor(random() * choices.length)] };
-}
-const { random, pick } = dice(seed);
+const { random, pick, someBelow } = dice(seed);
 /** Its own, since the number of transfers depends on the machine's speed and the faults should not. */
 const traffic = dice(~seed);
 
@@ -148,8 +141,7 @@ async function findOwner() {
 }
 
 const lives = kills + cuts;
-const cutLives = new Set();
-while (cutLives.size < cuts) cutLives.add(Math.floor(random() * lives));
+const cutLives = someBelow(lives, cuts);
 for (const teller of tellers) teller.launch();
 let owner;
 let heir;

@@ -15,6 +15,7 @@ import { parseArgs } from 'node:util';
 import { sign } from '@octokit/webhooks-methods';
 import { Client } from 'loopd/daemon';
 import { passOnErrors } from './daemon-errors.js';
+import { dice } from './dice.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
 import { checkPadding, padding, padUntilRefused } from './store-padding.js';
 
@@ -37,18 +38,7 @@ const folder = mkdtempSync(join(tmpdir(), 'loopd-faults-'));
 const config = join(folder, 'loopd.json');
 process.env.XDG_STATE_HOME = folder;
 
-let state = seed;
-function random() {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return state / 2 ** 32;
-}
-
-/** So many of the daemon's lives, by their numbers. */
-function someLives(count) {
-  const chosen = new Set();
-  while (chosen.size < count) chosen.add(Math.floor(random() * lives));
-  return chosen;
-}
+const { random, someBelow } = dice(seed);
 
 // One short write to a file opened for appending is atomic, so a line is there whole or not at all.
 const run = 'echo "${LOOPD_PATH##*/}$LOOPD_PAYLOAD $LOOPD_RUN_ID $LOOPD_ATTEMPT" >> done';
@@ -232,7 +222,7 @@ async function makeRoom() {
 }
 
 const perLife = Math.ceil(events / lives);
-const [cutLives, fullLives] = [cuts, fills].map(someLives);
+const [cutLives, fullLives] = [cuts, fills].map((count) => someBelow(lives, count));
 let filled = 0;
 launch();
 let client = await connect();

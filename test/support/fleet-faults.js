@@ -13,6 +13,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Client } from 'loopd/daemon';
 import { passOnErrors } from './daemon-errors.js';
+import { dice } from './dice.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
 import { PRIMARY, startSentinelGroup, until } from './redis-servers.js';
 import { checkPadding, padding, padUntilRefused, refuseEveryWrite } from './store-padding.js';
@@ -34,12 +35,7 @@ process.on('exit', () => {
 });
 process.env.XDG_STATE_HOME = folder;
 
-let state = seed;
-function random() {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return state / 2 ** 32;
-}
-const pick = (items) => items[Math.floor(random() * items.length)];
+const { random, pick } = dice(seed);
 
 class Machine {
   /** When it was killed, and when it was out of touch with Redis for longer than `stalledAfter`. */
