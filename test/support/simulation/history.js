@@ -5,7 +5,6 @@ import { runAfter } from '../../../build/engine/time/timers.js';
 import { ATTEMPTS, CONCURRENCY, LIMIT, Model, NTH, PLAIN_JOBS, THROTTLE_MS } from './model.js';
 import { Player } from './player.js';
 
-const STEPS = 120;
 /** Longer than an attempt and the longest backoff together. */
 const QUIET_MS = 6000;
 const HOUR = 3_600_000;
@@ -41,15 +40,10 @@ export class History extends Player {
       [2, () => this.#calm()],
       [2, () => this.#reloadAmidPosts()],
     ];
-    const steps = weights.flatMap(([weight, step]) => Array(weight).fill(step));
     try {
       this.rig.configure(this.#config());
       await this.#start();
-      for (let i = 0; i < STEPS; i++) {
-        await this.pick(steps)();
-        if (this.random() < 0.7) await this.rig.settle();
-        if (this.errors.length > 0) throw this.errors[0];
-      }
+      await this.takeSteps(weights, 0.7);
       await this.#end();
     } finally {
       await this.rig.close();
@@ -206,10 +200,7 @@ export class History extends Player {
     clock.setDate(clock.date().getTime() + 5 * HOUR);
     await this.#calm();
     await this.#model.checkOutcome();
-    assert.deepEqual(
-      this.rig.troubles.filter((text) => !text.includes('No space left')),
-      [],
-    );
+    this.checkTroubles();
     if (this.errors.length > 0) throw this.errors[0];
   }
 }

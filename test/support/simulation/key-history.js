@@ -14,7 +14,6 @@ import { KEYED_JOBS, KeyedJobsModel } from './keyed-jobs-model.js';
 import { Player } from './player.js';
 import { checkAtRest } from './stored-runs.js';
 
-const STEPS = 120;
 const HOUR = 3_600_000;
 const NEVER_MS = 100_000 * HOUR;
 /** Longer than an attempt and the longest backoff together. */
@@ -81,15 +80,11 @@ export class KeyHistory extends Player {
       [1, () => this.#stepClock()],
       [1, () => this.#calm()],
     ];
-    const steps = weights.flatMap(([weight, step]) => Array(weight).fill(step));
     try {
       this.rig.configure(this.#config());
       await this.#start();
-      for (let i = 0; i < STEPS && this.errors.length === 0; i++) {
-        await this.pick(steps)();
-        if (this.random() < 0.6) await this.rig.settle();
-      }
-      if (this.errors.length === 0) await this.#end();
+      await this.takeSteps(weights, 0.6);
+      await this.#end();
     } catch (error) {
       this.errors.push(error);
     } finally {
@@ -363,9 +358,6 @@ export class KeyHistory extends Player {
     await this.#stepClock(10 * HOUR);
     await this.#calm();
     this.#plain.checkOutcome();
-    assert.deepEqual(
-      this.rig.troubles.filter((text) => !text.includes('No space left')),
-      [],
-    );
+    this.checkTroubles();
   }
 }

@@ -1,7 +1,9 @@
 // What every kind of history has: a rig, seeded choices, a disk with moods, and a log.
+import assert from 'node:assert/strict';
 import { Rig } from '../rig.js';
 import { SimulatedDisk } from '../simulated-disk.js';
 
+const STEPS = 120;
 /** The share of commits that are slow, and that are refused. */
 const MOODS = [
   [0, 0],
@@ -37,6 +39,27 @@ export class Player {
     } catch (error) {
       return { error, log: history.log };
     }
+  }
+
+  /**
+   * Throws after the first step that breaks a promise.
+   * @param settled The share of steps after which the engine may finish what it is doing.
+   */
+  async takeSteps(weights, settled) {
+    const steps = weights.flatMap(([weight, step]) => Array(weight).fill(step));
+    for (let i = 0; i < STEPS; i++) {
+      await this.pick(steps)();
+      if (this.random() < settled) await this.rig.settle();
+      if (this.errors.length > 0) throw this.errors[0];
+    }
+  }
+
+  /** The engine may have complained of a full disk, and of nothing else. */
+  checkTroubles() {
+    assert.deepEqual(
+      this.rig.troubles.filter((text) => !text.includes('No space left')),
+      [],
+    );
   }
 
   newDisk(onRefusal = () => {}) {
