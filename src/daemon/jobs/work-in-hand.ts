@@ -25,7 +25,7 @@ export function findWork(
     const oldest = () => runs.first(name, 'running');
     return { running, queued, paused, oldest, last: () => runs.list(name, 'queued', 1, true)[0] };
   }
-  const head = runs.get(runs.keys.get(name, key).head ?? '');
+  const head = runs.headOf(name, key);
   if (!head) return undefined;
   let last = head.state === 'queued' ? head : undefined;
   for (const { id, isQueued } of runs.keys.last(name, key, runs.clock.now())) {

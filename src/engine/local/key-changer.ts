@@ -55,7 +55,7 @@ export class KeyChanger {
     const { runs, executor } = this.#parts;
     for (const run of this.#matching({ job, key })) this.#remove(tx, run, ERASED.reason);
     runs.keys.setState(tx, job, key, undefined);
-    const running = runs.get(runs.keys.get(job, key).head ?? '');
+    const running = runs.headOf(job, key);
     if (!running) return;
     runs.put(tx, { ...running, isErased: true }, running);
     tx.afterCommit(() => executor.abort(running.id, ERASED));

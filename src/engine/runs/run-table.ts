@@ -51,6 +51,10 @@ export class RunTable {
     return isInLine(record.state) ? fromRecord(record, this.clock.steps()) : upgraded(record);
   }
 
+  headOf(job: string, key: string): Run | undefined {
+    return this.get(this.keys.get(job, key).head ?? '');
+  }
+
   /** The runs are whole, so this is for a few. `listing` and `oldest` are bounded in bytes. */
   list(job: string, state: Shelf, limit: number, newestFirst = false): Run[] {
     return this.#keys(job, state, limit, newestFirst).map(([, , , id]) => this.get(id) as Run);
@@ -172,7 +176,7 @@ export class RunTable {
   /** A later run that has become its key's head meanwhile makes way, unless that has started. */
   unpark(tx: Transaction, run: Run): void {
     const { job, key } = run;
-    const head = key === undefined ? undefined : this.get(this.keys.get(job, key).head ?? '');
+    const head = key === undefined ? undefined : this.headOf(job, key);
     this.put(tx, { ...movedTo(run, 'queued', run.at), reason: undefined }, run);
     // A crash is not noted yet, and the runs that its turn led are now one further down the lane.
     if (head?.leads) this.put(tx, { ...head, leads: head.leads + 1 }, head);
