@@ -3,7 +3,9 @@
 /** It sums up the tool's own error, which is the line before it. */
 const SUMS_UP = [
   /^\S*tar( \(child\))?: (Exiting with failure|Error is not recoverable|Error exit delayed|Child returned status|Skipping to next header)/,
-  /^rsync error: (?!received SIG)|^rsync: connection unexpectedly closed/,
+  /^rsync error: (?!received SIG)/,
+  // The other end has gone, and a race decides whether a read or a write finds that out.
+  /^rsync: (connection unexpectedly closed|(\[\w+\] )?(safe_|read|write).*: (Broken pipe|Connection reset))/,
   /^fatal: Could not read from remote repository|^error: failed to push some refs/,
   /^collect2: error: ld returned/,
 ];

@@ -160,13 +160,29 @@ test.runIf(available('make', 'make', '--version'))('of make', () =>
 );
 
 test.runIf(available('rsync', 'rsync', '--version'))('of rsync', () =>
-  expectCauses([
-    ['rsync -v nosuch x', /link_stat .* No such file/],
-    ['rsync --nosuch', 'rsync: --nosuch: unknown option'],
-    ['rsync -e ./nosuch loopd.yaml there:x', /Failed to exec/],
-    ['rsync -e false loopd.yaml there:x', /^rsync: connection unexpectedly closed/],
-  ]),
+  expectCauses(
+    [
+      ['rsync -v nosuch x', /link_stat .* No such file/],
+      ['rsync --nosuch', 'rsync: --nosuch: unknown option'],
+      ['rsync -e ./nosuch loopd.yaml there:x', /Failed to exec/],
+      ['rsync -e "sh hang-up" loopd.yaml there:x', /^rsync: connection unexpectedly closed/],
+    ],
+    // It takes rsync's greeting first, so that it is always a read that meets the end.
+    { 'hang-up': 'head -c 4 >/dev/null\n' },
+  ),
 );
+
+test.each([
+  'rsync: connection unexpectedly closed (0 bytes received so far) [sender]',
+  'rsync: [sender] safe_write failed to write 4 bytes to socket: Broken pipe (32)',
+  'rsync: [sender] write error: Broken pipe (32)',
+  'rsync: [receiver] read error: Connection reset by peer (104)',
+])('"%s" is the cause only if the other end said nothing', (line) => {
+  const closing = `${line}\nrsync error: error in IPC code (code 14) at io.c(387)\n`;
+  const refusal = 'ssh: connect to host there port 22: Connection refused';
+  expect(findCause(`${refusal}\n${closing}`)).toBe(refusal);
+  expect(findCause(closing)).toBe(line);
+});
 
 test.runIf(available('git', 'git', '--version'))('of git', () => {
   const inNew = (name, args) => `git init -q ${name} && git -C ${name} ${args}`;
