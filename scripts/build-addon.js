@@ -24,7 +24,9 @@ function compile() {
   const output = join(root, `dist/addon-${process.arch}.node`);
   const flags = ['-std=c11', '-O2', '-s', '-shared', '-fPIC', '-fvisibility=hidden', ...warnings];
   const sources = readdirSync(SOURCES).filter((name) => name.endsWith('.c'));
-  const args = [...flags, '-isystem', headers, ...sources, '-o', output];
+  // A Node that links a shared libuv, as conda-forge's does, has uv.h one folder up.
+  const includes = ['-isystem', headers, '-idirafter', join(headers, '..')];
+  const args = [...flags, ...includes, ...sources, '-o', output];
   const compiler = process.env.CC || 'cc';
   const { error, status } = spawnSync(compiler, args, { cwd: SOURCES, stdio: 'inherit' });
   if (error) return `${compiler} could not be run`;
