@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { sign } from '@octokit/webhooks-methods';
-import { Client } from 'loopd/daemon';
+import { answeringClient } from './answering-client.js';
 import { passOnErrors } from './daemon-errors.js';
 import { dice } from './dice.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
@@ -84,7 +84,7 @@ process.on('exit', () => daemon?.child.kill('SIGKILL'));
 async function connect() {
   for (;;) {
     assert.equal(daemon.child.exitCode, null, 'the daemon did not start');
-    const client = await Client.connect({ config }).catch(() => undefined);
+    const client = await answeringClient(config).catch(() => undefined);
     if (client) return client;
     await sleep(10);
   }

@@ -11,7 +11,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { Client } from 'loopd/daemon';
+import { answeringClient } from './answering-client.js';
 import { passOnErrors } from './daemon-errors.js';
 import { dice } from './dice.js';
 import { DiskImage, hasLoopMounts } from './disk-image.js';
@@ -69,7 +69,7 @@ class Machine {
     passOnErrors(this.child);
     this.exited = once(this.child, 'exit');
     await until('a daemon has started', async () => {
-      this.client = await Client.connect({ config: this.config });
+      this.client = await answeringClient(this.config);
       return true;
     });
     return this;
