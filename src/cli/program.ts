@@ -91,6 +91,9 @@ export function createProgram(): commander.Command {
   add('cancel <id>', 'call off a run that is waiting or running');
   add('pause <job>', 'queue its events, and start no run', quiet);
   add('resume <job>', 'undo pause', quiet);
+  add('move-to-redis', "carry a stopped machine's keys, with their state and timers, into Redis")
+    .option('--redis <url>', 'with --state-dir: where Redis is')
+    .option('--prefix <name>', "with --state-dir: the fleet's prefix (default: loopd)");
   add('import', 'print a config that does what a table of cron or incron does', quiet)
     .addArgument(new Argument('<kind>').choices(['crontab', 'incrontab']))
     .argument('<file>', 'the table, or - for standard input')

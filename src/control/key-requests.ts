@@ -22,7 +22,7 @@ export function keyHandlers({
   jobs,
   checkChange,
 }: KeyOwner): Pick<Handlers, 'change' | 'call' | 'waiting' | 'idle'> {
-  const { instances } = engine.local;
+  const { instances } = engine;
   const checked = (given: KeyChange) => {
     const change = readChange(given);
     checkChange(change);

@@ -82,7 +82,7 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
     async inspect({ job: given, key, limit = 20 }, caller) {
       const [job, most] = [jobName(given), Math.min(checkCount('the limit', limit, 0), MAX_LISTED)];
       // It is read in a write, which must take its place among the client's changes now.
-      const stored = engine.local.instances.read(job, checkKey(key), most);
+      const stored = engine.readKey(job, checkKey(key), most);
       stored.catch(() => {});
       return read(caller, 'run', async () => ({ job, key, ...(await stored) }));
     },

@@ -11,6 +11,7 @@ export type { PostOptions } from './handler/post-options.js';
 export type { DurableEvent } from './handler/running-event.js';
 export { DurableLooper, type DurableLooperOptions } from './looper/durable-looper.js';
 export type { DurableEventHandle, DurableRef } from './looper/durable-ref.js';
+export type { FleetOptions, RedisOptions } from './looper/fleet-options.js';
 
 defineUnshareable(
   { DurableHandler, DurableLooper, DurableRef },

@@ -9,16 +9,19 @@ import { AttemptTable } from './runs/attempt-table.js';
 import type { EngineLog } from './runs/engine-log.js';
 import { Executor } from './runs/executor.js';
 import { History, type Retention } from './runs/history.js';
+import type { Instances } from './runs/instances.js';
 import type { JobSettings } from './runs/job-settings.js';
 import { PAYLOAD_CUT } from './runs/large-payloads.js';
 import { type ListedRun, Listing, type RunQuery } from './runs/listing.js';
 import { Receipts } from './runs/receipts.js';
 import { newRun, type Run, type RunEvent } from './runs/run.js';
-import { OPEN_GATE, type RunGate } from './runs/run-gate.js';
+import { OPEN_GATE, type RuleSlot, type RunGate } from './runs/run-gate.js';
 import { noSuchRun, type RunQueue } from './runs/run-queue.js';
 import { CANCELLED } from './runs/run-steps.js';
 import { RunTable } from './runs/run-table.js';
+import type { StoredKey } from './runs/stored-key.js';
 import type { Database } from './store/database.js';
+import { JobState } from './store/job-state.js';
 import type { Transaction } from './store/transaction.js';
 import { shareThread } from './time/share-thread.js';
 
@@ -65,11 +68,36 @@ export class Engine implements LocalParts {
     return this.redis ? [this.local, this.redis] : [this.local];
   }
 
+  /** Those of the fleet, if there is one. */
+  get instances(): Instances {
+    return (this.redis ?? this.local).instances;
+  }
+
   /** Call it before any job is served, and `redis.announce` once they all are. */
   async joinFleet(config: RedisConfig, stateDir: string): Promise<void> {
     const { RedisQueue } = await import('./redis/redis-queue.js');
     const handovers = this.#handovers;
     this.redis = await RedisQueue.open(config, stateDir, { ...this, handovers });
+  }
+
+  /**
+   * Throws unless the keys of these durable jobs are where their events would run.
+   *
+   * @param flags What the command that moves them needs.
+   */
+  checkKeysAreInPlace(jobs: readonly string[], flags?: string): void {
+    const command = `"${['loopd move-to-redis', flags ?? []].flat().join(' ')}"`;
+    if (new JobState(this.database, '').get('move', ''))
+      throw new LoopdError(
+        'BAD_STATE',
+        `A move of this machine's keys to Redis was interrupted. Finish it with ${command}`,
+      );
+    const stranded = this.redis ? jobs.filter((job) => this.runs.keys.slotsOf(job, '', 1)[0]) : [];
+    if (stranded.length > 0)
+      throw new LoopdError(
+        'BAD_STATE',
+        `This machine has keys of ${stranded.join(', ')}, which the fleet would not see. Carry them over with ${command}`,
+      );
   }
 
   /** Call it in the same step as `serve`, so that no run meets one config's limit in another's job. */
@@ -83,9 +111,11 @@ export class Engine implements LocalParts {
   }
 
   /** Starts the job's runs, or carries on under its new settings. Install its performer first. */
-  serve(job: JobSettings, gate: RunGate = OPEN_GATE): void {
+  serve(given: JobSettings, gate: RunGate = OPEN_GATE, ruleSlot?: RuleSlot): void {
+    const job = given.methods && this.redis ? { ...given, isShared: true } : given;
     this.executor.performers.configure(job);
-    for (const queue of this.queues) queue.serve(job, gate);
+    this.local.serve(job, gate);
+    this.redis?.serve(job, gate, ruleSlot);
   }
 
   /** Starts no more of the job's runs. They stay where they are. */
@@ -128,6 +158,11 @@ export class Engine implements LocalParts {
     return (await this.locate(id))[1];
   }
 
+  /** @param limit How many of its runs to give. */
+  readKey(job: string, key: string, limit: number): Promise<StoredKey> {
+    return (this.redis?.isShared(job) ? this.redis : this.local).instances.read(job, key, limit);
+  }
+
   async list(query: RunQuery): Promise<ListedRun[]> {
     const listing = new Listing(query.limit);
     for (const queue of this.queues) {
@@ -166,7 +201,9 @@ export class Engine implements LocalParts {
   async retry(queue: RunQueue, run: Run, isShared: boolean): Promise<Run> {
     if (run.event.payloadCut)
       throw new LoopdError('WRONG_STATE', `Cannot retry run ${run.id}: ${PAYLOAD_CUT}`);
-    return queue === this.local ? this.local.retry(run, isShared) : queue.retry(run);
+    return queue === this.local
+      ? this.local.retry(run, isShared && this.redis !== undefined)
+      : queue.retry(run);
   }
 
   /** Redis comes first, since it can refuse. */

@@ -21,7 +21,7 @@ export interface ServedJob {
   shownConfig(): Record<string, unknown>;
   /** When its schedules are due, up to a time. Of each it gives one more than `most`, at most. */
   slots(delayed: readonly Run[], until: number, most: number): number[];
-  /** Whether such a run would go through Redis if it were new. */
+  /** Whether such a run would go through Redis if it were new, and there is one. */
   isShared(run: Run): boolean;
   post(event: TriggerEvent, posted: Posted): Promise<Run>;
 }
@@ -49,7 +49,7 @@ export function servedClass(settings: JobSettings, config: object = {}): ServedJ
     status: () => ({ triggers: [], triggersInWords: [] }),
     shownConfig: () => ({ triggers: [], ...config, methods, concurrency, timeout, retry }),
     slots: () => [],
-    isShared: () => false,
+    isShared: () => true,
     post: () =>
       Promise.reject(
         new LoopdError('INVALID_ARGUMENT', `${name} is a durable handler. ${instead}`),

@@ -40,11 +40,6 @@ export function resolveHandlers(
 ): ClassConfig[] {
   const jobNames = Object.keys(fieldsOf(config.jobs));
   const entries = Object.entries(fieldsOf(config.handlers));
-  if (entries.length > 0 && 'queue' in config)
-    document.report(
-      ['handlers'],
-      'Durable handlers keep their state on one machine. Remove these, or queue',
-    );
   return entries.flatMap(([name, given]) => {
     const report = (message: string, ...path: string[]) =>
       document.report(['handlers', name, ...path], message);

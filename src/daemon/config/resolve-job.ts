@@ -34,7 +34,7 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
   const guards = Object.fromEntries(
     GUARD_KINDS.filter(({ key }) => job[key]).map(({ key }) => [key, job[key]]),
   );
-  const fleetWide = hasRedis ? resolveFleet(job, triggers, guards, source) : [];
+  const fleet = hasRedis ? resolveFleet(job, triggers, guards, source) : { fleetWide: [] };
   const action = resolveAction(job, {
     ...source,
     batchedBy: batchedBy(job),
@@ -49,8 +49,8 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     action,
     ...(key !== undefined && { key }),
     guards,
-    fleetWide,
-    isShared: fleetWide.length > 0,
+    ...fleet,
+    isShared: fleet.fleetWide.length > 0,
     schedules: triggers.flatMap((trigger) => {
       const schedule = triggerKindOf(trigger).schedule?.(trigger);
       return schedule ? { eventType: trigger.kind, definition: trigger, ...schedule } : [];
@@ -143,38 +143,41 @@ function hasManyPaths(triggers: readonly TriggerConfig[]): boolean {
   return paths.size > 1 || paths.has(undefined);
 }
 
-/** A guard, or a policy for being busy, sees only the events of its own machine. */
+/** A key, a guard or a policy must see all of its job's events, so they are all in Redis or all here. */
 function resolveFleet(
   job: ParsedJob,
   triggers: readonly TriggerConfig[],
   guards: GuardValues,
   { report }: JobSource,
-): string[] {
+): Pick<JobConfig, 'fleetWide' | 'hasRules'> {
   const kinds = [...new Set(triggers.map(triggerKindOf))];
   const shared = kinds.filter(
     ({ fleetWide }) => fleetWide === 'always' || (job.shared && fleetWide === 'if shared'),
   );
   const sharedKeys = shared.map(({ key }) => key);
   const repeating = shared.filter(({ schedule }) => schedule).length;
-  const inFleet = job.onBusy && busyPolicyNamed(job.onBusy).inFleet;
-  const policyHolds =
-    inFleet === 'repeating'
+  const defaultFor = job.onBusy && busyPolicyNamed(job.onBusy).isDefaultFor;
+  const isDefault =
+    defaultFor === 'repeating'
       ? repeating > 0 && repeating === shared.length
-      : inFleet === 'others' && repeating === 0;
-  const perMachine = [
+      : defaultFor === 'others' && repeating === 0;
+  const rules = [
     ...(job.key ? ['key'] : []),
     ...(job.debounce ? ['debounce'] : []),
     ...Object.keys(guards),
-    ...(job.onBusy && !policyHolds ? ['onBusy'] : []),
+    ...(job.onBusy && !isDefault ? ['onBusy'] : []),
   ];
-  if (shared.length === 0 && kinds.length > 0 && perMachine.length > 0) return [];
-  const runs = shared.length > 0 ? sharedKeys.join(' and ') : 'posted';
-  for (const key of perMachine) {
-    const fix = 'Remove it, or give it to a job whose events stay on one machine';
+  if (rules.length === 0)
+    return { fleetWide: defaultFor === 'repeating' ? sharedKeys : [...sharedKeys, 'post'] };
+  const local = kinds.filter((kind) => !shared.includes(kind));
+  if (local.length > 0 && shared.length === 0) return { fleetWide: [] };
+  const here = local.map(({ key }) => key).join(' and ');
+  const canShare = local.every(({ fleetWide }) => fleetWide === 'if shared');
+  const fix = canShare ? 'Add shared: true, or make two jobs' : 'Make two jobs';
+  for (const key of local.length > 0 ? rules : [])
     report(
-      `This cannot hold across machines, and this job's ${runs} runs go through Redis. ${fix}`,
+      `This cannot hold for both ${sharedKeys.join(' and ')} runs, which go through Redis, and ${here} runs, which stay on one machine. ${fix}`,
       key,
     );
-  }
-  return inFleet === 'repeating' ? sharedKeys : [...sharedKeys, 'post'];
+  return { fleetWide: [...sharedKeys, 'post'], hasRules: true };
 }

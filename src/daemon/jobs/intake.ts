@@ -2,18 +2,20 @@ import { wallNow } from '../../base/clock.js';
 import { extended } from '../../base/extended.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
+import {
+  type Check,
+  MAX_EVENTS_IN_BATCH,
+  MAX_PAYLOAD_IN_BATCH,
+  type Rules,
+} from '../../engine/runs/rules.js';
 import { delayed, movedTo, skipped } from '../../engine/runs/run-steps.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { busyPolicyNamed } from '../policies/policy-kinds.js';
-import { sourceOf } from '../runs/event-source.js';
+import { subjectOf } from '../runs/event-source.js';
 import type { Submission } from '../triggers/trigger-job.js';
 import { findTriggerKind } from '../triggers/trigger-kinds.js';
 import type { JobConfig } from './job-config.js';
 import { findWork } from './work-in-hand.js';
-
-const MAX_EVENTS_IN_BATCH = 10_000;
-/** Characters. A batch is in memory whole while it runs. */
-const MAX_PAYLOAD_IN_BATCH = 64 * 2 ** 20;
 
 /** Decides where an event goes once the guards have let it through. */
 export class Intake {
@@ -38,8 +40,18 @@ export class Intake {
     return this.#engine.add(tx, { ...run, ...missed }, true);
   }
 
-  /** Returns the run that the event has become, or joined. */
-  place(tx: Transaction, job: JobConfig, event: TriggerEvent, submission: Submission): Run {
+  /**
+   * Returns the run that the event has become, or joined.
+   *
+   * @param checks What its guards have left to Redis.
+   */
+  place(
+    tx: Transaction,
+    job: JobConfig,
+    event: TriggerEvent,
+    submission: Submission,
+    checks: readonly Check[],
+  ): Run {
     const { source, due, sharedId, isDate, origin, joins, key } = submission;
     if (joins && joins.key === key) {
       const queued = movedTo(joins, 'queued', Math.min(joins.at, joins.event.time));
@@ -49,7 +61,10 @@ export class Intake {
     const fresh = extended(this.#engine.newRun(job.name, event, key), { origin });
     const run = due ? delayed(fresh, due) : fresh;
     if (job.fleetWide.includes(source)) {
-      const dated: Run = isDate ? { ...run, at: event.time, waitsFor: 'date' } : run;
+      const ruled = job.hasRules
+        ? { ...run, rules: due ? { checks } : rulesOf(job, event, checks) }
+        : run;
+      const dated: Run = isDate ? { ...ruled, at: event.time, waitsFor: 'date' } : ruled;
       return this.#engine.add(tx, sharedId ? extended(dated, sharedId) : dated, true);
     }
     if (due) return this.#engine.add(tx, run, false);
@@ -59,6 +74,16 @@ export class Intake {
   /** Queues it as a run of its own, whatever the job's policies. */
   placeAlone(tx: Transaction, job: JobConfig, event: TriggerEvent): Run {
     return this.#engine.add(tx, this.#engine.newRun(job.name, event), false);
+  }
+
+  /** Has Redis clear the marks of these checks, in order with the job's events. */
+  clearInFleet(tx: Transaction, job: JobConfig, path: string, checks: readonly Check[]): void {
+    const run = this.#engine.newRun(job.name, {
+      type: 'forgotten',
+      time: wallNow(),
+      payload: path,
+    });
+    this.#engine.add(tx, { ...run, rules: { checks, isVoid: true } }, true);
   }
 
   /** The batch that is being gathered for a key, or for the events that have none. */
@@ -100,7 +125,7 @@ export class Intake {
   #enqueue(tx: Transaction, job: JobConfig, run: Run, stored: Run | undefined): Run {
     const add = () =>
       this.#engine.local.add(tx, { ...run, state: 'queued', at: wallNow() }, stored);
-    const policy = job.onBusy ?? (findTriggerKind(run.event.type)?.schedule ? 'skip' : 'queue');
+    const policy = policyFor(job, run.event);
     const work = policy !== 'queue' && findWork(this.#engine, job, run.key);
     if (!work) return add();
 
@@ -136,9 +161,13 @@ export class Intake {
   }
 }
 
-/** A watch's later event for a path says all that its earlier did. Any other event has more to say. */
-function subjectOf(event: TriggerEvent): string | undefined {
-  return sourceOf(event) === 'watch' ? event.path : undefined;
+export function rulesOf(job: JobConfig, event: TriggerEvent, checks: readonly Check[]): Rules {
+  const policy = policyFor(job, event);
+  return { checks, debounce: job.debounce, onBusy: policy === 'queue' ? undefined : policy };
+}
+
+function policyFor({ onBusy }: JobConfig, { type }: TriggerEvent): string {
+  return onBusy ?? (findTriggerKind(type)?.schedule ? 'skip' : 'queue');
 }
 
 function payloadLengthOf({ payloadLength, event }: Run): number {

@@ -9,6 +9,8 @@ export interface JobConfig extends JobSettings {
   readonly triggers: readonly TriggerConfig[];
   /** The kinds of trigger, and `post`, whose runs go through Redis. */
   readonly fleetWide: readonly string[];
+  /** It has a key, a guard or a policy that Redis applies to all its events. */
+  readonly hasRules?: true;
   readonly action: ActionConfig;
   /** The template that gives each event its key. */
   readonly key?: string | undefined;

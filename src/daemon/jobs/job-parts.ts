@@ -1,6 +1,7 @@
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { RunGate, Verdict } from '../../engine/runs/run-gate.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import { subjectOf } from '../runs/event-source.js';
 import type { TriggerJob } from '../triggers/trigger-job.js';
 import type { JobPart, TriggerKind } from '../triggers/trigger-kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
@@ -34,8 +35,11 @@ export class JobParts implements RunGate {
     return this.#throughGates(events, (gate, left) => gate.confirm(run, left, isLate));
   }
 
-  screenShared(run: Run): Verdict {
-    return this.#throughGates([run.event], (gate) => gate.screenShared(run));
+  /** Redis has kept every event of a batch, since it does not know what they are about. */
+  screenShared(run: Run, all: readonly TriggerEvent[]): Verdict {
+    const lastOf = new Map(all.map((event) => [subjectOf(event) ?? event, event]));
+    const events = all.filter((event) => lastOf.get(subjectOf(event) ?? event) === event);
+    return this.#throughGates(events, (gate, left) => gate.screenShared(run, left));
   }
 
   tidy(): boolean {

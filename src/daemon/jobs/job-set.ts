@@ -126,7 +126,10 @@ export class JobSet {
     }
     engine.configure(settings);
     beforeServing();
-    for (const { job, config } of differing) engine.serve(config, job.parts);
+    for (const { job, config } of differing) {
+      const hasRuledSlots = config.hasRules && config.schedules.length > 0;
+      engine.serve(config, job.parts, hasRuledSlots ? (slot) => job.ruleSlot(slot) : undefined);
+    }
     for (const { name } of removed) engine.retire(name);
     return [...closing, ...incoming.map((trigger) => trigger.start())];
   }

@@ -1,4 +1,4 @@
-import { codeOf, messageOf, UnsupportedError } from '../../base/errors.js';
+import { codeOf, messageOf } from '../../base/errors.js';
 import { lookAt } from '../../base/files/file-facts.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Posted } from '../../control/reports/served-jobs.js';
@@ -14,7 +14,7 @@ import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
 import { findKey } from './event-key.js';
 import { Gathering } from './gathering.js';
-import { Intake } from './intake.js';
+import { Intake, rulesOf } from './intake.js';
 import type { JobConfig } from './job-config.js';
 import { JobParts } from './job-parts.js';
 import { LocalJobRuns } from './local-job-runs.js';
@@ -103,27 +103,40 @@ export class Job implements TriggerJob {
     if (found instanceof Error && !submission.skip)
       return this.#intake.placeAlone(tx, config, event);
     const keyed = key === submission.key ? submission : { ...submission, key };
-    const reason = submission.skip ?? this.#guards.screen(tx, event, key, readings);
-    if (reason) return this.#intake.skip(tx, config, event, reason, keyed);
-    const run = this.#intake.place(tx, config, event, keyed);
+    const isShared = config.fleetWide.includes(submission.source);
+    const screened = submission.skip ?? this.#guards.screen(tx, event, { key, readings, isShared });
+    if (typeof screened === 'string') return this.#intake.skip(tx, config, event, screened, keyed);
+    const run = this.#intake.place(tx, config, event, keyed, screened);
     if (run.state === 'gathering') this.#gathering.noteEvent(tx, key);
     return run;
+  }
+
+  /** `admit` for a slot that has fallen due in Redis. One that lacks its key fails in its turn. */
+  ruleSlot(slot: Run): Promise<Run> {
+    const { config } = this;
+    const { event } = slot;
+    const key = config.key && findKey(config.key, event);
+    if (key instanceof Error) return Promise.resolve(slot);
+    return this.write((tx) => {
+      const screened = this.#guards.screen(tx, event, { key, readings: undefined, isShared: true });
+      const rules =
+        typeof screened === 'string'
+          ? { checks: [], skip: screened }
+          : rulesOf(config, event, screened);
+      return { ...slot, key, rules };
+    });
   }
 
   /** A post whose id has been seen makes no run, and gives that of the first. */
   async post(event: TriggerEvent, { due, key, id }: Posted): Promise<Run> {
     const { name: job, config } = this;
-    if (key !== undefined && config.fleetWide.includes('post'))
-      throw new UnsupportedError(
-        `A key cannot hold across machines, and posts to ${job} go through Redis`,
-      );
     const submission = { source: 'post', due, key };
     if (id === undefined) return (await this.submit(event, submission)) as Run;
     const { receipts } = this.#engine;
     const found = key ?? (config.key && findKey(config.key, event));
     const name = { job, key: found instanceof Error ? undefined : found, id };
     const sharedId = {
-      id: `once-${digest(`${job}\npost\n${id}`)}`,
+      id: `once-${digest(`${job}\npost\n${name.key === undefined ? id : JSON.stringify([name.key, id])}`)}`,
       rememberedFor: '30 days',
     } as const;
     const made = await this.consider(event, (tx, admit) => {
@@ -143,7 +156,9 @@ export class Job implements TriggerJob {
   }
 
   forget(tx: Transaction, path: string): void {
-    this.#guards.forget(tx, path);
+    const checks = this.#guards.forget(tx, path);
+    if (this.config.hasRules && checks.length > 0)
+      this.#intake.clearInFleet(tx, this.config, path, checks);
   }
 
   write<T>(change: (tx: Transaction) => T): Promise<T> {

@@ -4,7 +4,7 @@ export const queue: BusyPolicy = {
   name: 'queue',
   makesBatches: false,
   decide: () => ({ kind: 'queue' }),
-  inFleet: 'others',
+  isDefaultFor: 'others',
 };
 
 export const skip: BusyPolicy = {
@@ -14,7 +14,7 @@ export const skip: BusyPolicy = {
     const doing = running > 0 ? 'going' : `waiting${paused ? ', as the job is paused' : ''}`;
     return { kind: 'skip', reason: `an earlier run was still ${doing}` };
   },
-  inFleet: 'repeating',
+  isDefaultFor: 'repeating',
 };
 
 export const coalesce: BusyPolicy = {

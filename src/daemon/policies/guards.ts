@@ -1,5 +1,6 @@
 import { Serial } from '../../base/serial.js';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
+import type { Check } from '../../engine/runs/rules.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import type { Guard } from './policy-kind.js';
@@ -49,15 +50,29 @@ export class Guards {
     await this.#reads.run(() => {});
   }
 
-  /** Returns why the event is to be skipped, if it is. */
-  screen(tx: Transaction, event: TriggerEvent, key = '', readings?: Readings): string | undefined {
-    for (const [name, guard] of this.#guards) {
-      const reason = guard.whySkip(event, { tx, key, reading: readings?.get(name) });
+  /**
+   * Returns why the event is to be skipped, if it is. Otherwise it returns what Redis is left to check.
+   *
+   * @param isShared The event goes through Redis.
+   */
+  screen(
+    tx: Transaction,
+    event: TriggerEvent,
+    {
+      key = '',
+      readings,
+      isShared,
+    }: { key: string | undefined; readings: Readings | undefined; isShared: boolean },
+  ): string | Check[] {
+    const screeningOf = (name: string) => ({ tx, key, reading: readings?.get(name) });
+    const here = isShared ? this.#guards.filter(([, guard]) => !guard.inFleet) : this.#guards;
+    for (const [name, guard] of here) {
+      const reason = guard.whySkip(event, screeningOf(name));
       if (reason) return reason;
     }
-    for (const [name, guard] of this.#guards)
-      guard.onPassed?.(event, { tx, key, reading: readings?.get(name) });
-    return undefined;
+    for (const [name, guard] of here) guard.onPassed?.(event, screeningOf(name));
+    if (!isShared) return [];
+    return this.#guards.flatMap(([name, guard]) => guard.inFleet?.(event, screeningOf(name)) ?? []);
   }
 
   /** The paths that any guard remembers, even one that the job has dropped, a page at a time. */
@@ -65,7 +80,8 @@ export class Guards {
     for (const kind of GUARD_KINDS) yield* kind.paths?.list(this.#state) ?? [];
   }
 
-  forget(tx: Transaction, path: string): void {
-    for (const kind of GUARD_KINDS) kind.paths?.forget(tx, this.#state, path);
+  /** Returns what makes a fleet forget it too. */
+  forget(tx: Transaction, path: string): Check[] {
+    return GUARD_KINDS.flatMap((kind) => kind.paths?.forget(tx, this.#state, path) ?? []);
   }
 }

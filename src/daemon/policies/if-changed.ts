@@ -2,7 +2,10 @@ import { createHash } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { fsPath } from '../../base/files/raw-names.js';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
-import { defineGuard } from './policy-kind.js';
+import type { Check } from '../../engine/runs/rules.js';
+import { defineGuard, fleetMark } from './policy-kind.js';
+
+const REASON = 'the content has not changed (ifChanged)';
 
 export const ifChanged = defineGuard<true>({
   key: 'ifChanged',
@@ -13,21 +16,32 @@ export const ifChanged = defineGuard<true>({
   create: (_value, state) => ({
     read: contentOf,
     whySkip: ({ path }, { key, reading: content }) =>
-      content && state.get(...markOf(path, key)) === content
-        ? 'the content has not changed (ifChanged)'
-        : undefined,
+      content && state.get(...markOf(path, key)) === content ? REASON : undefined,
     onPassed({ path }, { tx, key, reading: content }) {
       if (content) state.set(tx, ...markOf(path, key), content);
       else if (path) state.delete(tx, 'content', path);
+    },
+    inFleet({ path }, { tx, key, reading: content }) {
+      // This machine only notes the path, so that it can tell the fleet when that is gone.
+      if (path && content) state.set(tx, 'content', path, content);
+      return path || content ? checkOf(markOf(path, key), content) : undefined;
     },
   }),
   paths: {
     *list(state) {
       for (const subjects of state.subjects('content')) yield subjects.filter(Boolean);
     },
-    forget: (tx, state, path) => state.delete(tx, 'content', path),
+    forget(tx, state, path) {
+      if (!state.get('content', path)) return undefined;
+      state.delete(tx, 'content', path);
+      return checkOf(markOf(path, ''));
+    },
   },
 });
+
+function checkOf(mark: string[], value = ''): Check {
+  return { mark: fleetMark(...mark), value, reason: REASON };
+}
 
 /** A file is compared with itself, and a payload with the last of its key. */
 function markOf(path: string | undefined, key: string): [kind: string, subject: string] {

@@ -1,5 +1,7 @@
 import type { z } from 'zod';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
+import type { Check } from '../../engine/runs/rules.js';
+import { digest } from '../../engine/store/digest.js';
 import type { JobState } from '../../engine/store/job-state.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import type { Values } from '../settings/kind.js';
@@ -23,6 +25,11 @@ export interface Guard {
   whySkip(event: TriggerEvent, screening: Screening): string | undefined;
   /** Every guard has let the event through. */
   onPassed?(event: TriggerEvent, screening: Screening): void;
+  /**
+   * For an event that goes through Redis, this takes the place of those two, and Redis decides. A guard
+   * that remembers nothing needs none.
+   */
+  inFleet?(event: TriggerEvent, screening: Screening): Check | undefined;
 }
 
 /** All that the daemon knows about one guard. */
@@ -35,7 +42,8 @@ export interface GuardKind<Value = unknown> {
   /** For one that keeps something for each path. */
   readonly paths?: {
     list(state: JobState): Iterable<string[]>;
-    forget(tx: Transaction, state: JobState, path: string): void;
+    /** Returns what makes a fleet forget it too, if anything was kept. */
+    forget(tx: Transaction, state: JobState, path: string): Check | undefined;
   };
 }
 
@@ -58,8 +66,13 @@ export interface BusyPolicy {
   /** Whether it can make one run of several events. */
   readonly makesBatches: boolean;
   decide(job: BusyJob): BusyDecision;
-  /** For one that Redis applies anyway: to the runs that repeat, or to all the others. */
-  readonly inFleet?: 'repeating' | 'others';
+  /** For one that a fleet applies with no rules: to the runs that repeat, or to all the others. */
+  readonly isDefaultFor?: 'repeating' | 'others';
+}
+
+/** The name under which a fleet remembers something for a job. */
+export function fleetMark(...parts: string[]): string {
+  return digest(JSON.stringify(parts));
 }
 
 export function defineGuard<Value>(kind: GuardKind<Value>): GuardKind {

@@ -1,7 +1,7 @@
 import { now } from '../../base/clock.js';
 import { formatDuration } from '../../base/text/units.js';
 import { MemoryMap } from '../../engine/store/memory.js';
-import { defineGuard } from './policy-kind.js';
+import { defineGuard, fleetMark } from './policy-kind.js';
 
 export const throttle = defineGuard<number>({
   key: 'throttle',
@@ -11,6 +11,7 @@ export const throttle = defineGuard<number>({
     const passedAt = new MemoryMap<string, number>();
     const reason = `another came less than ${formatDuration(ms)} before (throttle)`;
     return {
+      inFleet: (_event, { key }) => ({ mark: fleetMark('throttle', key), ms, reason }),
       whySkip: (_event, { tx, key }) =>
         now() - (passedAt.get(tx, key) ?? -Infinity) < ms ? reason : undefined,
       onPassed(_event, { tx, key }) {

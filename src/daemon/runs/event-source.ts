@@ -6,3 +6,8 @@ export function sourceOf({ type, path }: TriggerEvent): string {
   if (type === 'post' || FOLLOW_UP_TYPES.includes(type)) return 'post';
   return path === undefined ? type : 'watch';
 }
+
+/** A watch's later event for a path says all that its earlier did. Any other event has more to say. */
+export function subjectOf(event: TriggerEvent): string | undefined {
+  return sourceOf(event) === 'watch' ? event.path : undefined;
+}

@@ -9,13 +9,11 @@ import { describeEvent } from './run-words.js';
 const LEVELS = { succeeded: 'info', skipped: 'info', cancelled: 'warn', failed: 'error' } as const;
 
 /** A durable handler's events are too many for two lines each. Those that its history keeps have one. */
-export function logRuns({ executor, history, runs }: Engine, logger: Logger): void {
+export function logRuns({ executor, history }: Engine, logger: Logger): void {
   const isDurable = ({ event }: Run) => event.method !== undefined;
   executor.started.connect((run) => isDurable(run) || logAttemptStarted(logger, run));
   history.willRetry.connect((run) => logAttemptEnded(logger, run));
-  history.ended.connect(
-    (run) => (isDurable(run) && !runs.get(run.id)) || logAttemptEnded(logger, run),
-  );
+  history.ended.connect((run, _answer, isKept) => isKept && logAttemptEnded(logger, run));
 }
 
 function logAttemptStarted(logger: Logger, run: Run): void {

@@ -23,6 +23,7 @@ export function maskedConfig(job: JobConfig): Record<string, unknown> {
     name: _name,
     schedules: _schedules,
     fleetWide: _fleetWide,
+    hasRules: _hasRules,
     isShared: _isShared,
     guards,
     triggers,

@@ -40,8 +40,7 @@ export function servedJobs(
       ),
     shownConfig: () => maskedConfig(job.config),
     slots: (delayed, until, most) => slotsOf(job, delayed, until, most),
-    isShared: ({ event, key }) =>
-      key === undefined && job.config.fleetWide.includes(sourceOf(event)),
+    isShared: ({ event }) => job.config.fleetWide.includes(sourceOf(event)),
     post: (event, posted) => job.post(event, posted),
   });
   return {

@@ -1,35 +1,16 @@
-import { invalid } from '../../base/argument-checks.js';
 import { systemNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { Connection, reach } from '../../control/socket/connection.js';
-import { WorkerLooper } from '../../index.js';
 import { socketMail } from '../mail/mail.js';
 import { PatientMail } from '../mail/patient-mail.js';
-import type { Backend } from './backend.js';
+import { type Backend, namedCallee } from './backend.js';
+import { findStateDir } from './config-reading.js';
 import type { Callee } from './durable-ref.js';
 import { pause } from './real-time.js';
-
-/** What the daemon's reader of configs does for us. */
-interface ConfigReader {
-  findStateDir(config: string | undefined): Promise<string>;
-}
 
 const RECONNECT_MS = 50;
 /** A restart of the daemon may first wait 30 s for its running jobs, but it answers until then. */
 const PATIENCE_MS = 60_000;
-
-/** The parser of configs takes tens of megabytes, so it is loaded on a thread that then ends. */
-async function findStateDir(config: string | undefined): Promise<string> {
-  const looper = new WorkerLooper();
-  try {
-    const reader = await looper.spawn<ConfigReader>({
-      module: new URL('config-reader.js', import.meta.url),
-    });
-    return await reader.call('findStateDir', config);
-  } finally {
-    await looper.close();
-  }
-}
 
 /** Posts to a daemon's handlers, through its restarts. */
 export class DaemonBackend implements Backend {
@@ -50,11 +31,8 @@ export class DaemonBackend implements Backend {
     throw new LoopdError('NOT_RUNNING', `No daemon is running on ${backend.#stateDir}`);
   }
 
-  /** Only the daemon can tell whether there is such a handler. */
   calleeOf(handler: unknown): Callee {
-    if (typeof handler === 'string') return { name: handler.normalize() };
-    if (typeof handler !== 'function') throw invalid('the handler', 'a class or its name', handler);
-    return { name: handler.name, errors: Reflect.get(handler, 'errors') };
+    return namedCallee(handler);
   }
 
   async close(): Promise<void> {

@@ -2,20 +2,22 @@ import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { checkCount, checkTimeout, invalid } from '../../base/argument-checks.js';
 import { systemNow } from '../../base/clock.js';
+import { InvalidArgumentError } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import { type HandlerSource, HOST_KEY } from '../../looper/threads/handler-source.js';
 import { noSuchHandler } from '../handler/directory.js';
 import type { DurableClass, DurableHandler } from '../handler/durable-handler.js';
-import type { Backend } from './backend.js';
+import { type Backend, checkName } from './backend.js';
 import { checkNotBundled } from './bundle-check.js';
 import { DurableRef } from './durable-ref.js';
+import type { FleetOptions } from './fleet-options.js';
 import { Outbox } from './outbox.js';
 import { isDoneWithin } from './real-time.js';
 
 type Handlers = Readonly<Record<string, DurableClass<unknown>>>;
 
-export interface DurableLooperOptions<H extends Handlers = Handlers> {
-  /** The folder that keeps all state and events. It is made if need be. */
+export interface DurableLooperOptions<H extends Handlers = Handlers> extends Partial<FleetOptions> {
+  /** The folder that keeps all state and events or, with `redis`, posts while that is away. It is made if need be. */
   readonly stateDir: string;
   /** The classes, by the names that they are stored under. */
   readonly handlers: H;
@@ -24,6 +26,14 @@ export interface DurableLooperOptions<H extends Handlers = Handlers> {
     | { readonly [Name in keyof H]?: Readonly<ConstructorParameters<H[Name]>> }
     | undefined;
   /** How many worker threads may run events. Default: one for each core. With 0, this thread does. */
+  readonly threads?: number | undefined;
+}
+
+/** What either form of `open` may be given. */
+interface GivenOptions extends Partial<FleetOptions> {
+  readonly stateDir?: string | undefined;
+  readonly handlers?: Handlers | undefined;
+  readonly args?: object | undefined;
   readonly threads?: number | undefined;
 }
 
@@ -50,26 +60,48 @@ export class DurableLooper implements AsyncDisposable {
   }
 
   /** If another process has the folder open, this one posts through that, and takes over when it ends. */
-  static async open<H extends Handlers>(options: DurableLooperOptions<H>): Promise<DurableLooper> {
+  static open<H extends Handlers>(options: DurableLooperOptions<H>): Promise<DurableLooper>;
+  /** A sender, which runs no events. With no `stateDir`, its posts reject while Redis is away. */
+  static open(
+    options: FleetOptions & {
+      readonly stateDir?: string | undefined;
+      readonly handlers?: undefined;
+    },
+  ): Promise<DurableLooper>;
+  static async open(options: GivenOptions): Promise<DurableLooper> {
     if (typeof options !== 'object' || !options) throw invalid('the options', 'an object', options);
     warnOfUnknownOptions('DurableLooper.open', options, {
       stateDir: true,
       handlers: true,
       args: true,
       threads: true,
+      redis: true,
+      prefix: true,
+      stalledAfter: true,
     });
-    const { stateDir, handlers, args = {}, threads = availableParallelism() } = options;
-    if (typeof stateDir !== 'string' || !stateDir)
+    const {
+      stateDir,
+      redis,
+      prefix,
+      stalledAfter,
+      args = {},
+      threads = availableParallelism(),
+    } = options;
+    const { handlers = redis === undefined ? undefined : {} } = options;
+    const classes = readClasses(handlers, args);
+    const hasNoFolder = redis !== undefined && stateDir === undefined && classes.length === 0;
+    if (!hasNoFolder && (typeof stateDir !== 'string' || !stateDir))
       throw invalid('stateDir', 'the path of a folder', stateDir);
-    const checked = {
-      stateDir: resolve(stateDir),
-      threads: checkCount('threads', threads, 0),
-      classes: readClasses(handlers, args),
-    };
+    checkCount('threads', threads, 0);
+    if (!('redis' in options) && (prefix ?? stalledAfter) !== undefined)
+      throw new InvalidArgumentError('prefix and stalledAfter have no effect without redis');
     checkNotBundled('DurableLooper.open');
     // A worker imports this entry point too, and has no use for the store.
-    const { FolderBackend } = await import(/* webpackIgnore: true */ './folder-backend.js');
-    return new DurableLooper(await FolderBackend.open(checked));
+    const { openBackend } = await import(/* webpackIgnore: true */ './open-backend.js');
+    const fleet = redis === undefined ? undefined : { redis, prefix, stalledAfter };
+    return new DurableLooper(
+      await openBackend(stateDir && resolve(stateDir), { threads, classes }, fleet),
+    );
   }
 
   /**
@@ -118,18 +150,17 @@ export class DurableLooper implements AsyncDisposable {
   }
 }
 
-function readClasses(handlers: Handlers, args: Readonly<Record<string, unknown>>) {
+function readClasses(handlers: Handlers | undefined, args: object) {
   if (typeof handlers !== 'object' || !handlers || Array.isArray(handlers))
     throw invalid('handlers', 'an object of classes, such as { Account }', handlers);
   for (const name of Object.keys(args))
     if (!Object.hasOwn(handlers, name)) throw noSuchHandler(name, Object.keys(handlers));
   return Object.entries(handlers).map(([name, Class]) => {
-    if (!/^[^\p{C}]{1,100}$/u.test(name))
-      throw invalid('a name in handlers', '1 to 100 printable characters', name);
+    const stored = checkName('a name in handlers', name);
     if (typeof Class !== 'function' || !(HOST_KEY in Class))
       throw invalid(`handlers.${name}`, 'a subclass of DurableHandler', Class);
-    const given = Object.hasOwn(args, name) ? (args[name] ?? []) : [];
+    const given = Object.hasOwn(args, name) ? (Reflect.get(args, name) ?? []) : [];
     if (!Array.isArray(given)) throw invalid(`args.${name}`, 'an array', given);
-    return { name: name.normalize(), source: Class as unknown as HandlerSource, args: given };
+    return { name: stored, source: Class as unknown as HandlerSource, args: given };
   });
 }

@@ -2,13 +2,14 @@ import { codeOf, LoopdError } from '../../base/errors.js';
 import { printError } from '../../base/print-error.js';
 import type { DaemonStatus } from '../../control/protocol/protocol.js';
 import { Connection, reach } from '../../control/socket/connection.js';
+import type { RedisConfig } from '../../engine/redis/redis-config.js';
 import type { HandlerSource } from '../../looper/threads/handler-source.js';
 import { type DirectoryEntry, lookUp } from '../handler/directory.js';
 import { socketMail } from '../mail/mail.js';
 import { PatientMail } from '../mail/patient-mail.js';
 import { ClassPerformer } from '../running/class-performer.js';
 import { Places } from '../running/places.js';
-import type { Backend } from './backend.js';
+import { type Backend, namedCallee } from './backend.js';
 import type { Callee } from './durable-ref.js';
 import { Owner } from './owner.js';
 import { pause } from './real-time.js';
@@ -16,6 +17,7 @@ import { pause } from './real-time.js';
 export interface FolderOptions {
   readonly stateDir: string;
   readonly threads: number;
+  readonly redis: RedisConfig | undefined;
   readonly classes: readonly { name: string; source: HandlerSource; args: readonly unknown[] }[];
 }
 
@@ -27,6 +29,7 @@ const AFTER_FAILURE_MS = 1000;
 export class FolderBackend implements Backend {
   readonly mail = new PatientMail();
   readonly #stateDir: string;
+  readonly #redis: RedisConfig | undefined;
   readonly #places: Places;
   readonly #classes: ClassPerformer[] = [];
   #directory: (DirectoryEntry & Callee)[] = [];
@@ -35,7 +38,8 @@ export class FolderBackend implements Backend {
   #attaching: Promise<void> | undefined;
   #isClosing = false;
 
-  private constructor({ stateDir, threads }: FolderOptions) {
+  private constructor({ stateDir, threads, redis }: FolderOptions) {
+    this.#redis = redis;
     this.#stateDir = stateDir;
     this.#places = new Places(threads, {
       onDeath: (error) => printError('a thread of a DurableLooper', error.cause ?? error),
@@ -55,7 +59,8 @@ export class FolderBackend implements Backend {
   }
 
   calleeOf(handler: unknown): Callee {
-    return lookUp(this.#directory, handler);
+    const isSender = this.#redis && this.#directory.length === 0;
+    return isSender ? namedCallee(handler) : lookUp(this.#directory, handler);
   }
 
   async close(ms: number): Promise<void> {
@@ -101,6 +106,16 @@ export class FolderBackend implements Backend {
         `A daemon is running on ${this.#stateDir}. ${instead}`,
       );
     }
+    if (Boolean(status.redis) !== Boolean(this.#redis)) {
+      connection.close();
+      const lacks = status.redis
+        ? 'uses Redis, and this looper has no redis'
+        : 'does not use Redis';
+      throw new LoopdError(
+        'ALREADY_RUNNING',
+        `Process ${status.pid} has ${this.#stateDir}, and ${lacks}. Stop it first`,
+      );
+    }
     this.#connection = connection;
     this.mail.use(socketMail(connection));
     void connection.closed.then(() => {
@@ -111,7 +126,9 @@ export class FolderBackend implements Backend {
   }
 
   async #own(): Promise<boolean> {
-    this.#owner = await Owner.open(this.#stateDir, this.#classes).catch(unless('ALREADY_RUNNING'));
+    this.#owner = await Owner.open(this.#stateDir, this.#classes, this.#redis).catch(
+      unless('ALREADY_RUNNING'),
+    );
     if (this.#owner) this.mail.use(this.#owner.mail, true);
     return this.#owner !== undefined;
   }

@@ -1,18 +1,18 @@
 import { threadClock, wallNow } from '../../base/clock.js';
 import { codeOf, messageOf, UnsupportedError } from '../../base/errors.js';
-import { printError } from '../../base/print-error.js';
 import { serveControlSocket } from '../../control/control-socket.js';
 import { Reports } from '../../control/reports/reports.js';
 import { servedClass } from '../../control/reports/served-jobs.js';
 import { Engine } from '../../engine/engine.js';
-import type { EngineLog } from '../../engine/runs/engine-log.js';
+import type { RedisConfig } from '../../engine/redis/redis-config.js';
 import { DEFAULT_RETENTION, SWEEP_MS } from '../../engine/runs/history.js';
+import { digest } from '../../engine/store/digest.js';
 import { lockStateFolder } from '../../engine/store/state-lock.js';
 import { checkStateFolder, closeStore, openStore } from '../../engine/store/stored-format.js';
 import { runEvery } from '../../engine/time/timers.js';
-import { OncePerInterval } from '../../index.js';
 import { type DirectMail, ownMail } from '../mail/mail.js';
 import type { ClassPerformer } from '../running/class-performer.js';
+import { consoleLog } from './console-log.js';
 import { isDoneWithin } from './real-time.js';
 
 const STOPPED = {
@@ -31,10 +31,14 @@ export class Owner {
   #isClosing = false;
 
   /** Rejects with ALREADY_RUNNING if another has the folder. */
-  static async open(stateDir: string, classes: readonly ClassPerformer[]): Promise<Owner> {
+  static async open(
+    stateDir: string,
+    classes: readonly ClassPerformer[],
+    redis: RedisConfig | undefined,
+  ): Promise<Owner> {
     const owner = new Owner();
     try {
-      await owner.#open(stateDir, classes);
+      await owner.#open(stateDir, classes, redis);
       return owner;
     } catch (error) {
       await owner.close(0);
@@ -56,7 +60,11 @@ export class Owner {
     for (const cleanup of this.#cleanups.reverse()) await cleanup();
   }
 
-  async #open(stateDir: string, classes: readonly ClassPerformer[]): Promise<void> {
+  async #open(
+    stateDir: string,
+    classes: readonly ClassPerformer[],
+    redis: RedisConfig | undefined,
+  ): Promise<void> {
     const atClose = (cleanup: () => unknown) => this.#cleanups.push(cleanup);
     // The lock comes first, since reading a store that another is opening can go wrong.
     atClose(await lockStateFolder(stateDir));
@@ -68,6 +76,11 @@ export class Owner {
     const jobs = classes.map(({ settings }) => settings);
     this.#engine = engine;
     atClose(() => engine.close());
+    if (redis) await engine.joinFleet(redis, stateDir);
+    engine.checkKeysAreInPlace(
+      jobs.map(({ name }) => name),
+      `--state-dir ${stateDir} --redis URL`,
+    );
     await this.#listen(stateDir, engine, classes);
 
     const unbounded = { limits: {}, maxRunning: Infinity, maxQueued: Infinity };
@@ -76,8 +89,9 @@ export class Owner {
       engine.executor.performers.install(performer.settings.name, performer);
       engine.serve(performer.settings);
     }
+    await engine.redis?.announce(digest(JSON.stringify(jobs)));
     this.mail = ownMail(
-      engine.local.instances,
+      engine.instances,
       jobs.map(({ name }) => name),
     );
 
@@ -110,7 +124,7 @@ export class Owner {
     };
     const socket = await serveControlSocket({
       ...{ engine, reports, jobs, stateDir, logLines: undefined },
-      about: { logFile: '', hasFleet: false },
+      about: { logFile: '', hasFleet: engine.redis !== undefined },
       facts: () => `${this.#isClosing}`,
       // The sender has checked it against its own classes, which in a deploy are the newer ones.
       checkChange() {},
@@ -124,16 +138,10 @@ export class Owner {
           heapUsed: process.memoryUsage().heapUsed,
           supervisor: null,
           jobs: await reports.jobStatuses(),
+          ...engine.redis?.status(),
         }) as const,
     });
     this.#cleanups.splice(-1, 0, socket.stopListening);
     this.#cleanups.unshift(socket.hangUp);
   }
-}
-
-/** A program has its own log, so only trouble is printed, once a minute at most. */
-function consoleLog(stateDir: string): EngineLog {
-  const guard = new OncePerInterval(60_000);
-  const trouble = (message: string) => void guard.call(() => printError(stateDir, message));
-  return { logger: { info() {}, warn: (_fields, message) => trouble(message) }, trouble };
 }

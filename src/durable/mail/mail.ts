@@ -1,5 +1,5 @@
 import type { Connection } from '../../control/socket/connection.js';
-import type { Instances } from '../../engine/local/instances.js';
+import type { Instances } from '../../engine/runs/instances.js';
 import type { Addressed, KeyChange, Post, Reply } from '../../engine/runs/key-changes.js';
 
 /** The way to the instances of a state folder. Requests take effect in the order that they are made. */
@@ -19,7 +19,7 @@ export interface DirectMail extends Mail {
   flush(): Promise<void>;
 }
 
-/** For the process that has the folder. */
+/** For the process that has the folder, or goes straight to Redis. */
 export function ownMail(instances: Instances, jobs: readonly string[]): DirectMail {
   return {
     send: (change) => instances.send(change),

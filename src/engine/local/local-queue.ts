@@ -17,7 +17,7 @@ import { CANCELLED, cancelled, canRetry, movedTo, requeued, skipped } from '../r
 import { PersistentWrites } from '../store/persistent-writes.js';
 import type { Transaction } from '../store/transaction.js';
 import type { HandoverTable } from './handover-table.js';
-import { Instances } from './instances.js';
+import { LocalInstances } from './local-instances.js';
 import type { LocalParts } from './local-parts.js';
 import { Scheduler } from './scheduler.js';
 
@@ -27,7 +27,7 @@ const MAX_TAKEN_BACK_AT_ONCE = 500;
 export class LocalQueue implements RunQueue {
   /** A run is waiting to go to Redis. */
   readonly outbound = new Signal<[job: string]>();
-  readonly instances: Instances;
+  readonly instances: LocalInstances;
   maxQueued = Infinity;
   readonly #parts: LocalParts;
   readonly #handovers: HandoverTable | undefined;
@@ -40,7 +40,7 @@ export class LocalQueue implements RunQueue {
     this.#handovers = handovers;
     this.#writes = new PersistentWrites(parts.database, (e) => parts.log.trouble(messageOf(e)));
     this.#scheduler = new Scheduler(parts, this.#writes);
-    this.instances = new Instances(parts, this.#scheduler, (job) => this.roomFor(job));
+    this.instances = new LocalInstances(parts, this.#scheduler, (job) => this.roomFor(job));
     handovers?.settled.connect((job) => this.#hasLeftRedis(job) && this.#takeUp(job));
   }
 
@@ -112,9 +112,13 @@ export class LocalQueue implements RunQueue {
       if (!hasEnded(run)) return this.#parts.runs.put(tx, queued, run);
       // Whoever asks for an ended run again means the job as it is now.
       const renewed = { ...queued, origin: undefined };
-      // Redis keeps no batches, and has no way to get the events of one.
+      // Redis has no way to get the events of a batch.
       if (!isShared || run.events > 1) return this.#parts.runs.put(tx, renewed, run);
-      return this.add(tx, { ...renewed, state: 'forwarding', reason: undefined }, run);
+      return this.add(
+        tx,
+        { ...renewed, state: 'forwarding', reason: undefined, rules: run.rules && { checks: [] } },
+        run,
+      );
     });
   }
 
@@ -179,8 +183,9 @@ export class LocalQueue implements RunQueue {
           tx.afterCommit(() => this.#takeUp(name));
           break;
         }
-        const run = runs.first(name, 'forwarding') as Run;
-        if (run.missedRun) history.record(tx, skipped(run, run.reason, run.at), run);
+        const { rules, ...run } = runs.first(name, 'forwarding') as Run;
+        if (rules?.isVoid) runs.delete(tx, run);
+        else if (run.missedRun) history.record(tx, skipped(run, run.reason, run.at), run);
         else runs.put(tx, { ...run, state: 'delayed', waitsFor: run.waitsFor ?? 'delay' }, run);
       }
       this.#scheduler.advance(tx, name);

@@ -1,5 +1,4 @@
-// A durable job's events are too quick for a flush each. So one turn at a key runs several, and their
-// ends share a write. The store lags behind a turn by at most its window, under these rules:
+// A turn at a key of this machine. The store lags behind it by at most its window, under these rules:
 //
 // - The first run is stored as running before it starts, with the number of runs that it `leads`. So a
 //   crash leaves a record of all that may have started. A call whose caller would die with it is not.
@@ -10,8 +9,9 @@ import { now, wallNow } from '../../base/clock.js';
 import { extended } from '../../base/extended.js';
 import type { KeptPermit } from '../runs/executor.js';
 import type { JobSettings } from '../runs/job-settings.js';
-import type { Effects, KeyChange, KeyView } from '../runs/key-changes.js';
+import type { Effects, KeyChange } from '../runs/key-changes.js';
 import type { KeyHolder, KeyRecord, LaneEntry } from '../runs/key-table.js';
+import { Lookahead, NOT_STARTED, WINDOW_MS } from '../runs/lookahead.js';
 import { hasEnded, type Outcome, type Run } from '../runs/run.js';
 import { concluded, started } from '../runs/run-steps.js';
 import { Memory } from '../store/memory.js';
@@ -39,11 +39,6 @@ interface Step {
   endedAt?: number;
 }
 
-/** No run starts later than this after the first, and no end waits longer for its write. */
-const WINDOW_MS = 25;
-
-const NOT_STARTED: Outcome = { state: 'interrupted', reason: 'a stop came as it was starting' };
-
 export class Turn implements KeyHolder {
   readonly #parts: TurnParts;
   readonly #job: JobSettings;
@@ -52,12 +47,8 @@ export class Turn implements KeyHolder {
   readonly #steps: Step[];
   /** How many of their ends are stored. */
   readonly #saved = new Memory(0);
-  /** The runs that it may go on to, the next one last. */
-  #ahead: LaneEntry[];
-  #state: string | undefined;
-  /** By method: how many more events are waiting than the store says. */
-  readonly #unsaved = new Map<string, number>();
-  /** What the store said of that, and after which of its changes. */
+  readonly #lookahead: Lookahead<LaneEntry>;
+  /** What the store said is waiting, and after which of its changes. */
   #stored: { waiting: KeyRecord['waiting']; version: number } | undefined;
   #isClosed = false;
 
@@ -74,8 +65,12 @@ export class Turn implements KeyHolder {
     this.#key = first.run.key as string;
     this.#permit = permit;
     this.#steps = [first];
-    this.#ahead = ahead.reverse();
-    this.#state = parts.runs.keys.stateOf(job.name, this.#key);
+    const found = {
+      job: job.name,
+      key: this.#key,
+      state: parts.runs.keys.stateOf(job.name, this.#key),
+    };
+    this.#lookahead = new Lookahead(found, ahead, () => this.#waiting());
   }
 
   get length(): number {
@@ -91,12 +86,12 @@ export class Turn implements KeyHolder {
     const { database, writes, runs, isDraining } = this.#parts;
     const save = (tx: Transaction) => this.save(tx);
     const closesAt = now() + WINDOW_MS;
-    const isAheadOfStore = this.#ahead.length > 0 || onLost;
+    const isAheadOfStore = this.#lookahead.hasMore || onLost;
     const window = isAheadOfStore && runAfter(WINDOW_MS, () => writes.write(save));
     for (let step = this.#steps[0]; step; step = now() < closesAt ? this.#next(step) : undefined) {
       step.outcome = isDraining()
         ? NOT_STARTED
-        : await this.#permit.attempt(step.run, this.#view());
+        : await this.#permit.attempt(step.run, this.#lookahead.view);
       step.endedAt = runs.clock.now();
     }
     if (window) window.cancel();
@@ -135,42 +130,15 @@ export class Turn implements KeyHolder {
 
   #next({ outcome }: Step): Step | undefined {
     const { runs, isDraining } = this.#parts;
-    if (this.#isClosed || this.#ahead.length === 0 || outcome?.state !== 'succeeded') return;
+    if (this.#isClosed || !this.#lookahead.hasMore) return;
     if (isDraining() || runs.job(this.#job.name).paused) return;
-    const { state = this.#state, changes = [] } = outcome.effects ?? {};
-    this.#state = state;
-    for (const change of changes)
-      if (change.job === this.#job.name && change.key === this.#key) this.#foresee(change);
-    const entry = this.#ahead.pop();
+    const entry = this.#lookahead.next(outcome);
     const stored = entry && runs.get(entry.id);
     // The start of one that repeats, or has been at a death, must be stored first.
     if (!stored || stored.repeat || stored.deaths) return;
-    this.#count(entry.method, -1);
     const step = { run: started(stored, wallNow()), stored };
     this.#steps.push(step);
     return step;
-  }
-
-  /** Takes account of a change to this key that is not stored yet. */
-  #foresee(change: KeyChange): void {
-    if (change.kind === 'post' && !change.replace && !change.id) {
-      this.#count(change.method, 1);
-      return;
-    }
-    // Only the store can tell what these come to.
-    const isPlain =
-      change.kind !== 'erase' && !change.id && (change.kind === 'post' || !change.tag);
-    const method = isPlain ? change.method : undefined;
-    if (method === undefined || this.#ahead.some((entry) => entry.method === method)) {
-      this.#ahead = [];
-      return;
-    }
-    const stored = this.#waiting().find(([each]) => each === method)?.[1] ?? 0;
-    this.#unsaved.set(method, (change.kind === 'post' ? 1 : 0) - stored);
-  }
-
-  #count(method: string, change: number): void {
-    this.#unsaved.set(method, (this.#unsaved.get(method) ?? 0) + change);
   }
 
   #waiting(): KeyRecord['waiting'] {
@@ -181,16 +149,6 @@ export class Turn implements KeyHolder {
         version: keys.version,
       };
     return this.#stored.waiting;
-  }
-
-  #view(): KeyView {
-    const stored = this.#waiting();
-    const waiting: string[] = [];
-    for (const [method, count] of stored)
-      if (count + (this.#unsaved.get(method) ?? 0) > 0) waiting.push(method);
-    for (const [method, count] of this.#unsaved)
-      if (count > 0 && !waiting.includes(method)) waiting.push(method);
-    return { state: this.#state, waiting };
   }
 
   #showRunning(tx: Transaction, { run }: Step, stored: Run | undefined): undefined {

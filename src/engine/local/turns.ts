@@ -3,6 +3,7 @@ import { extended } from '../../base/extended.js';
 import type { Executor } from '../runs/executor.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { LaneEntry } from '../runs/key-table.js';
+import { Reach } from '../runs/lookahead.js';
 import { nextOccurrence } from '../runs/posted-runs.js';
 import { hasEnded, type Run } from '../runs/run.js';
 import { concluded, started } from '../runs/run-steps.js';
@@ -15,16 +16,10 @@ export interface TurnsParts extends TurnParts {
   keepTrackOf(work: Promise<void>): void;
 }
 
-/** With the first, this is the most that a crash can repeat of one key. */
-const MAX_LED = 255;
-const FIRST_LED = 16;
-const LEAST_LED = 4;
-
 /** Begins the turns of durable jobs, and clears up after those that a crash cut off. */
 export class Turns {
   readonly #parts: TurnsParts;
-  /** By job. It follows what fits in a turn, since reading further ahead would be a waste. */
-  readonly #reach = new Map<string, number>();
+  readonly #reach = new Reach();
 
   constructor(parts: TurnsParts) {
     this.#parts = parts;
@@ -49,7 +44,7 @@ export class Turns {
     const offered = ahead.length;
     runs.keys.setHolder(tx, job.name, run.key as string, turn);
     tx.afterCommit(() =>
-      keepTrackOf(turn.work(onLost).then(() => this.#adjustReach(job.name, turn.length, offered))),
+      keepTrackOf(turn.work(onLost).then(() => this.#reach.adjust(job.name, turn.length, offered))),
     );
   }
 
@@ -74,14 +69,8 @@ export class Turns {
   #runsAhead({ key = '' }: Run, { name, methods = [] }: JobSettings): LaneEntry[] {
     const { keys } = this.#parts.runs;
     if (keys.get(name, key).lane === 0) return [];
-    const entries = keys.first(name, key, this.#reach.get(name) ?? FIRST_LED);
+    const entries = keys.first(name, key, this.#reach.of(name));
     const end = entries.findIndex(({ isQueued, method }) => !isQueued || !methods.includes(method));
     return end < 0 ? entries : entries.slice(0, end);
-  }
-
-  #adjustReach(job: string, length: number, offered: number): void {
-    // A turn that ran out of runs says nothing of how many would have fitted.
-    if (length > offered && offered < (this.#reach.get(job) ?? FIRST_LED)) return;
-    this.#reach.set(job, Math.min(Math.max(2 * length, LEAST_LED), MAX_LED));
   }
 }

@@ -2,7 +2,7 @@ import { codeOf } from '../../base/errors.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
-import type { RunGate } from '../runs/run-gate.js';
+import type { RuleSlot, RunGate } from '../runs/run-gate.js';
 import type { QueueSummary, RunQueue } from '../runs/run-queue.js';
 import { waitAtMost } from '../time/timers.js';
 import { RedisConnection } from './connection/redis-connection.js';
@@ -15,6 +15,9 @@ import { daemonId, Roster } from './fleet/roster.js';
 import { Successes } from './fleet/successes.js';
 import { fleetTiming } from './fleet/timing.js';
 import { type ActiveRun, describeClockOffset, type FleetStatus } from './fleet-status.js';
+import { FleetInstances } from './keys/fleet-instances.js';
+import { FleetTurns } from './keys/fleet-turns.js';
+import { Spool } from './keys/spool.js';
 import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
 import { Claims } from './runs/claims.js';
@@ -34,6 +37,7 @@ const MAX_LOCAL_RUNS_TOLD = 100;
  */
 export class RedisQueue implements RunQueue {
   readonly successes: Successes;
+  readonly instances: FleetInstances;
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #served = new Map<string, ServedJob>();
@@ -43,6 +47,7 @@ export class RedisQueue implements RunQueue {
   readonly #releases: Releases;
   readonly #forwarder: Forwarder;
   readonly #taker: Taker;
+  readonly #turns: FleetTurns;
   readonly #definitions: Definitions;
   readonly #pauses: Pauses;
   readonly #overview: Overview;
@@ -56,11 +61,20 @@ export class RedisQueue implements RunQueue {
     const releases = new Releases(redis, parts, claims);
     const forwarder = new Forwarder(redis, parts, served);
     const taker = new Taker({ ...parts, redis, served, claims, releases });
+    const turns = new FleetTurns({ ...parts, redis, served, claims });
+    const instances = new FleetInstances(redis, {
+      spool: new Spool(parts.database),
+      maxQueued: () => parts.local.maxQueued,
+      counted: () => turns.counts.written(),
+    });
     const definitions = new Definitions(redis, parts);
     const pauses = new Pauses(redis, parts, served);
     const localRuns = () => this.#localRuns();
     const ofFleet = { timing, roster, news, definitions, pauses, localRuns };
-    this.#beats = new Beats({ redis, ...ofFleet, claims, releases, forwarder, taker });
+    const ofRuns = { served, history: parts.history, claims, releases, forwarder, taker };
+    this.#beats = new Beats({ redis, ...ofFleet, ...ofRuns, turns, instances });
+    this.instances = instances;
+    this.#turns = turns;
     this.#changes = new RunChanges(redis, parts, reader);
     this.#overview = new Overview(redis, roster, reader, claims);
     this.successes = new Successes(redis, id);
@@ -80,6 +94,7 @@ export class RedisQueue implements RunQueue {
         `${redis.name} has lost this fleet's data. The runs that were waiting there are gone`,
       ),
     );
+    roster.wiped.connect(() => instances.resume(true));
     this.#beats.clockWentOff.connect((ms) =>
       parts.log.logger.warn(
         {},
@@ -87,6 +102,7 @@ export class RedisQueue implements RunQueue {
       ),
     );
     news.aboutJob.connect((job) => taker.notify(job));
+    news.aboutJob.connect((job) => turns.notify(job));
     this.#beats.joined.connect(() => void this.sweep());
   }
 
@@ -97,7 +113,12 @@ export class RedisQueue implements RunQueue {
     parts: RedisQueueParts,
   ): Promise<RedisQueue> {
     const id = await daemonId(parts.database, stateDir);
-    return new RedisQueue(await RedisConnection.open(config, parts.log), id, parts);
+    const redis = await RedisConnection.open(
+      config,
+      parts.log,
+      '. Runs for it wait on this machine',
+    );
+    return new RedisQueue(redis, id, parts);
   }
 
   /** Call it with the config's digest once its jobs are served. It resolves if Redis is away too. */
@@ -121,12 +142,16 @@ export class RedisQueue implements RunQueue {
     return this.#overview.status(this.#config ?? '', this.#localRuns());
   }
 
-  serve(job: JobSettings, gate: RunGate): void {
+  serve(job: JobSettings, gate: RunGate, ruleSlot?: RuleSlot): void {
     const { database, runs } = this.#parts;
-    this.#served.set(job.name, { job, gate });
+    this.#served.set(job.name, { job, gate, ruleSlot });
     this.#forwarder.notify(job.name);
     // So that the job stays in sight if it leaves the config.
     database.write((tx) => runs.updateJob(tx, job.name, () => {})).catch(() => {});
+  }
+
+  isShared(job: string): boolean {
+    return this.#served.get(job)?.job.isShared ?? true;
   }
 
   retire(job: string): void {
@@ -166,14 +191,21 @@ export class RedisQueue implements RunQueue {
     await orIfAway([], Promise.all(pruning));
   }
 
-  drain(): Promise<void> {
-    return this.#taker.drain();
+  async drain(): Promise<void> {
+    const drained = this.#taker.drain();
+    await this.#turns.drain();
+    // The replies to this machine's calls may be in those saves.
+    if (this.#redis.isConnected) await this.#whileThere(this.#turns.idle());
+    this.instances.stopWaiting();
+    await drained;
   }
 
   /** What Redis does not get now stays on disk, and it gets that at the next start. */
   async close(): Promise<void> {
     const finish = async () => {
       await this.#taker.idle();
+      await this.#turns.idle();
+      await this.instances.sent;
       await this.#releases.idle();
       await this.#forwarder.idle;
       await this.#beats.leave();
@@ -182,6 +214,8 @@ export class RedisQueue implements RunQueue {
     this.#beats.close();
     this.#claims.close();
     this.#redis.close();
+    this.instances.close();
+    await this.instances.sent;
   }
 
   /** What is running here, and is not from Redis. */

@@ -112,7 +112,7 @@ export class Executor {
     return permit;
   }
 
-  reserve(job: JobSettings, arrival?: Arrival): Permit | undefined {
+  reserve(job: JobSettings, arrival?: Arrival): KeptPermit | undefined {
     return this.hasPermitFor(job, arrival) ? this.#issue(job) : undefined;
   }
 

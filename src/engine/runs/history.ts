@@ -25,8 +25,8 @@ const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 
 /** Counts the runs that end, tells of them, and prunes the old ones. */
 export class History {
-  /** A run has ended, and that is on disk. See `Effects` for the answer. */
-  readonly ended = new Signal<[run: Run, answer?: string | undefined]>();
+  /** A run has ended, and that is on disk. See `Effects` for the rest. */
+  readonly ended = new Signal<[run: Run, answer: string | undefined, isKept: boolean]>();
   /** A run is ending. What follows from that can be stored along with it, and added to the list. */
   readonly ending = new Signal<[tx: Transaction, run: Run, followUps: FollowUp[]]>();
   /** An attempt has failed or was interrupted, and the run is stored as waiting for another. */
@@ -51,10 +51,16 @@ export class History {
   }
 
   /** For a run that has ended, and of which only the count is kept. Nothing follows from it. */
-  discard(tx: Transaction, run: Run, before: Run | undefined, answer?: string): void {
+  discard(
+    tx: Transaction,
+    run: Run,
+    before: Run | undefined,
+    answer?: string,
+    clockOffset = 0,
+  ): void {
     if (before) this.#runs.delete(tx, before);
-    this.#count(tx, run, 0);
-    tx.afterCommit(() => this.ended.emit(run, answer));
+    this.#count(tx, run, clockOffset);
+    tx.afterCommit(() => this.ended.emit(run, answer, false));
   }
 
   /**
@@ -67,7 +73,7 @@ export class History {
     const followUps: FollowUp[] = [];
     this.ending.emit(tx, run, followUps);
     const ended = followUps.length > 0 ? { ...run, followUps } : run;
-    tx.afterCommit(() => this.ended.emit(ended, answer));
+    tx.afterCommit(() => this.ended.emit(ended, answer, true));
     return ended;
   }
 

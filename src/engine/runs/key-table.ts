@@ -7,7 +7,7 @@
 // A key's head is the one run of it that is in the job's queue, is running, or waits for a retry. A key
 // that has a run due always has a head on disk. `RunTable` sees to that with each change of a run.
 
-import type { Database } from '../store/database.js';
+import { type Database, LAST_KEY } from '../store/database.js';
 import { digest } from '../store/digest.js';
 import type { Table, Transaction } from '../store/transaction.js';
 import type { Run, RunState } from './run.js';
@@ -47,7 +47,7 @@ type Key = [job: string, slot: string, ...rest: (string | number)[]];
 const NEVER = 9e15;
 
 /** A key of the store is short, and its encoding does not keep all texts apart. */
-function slotOf(key: string): string {
+export function slotOf(key: string): string {
   return /^[ -~]{1,60}$/.test(key) ? key : `\x7f${digest(key)}`;
 }
 
@@ -97,7 +97,7 @@ export class KeyTable {
   }
 
   setState(tx: Transaction, job: string, key: string, state: string | undefined): void {
-    if (state === undefined) tx.remove(this.#table, [job, slotOf(key), 'state']);
+    if (state === undefined) this.dropState(tx, job, slotOf(key));
     else tx.put(this.#table, [job, slotOf(key), 'state'], state);
   }
 
@@ -111,6 +111,31 @@ export class KeyTable {
   last(job: string, key: string, from = NEVER): Iterable<LaneEntry> {
     const slot = slotOf(key);
     return this.#entries({ start: [job, slot, from + 1], end: [job, slot, -NEVER], reverse: true });
+  }
+
+  /** The slots after one, of the job's keys that have runs or a state. */
+  slotsOf(job: string, after: string, limit: number): string[] {
+    const slots: string[] = [];
+    for (let last = after; slots.length < limit; slots.push(last)) {
+      const range = { start: [job, last, LAST_KEY], end: [job, LAST_KEY], limit: 1 };
+      const [next] = this.#table.getKeys(range);
+      if (!next) break;
+      last = next[1];
+    }
+    return slots;
+  }
+
+  /** For a key that is known only by its slot. The ids are those of its first runs, in their order. */
+  contentsOf(job: string, slot: string, limit: number) {
+    const { head, gathering } = this.#stored([job, slot]) ?? {};
+    const range = { start: [job, slot, -NEVER], end: [job, slot, NEVER + 1], limit };
+    const lane = limit > 0 ? Array.from(this.#entries(range), ({ id }) => id) : [];
+    const state = this.#table.get([job, slot, 'state']) as string | undefined;
+    return { state, head, ids: [head ?? [], lane, gathering ?? []].flat() };
+  }
+
+  dropState(tx: Transaction, job: string, slot: string): void {
+    tx.remove(this.#table, [job, slot, 'state']);
   }
 
   holderOf(job: string, key: string): KeyHolder | undefined {

@@ -6,9 +6,8 @@ import type { Due, Post, Repeat } from './key-changes.js';
 import { newRun, type Run, type RunEvent } from './run.js';
 import { delayed } from './run-steps.js';
 
-export function postedRun(post: Post, queueTime: number): Run | undefined {
+export function postedRun(post: Post, queueTime: number, time = wallNow()): Run | undefined {
   const { job, key, type, method, payload, tag, due, repeat } = post;
-  const time = wallNow();
   const run = newRun(job, { type, time, method, payload, tag }, time, queueTime, key);
   if (!repeat) return timed(run, due);
   if ('cron' in repeat) return atNextSlot(run, repeat, time);
@@ -16,9 +15,12 @@ export function postedRun(post: Post, queueTime: number): Run | undefined {
 }
 
 /** An interval drops no occurrence. Of the slots of a cron that were missed in a row, one runs. */
-export function nextOccurrence({ job, key, event, repeat }: Run, queueTime: number) {
+export function nextOccurrence(
+  { job, key, event, repeat }: Run,
+  queueTime: number,
+  time = wallNow(),
+) {
   if (!repeat) return undefined;
-  const time = wallNow();
   const run = newRun(job, { ...event, time } satisfies RunEvent, time, queueTime, key);
   if ('cron' in repeat) return atNextSlot(run, repeat, Math.max(repeat.time, time));
   const { period, times } = repeat;

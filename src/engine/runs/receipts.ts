@@ -51,6 +51,17 @@ export class Receipts {
     this.#of(name.job).delete(tx, KIND, subjectOf(name));
   }
 
+  /** The job's, a page at a time. */
+  *pages(job: string): Generator<[name: ReceiptName, receipt: Receipt][]> {
+    for (const page of this.#of(job).entries<Receipt>(KIND))
+      yield page
+        .filter(([, receipt]) => !isOld(receipt))
+        .map(([subject, receipt]) => {
+          const [key, id] = JSON.parse(subject);
+          return [{ job, key, id }, receipt];
+        });
+  }
+
   async sweep(job: string): Promise<void> {
     const state = this.#of(job);
     for (const page of state.entries<Receipt>(KIND)) {

@@ -14,7 +14,7 @@ export interface RunGate {
   readonly waiting: number;
   screen(tx: Transaction, run: Run, events: readonly RunEvent[]): Verdict;
   /** For a run from Redis, which nobody wakes. It changes nothing. */
-  screenShared(run: Run): Verdict;
+  screenShared(run: Run, events: readonly RunEvent[]): Verdict;
   /**
    * Asked again once the start is stored. A run that is told to wait goes back to be screened.
    *
@@ -25,10 +25,13 @@ export interface RunGate {
   tidy(): boolean;
 }
 
+/** Gives a slot that has fallen due in Redis its key and its rules. */
+export type RuleSlot = (slot: Run) => Promise<Run>;
+
 export const OPEN_GATE: RunGate = {
   waiting: 0,
   screen: (_tx, _run, events) => ({ kind: 'run', events }),
-  screenShared: ({ event }) => ({ kind: 'run', events: [event] }),
+  screenShared: (_run, events) => ({ kind: 'run', events }),
   confirm: (_run, events) => ({ kind: 'run', events }),
   tidy: () => true,
 };

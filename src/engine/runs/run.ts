@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { Effects, Repeat } from './key-changes.js';
+import type { Rules } from './rules.js';
 
 /** What set a run off. It may have more fields, which are stored and not looked at. */
 export interface RunEvent {
@@ -107,13 +108,15 @@ export interface Run extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'o
   readonly isErased?: true | undefined;
   /** The id under which its sender will ask how it ended. @internal */
   readonly receipt?: string | undefined;
+  /** Until it has reached Redis. @internal */
+  readonly rules?: Rules | undefined;
 }
 
 const ID_RANDOMNESS = 36 ** 6;
 let last = { time: 0, prefix: '', serial: 0 };
 
 /** Sorts by time, and is random enough for a fleet. */
-function newRunId(now: number): string {
+export function newRunId(now: number): string {
   const fresh = now > last.time;
   last = fresh
     ? { time: now, prefix: now.toString(36).padStart(8, '0'), serial: randomInt(ID_RANDOMNESS / 2) }

@@ -10,7 +10,7 @@ export interface StoredKey {
 }
 
 /** Parked runs come last. Runs are left out once their payloads have come to this. */
-const MAX_PAYLOAD_LENGTH = 4 * 2 ** 20;
+export const MAX_PAYLOAD_LENGTH = 4 * 2 ** 20;
 
 export function readKey(runs: RunTable, job: string, key: string, limit: number): StoredKey {
   const { head, gathering, waiting } = runs.keys.get(job, key);

@@ -1,9 +1,9 @@
 import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import type { Engine } from '../../../engine/engine.js';
-import type { Asked } from '../../../engine/local/instances.js';
+import type { Asked } from '../../../engine/runs/instances.js';
 import type { Post } from '../../../engine/runs/key-changes.js';
-import type { Outcome, Run } from '../../../engine/runs/run.js';
+import type { Outcome } from '../../../engine/runs/run.js';
 import type { Subscription } from '../../../index.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import type { ActionConfig } from '../action-kind.js';
@@ -31,9 +31,7 @@ export class InstanceAction implements Action {
   readonly #config: InstanceConfig;
   readonly #engine: Engine;
   readonly #encode: (args: unknown[]) => string;
-  readonly #subscriptions: Subscription[];
-  /** By the id of an event that is awaited: what hears that it starts, or is to be retried. */
-  readonly #followers = new Map<string, (event: Run) => void>();
+  readonly #subscription: Subscription;
   #job: string | undefined;
 
   private constructor(config: InstanceConfig, engine: Engine, encode: (args: unknown[]) => string) {
@@ -41,16 +39,12 @@ export class InstanceAction implements Action {
     this.#config = config;
     this.#engine = engine;
     this.#encode = encode;
-    const tell = (event: Run) => this.#followers.get(event.id)?.(event);
-    this.#subscriptions = [
-      engine.executor.started.connect(tell),
-      engine.history.willRetry.connect(tell),
-      // A run that is given up takes its event with it.
-      engine.history.ending.connect((tx, { job: own, id: tag, key, state, attempt }) => {
-        if (own === this.#job && key !== undefined && attempt > 0 && state !== 'succeeded')
-          engine.local.instances.apply(tx, { kind: 'remove', job, key, method, tag });
-      }),
-    ];
+    // A run that is given up takes its event with it.
+    this.#subscription = engine.history.ending.connect((tx, run) => {
+      const { job: own, id: tag, key, state, attempt } = run;
+      if (own === this.#job && key !== undefined && attempt > 0 && state !== 'succeeded')
+        engine.instances.apply(tx, { kind: 'remove', job, key, method, tag });
+    });
   }
 
   static async load(config: InstanceConfig, engine: Engine): Promise<InstanceAction> {
@@ -68,7 +62,7 @@ export class InstanceAction implements Action {
     const last = run.earlierAttempts?.at(-1)?.state;
     try {
       const asking = { triesAgain: last !== undefined && last !== 'interrupted' };
-      const asked = await this.#engine.local.instances.ask(this.#postOf(attempt), asking);
+      const asked = await this.#engine.instances.ask(this.#postOf(attempt), asking);
       return await this.#outcomeOf(asked, attempt);
     } catch (error) {
       const [code, reason] = [codeOf(error), messageOf(error)];
@@ -81,7 +75,7 @@ export class InstanceAction implements Action {
   }
 
   async close(): Promise<void> {
-    for (const subscription of this.#subscriptions) subscription.close();
+    this.#subscription.close();
   }
 
   #postOf({ run: { id, key, earlierAttempts = [] }, event }: Attempt): Post {
@@ -97,33 +91,29 @@ export class InstanceAction implements Action {
   }
 
   /** While the event waits for its retry, so does the run, and leaves its room to other keys. */
-  #outcomeOf({ run: id = '', reply }: Asked, attempt: Attempt): Promise<Outcome> {
-    const { executor, runs } = this.#engine;
+  #outcomeOf({ reply, follow, abort }: Asked, attempt: Attempt): Promise<Outcome> {
     const { earlyEnd, startTimeout } = attempt;
+    let stopFollowing = () => {};
     return new Promise<Outcome>((resolve, reject) => {
-      const follow = ({ state, at, reason }: Run) => {
-        if (state === 'running') startTimeout();
-        const retryAfter = at - wallNow();
-        if (state === 'delayed' && retryAfter > 0)
-          resolve({ state: 'interrupted', reason, retryAfter });
-      };
       const giveUp = () => {
         const outcome = earlyEnd.outcome as Outcome;
-        if (outcome.state !== 'interrupted')
-          executor.abort(id, { state: 'cancelled', reason: `its run ${outcome.reason}` });
+        if (outcome.state !== 'interrupted') abort(`its run ${outcome.reason}`);
         resolve(outcome);
       };
       reply.then(({ state, reason, output, answer: result }) => {
         const why = state === 'cancelled' ? `its event was called off: ${reason}` : reason;
         resolve({ state, reason: why, output, result });
       }, reject);
-      this.#followers.set(id, follow);
       earlyEnd.onAsked = giveUp;
-      const event = runs.get(id);
       if (earlyEnd.outcome) giveUp();
-      else if (event) follow(executor.isRunning(id) ? { ...event, state: 'running' } : event);
+      stopFollowing = follow(({ state, at, reason }) => {
+        if (state === 'running') startTimeout();
+        const retryAfter = at - wallNow();
+        if (state === 'delayed' && retryAfter > 0)
+          resolve({ state: 'interrupted', reason, retryAfter });
+      });
     }).finally(() => {
-      this.#followers.delete(id);
+      stopFollowing();
       earlyEnd.workIsDone();
     });
   }

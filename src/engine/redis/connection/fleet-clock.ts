@@ -35,6 +35,11 @@ export class FleetClock {
     return this.virtualTime ?? (Math.abs(wall - estimate) < SAME_MS ? wall : Math.floor(estimate));
   }
 
+  /** What the clock of Redis reads, even under a virtual one. */
+  realNow(): number {
+    return now() + this.#origin;
+  }
+
   /** Redis has read this time at some moment since `sentAt`. */
   hear(time: number, sentAt: number): void {
     this.isKnown = true;

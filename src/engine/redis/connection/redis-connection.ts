@@ -14,11 +14,13 @@ import type { Link } from './link.js';
 import { type Primary, PrimaryFinder } from './primary-finder.js';
 
 /**
- * Runs can be large, so they have a link of their own, and beats never wait behind them. The link
- * for news is blocked until there is some.
+ * Runs can be large, so they have a link of their own, and beats never wait behind them. The links
+ * for news and for the replies to calls are blocked until there are some.
  */
-export type LinkName = 'control' | 'runs' | 'news';
+export type LinkName = 'control' | 'runs' | 'news' | 'mail';
 
+/** How long a link waits for a stream. A proxy may close a connection that is quiet for long. */
+export const BLOCK_MS = 30_000;
 const LEAST_PATIENCE_MS = 2000;
 const MAX_ROUND_TRIP_MS = 10_000;
 const SILENT_LINK_MS = 5000;
@@ -41,6 +43,7 @@ export class RedisConnection {
   readonly #links = new Map<LinkName, Link>();
   readonly #warnings = new Set<string>();
   readonly #gathered = new Map<object, unknown>();
+  readonly #meanwhile: string;
   #primary: Primary | undefined;
   #awayBecause: string | undefined;
   #lastProblem: { message: string; at: number } | undefined;
@@ -51,7 +54,13 @@ export class RedisConnection {
   #hasFailed = false;
   #isClosed = false;
 
-  private constructor(config: RedisConfig, log: EngineLog, finder: PrimaryFinder) {
+  private constructor(
+    config: RedisConfig,
+    log: EngineLog,
+    finder: PrimaryFinder,
+    meanwhile: string,
+  ) {
+    this.#meanwhile = meanwhile;
     this.config = config;
     this.name = describeRedis(config.address);
     this.#log = log;
@@ -63,13 +72,14 @@ export class RedisConnection {
     this.#dialler.start();
   }
 
-  static async open(config: RedisConfig, log: EngineLog): Promise<RedisConnection> {
+  /** @param meanwhile What the log adds when Redis goes away. */
+  static async open(config: RedisConfig, log: EngineLog, meanwhile = ''): Promise<RedisConnection> {
     const { Redis } = await import('ioredis').catch((cause) => {
       if (!/MODULE_NOT_FOUND$/.test(String(codeOf(cause)))) throw cause;
       const message = 'queue.redis needs one more package. Run "npm install ioredis" beside loopd';
       throw new UnsupportedError(message, { cause });
     });
-    return new RedisConnection(config, log, new PrimaryFinder(config, Redis));
+    return new RedisConnection(config, log, new PrimaryFinder(config, Redis), meanwhile);
   }
 
   /** Whether there is a connection to beat on, answering or not. */
@@ -157,6 +167,8 @@ export class RedisConnection {
     const patience = this.#patienceMs;
     const runs = this.#links.get('runs');
     if (runs?.isSilentFor(SILENT_LINK_MS + 2 * patience)) runs.close(new Error('a link went dead'));
+    const mail = this.#links.get('mail');
+    if (mail?.isSilentFor(BLOCK_MS + SILENT_LINK_MS + 2 * patience)) mail.close();
     let isPending = true;
     // If this thread was held up, the answer may be there unread.
     const overdue = runAfter(patience, () => setImmediate(() => isPending && this.#seekAnother()));
@@ -234,8 +246,7 @@ export class RedisConnection {
   #goAway(error: unknown): void {
     this.#awayBecause = this.#explain(error);
     this.#hasFailed = true;
-    if (!this.#isClosed)
-      this.#log.trouble(`${this.#awayBecause}. Runs for it wait on this machine`);
+    if (!this.#isClosed) this.#log.trouble(this.#awayBecause + this.#meanwhile);
     this.wentAway.emit();
   }
 

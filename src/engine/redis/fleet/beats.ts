@@ -1,10 +1,14 @@
 import { now, wallNow } from '../../../base/clock.js';
 import { codeOf } from '../../../base/errors.js';
 import { Signal } from '../../../index.js';
+import type { Retention } from '../../runs/history.js';
 import { type PendingTimer, runAfter } from '../../time/timers.js';
 import { FULL } from '../connection/explain-error.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { ActiveRun } from '../fleet-status.js';
+import type { FleetInstances } from '../keys/fleet-instances.js';
+import type { FleetTurns } from '../keys/fleet-turns.js';
+import type { ServedJobs } from '../redis-queue-parts.js';
 import type { Claims } from '../runs/claims.js';
 import type { Forwarder } from '../runs/forwarder.js';
 import type { Releases } from '../runs/releases.js';
@@ -28,6 +32,10 @@ export interface BeatParts {
   readonly releases: Releases;
   readonly forwarder: Forwarder;
   readonly taker: Taker;
+  readonly turns: FleetTurns;
+  readonly instances: FleetInstances;
+  readonly served: ServedJobs;
+  readonly history: { readonly retention: Retention };
   localRuns(): ActiveRun[];
 }
 
@@ -121,16 +129,24 @@ export class Beats {
   }
 
   async #beat(): Promise<void> {
-    const { redis, timing, roster, definitions, pauses, claims } = this.#parts;
+    const { redis, timing, roster, definitions, pauses, claims, served, history, turns } =
+      this.#parts;
     const [jobs, sentAt, record] = [definitions.jobNames, now(), roster.unsentRecord];
     const wasVirtual = redis.clock.virtualTime !== undefined;
     const holdings = this.#hasStopped ? { ...claims.holdings, taking: {} } : claims.holdings;
     const hasSettled = () => this.#backAt !== undefined && sentAt - this.#backAt >= SETTLE_MS;
-    const [isFull, standings, queues, daemons] = await redis.beat(
+    const [isFull, standings, queues, daemons, cancels] = await redis.beat(
       beat,
       {
         holdings,
-        queues: jobs.map((job) => ({ queue: queueOf(job), pause: pauses.known(job) })),
+        queues: jobs.map((job) => ({
+          queue: queueOf(job),
+          pause: pauses.known(job),
+          methods: served.get(job)?.job.methods,
+          admitsSlots: served.get(job)?.ruleSlot !== undefined,
+        })),
+        isTaking: turns.isTaking,
+        retention: history.retention,
         judgesOthers: hasSettled(),
         knownHashes: roster.knownHashes,
         forgetDaemonsAfter: FORGET_DAEMONS_AFTER_MS,
@@ -140,7 +156,7 @@ export class Beats {
       ...(record ? [record] : []),
     );
     if (this.#hasStopped) return;
-    claims.renew(holdings.claims, standings, sentAt);
+    claims.renew(holdings.claims, standings, cancels, sentAt);
     roster.update(daemons);
     this.#setClock(daemons[0], sentAt);
     if (isFull) redis.report(FULL);
@@ -155,9 +171,11 @@ export class Beats {
   }
 
   #resumeParts(isFull: boolean): void {
-    const { roster, definitions, news, releases, forwarder } = this.#parts;
+    const { roster, definitions, news, releases, forwarder, turns, instances } = this.#parts;
     if (!this.#restoring) this.#restore();
     releases.resume();
+    turns.resume();
+    instances.resume();
     forwarder.resume({ isFull });
     news.listen();
     if (definitions.settle(roster.peers.filter(({ id }) => id !== roster.ownId)))
@@ -196,7 +214,7 @@ export class Beats {
   }
 
   async #work(states: ReadonlyMap<string, QueueState>): Promise<void> {
-    const { timing, roster, definitions, taker } = this.#parts;
+    const { timing, roster, definitions, taker, turns } = this.#parts;
     // The others would undo what a config that they have not heard of had published.
     if (roster.unsentRecord) return;
     const present = roster.peers.filter(
@@ -205,6 +223,7 @@ export class Beats {
     await definitions.publish(states, present);
     if (this.#backAt === undefined) return;
     taker.open(states);
+    turns.open(states);
     if (!this.#hasJoined) this.joined.emit();
     this.#hasJoined = true;
   }

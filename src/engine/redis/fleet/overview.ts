@@ -48,13 +48,15 @@ export class Overview {
         const own = this.#claims.executing.filter((claim) => claim.queue === queueOf(job));
         return { counts: { running: own.length }, last: this.#lastRuns.get(job)?.run };
       }
-      const [queued, delayed, active, isPaused, nextDue, last, failure, success] = queue;
+      const [queued, delayed, active, isPaused, nextDue, last, failure, succeededAt, parked] =
+        queue;
       return {
         counts: { queued, delayed, running: active.length },
+        parked,
         isPaused: isPaused === 1,
         next: nextDue ?? undefined,
         lastFailure: failure ? { id: failure[0], at: failure[1] + offBy } : undefined,
-        succeededAt: success ? success[1] + offBy : undefined,
+        succeededAt: succeededAt ? succeededAt + offBy : undefined,
         last: last ? this.#lastRuns.get(job)?.run : undefined,
       };
     });

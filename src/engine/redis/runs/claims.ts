@@ -5,7 +5,7 @@ import type { Outcome } from '../../runs/run.js';
 import { CANCELLED } from '../../runs/run-steps.js';
 import { type PendingTimer, runAfter, runAfterReading } from '../../time/timers.js';
 import type { FleetTiming } from '../fleet/timing.js';
-import type { Holdings } from '../scripts/beat.js';
+import type { Cancel, Holdings } from '../scripts/beat.js';
 import type { Claim, Standing } from '../scripts/running.js';
 
 const OUT_OF_TOUCH: Outcome = {
@@ -18,7 +18,9 @@ const OUT_OF_TOUCH: Outcome = {
  * If the lease runs out it ends their attempts, before any other daemon is free to start them again.
  */
 export class Claims {
-  readonly #daemon: string;
+  readonly daemon: string;
+  /** It changes after each gap in the lease. */
+  lease = 0;
   readonly #life = randomBytes(6).toString('base64url');
   readonly #executor: Executor;
   readonly #timing: FleetTiming;
@@ -34,7 +36,7 @@ export class Claims {
   #leaseTimer: PendingTimer | undefined;
 
   constructor(daemon: string, executor: Executor, timing: FleetTiming) {
-    this.#daemon = daemon;
+    this.daemon = daemon;
     this.#executor = executor;
     this.#timing = timing;
   }
@@ -47,13 +49,17 @@ export class Claims {
     return now() < this.#leaseEnd;
   }
 
+  hasLeaseSince(lease: number): boolean {
+    return lease === this.lease && this.hasLease;
+  }
+
   get lockMs(): number {
     return this.#timing.lockMs;
   }
 
   get holdings(): Holdings {
     return {
-      daemon: this.#daemon,
+      daemon: this.daemon,
       life: this.#life,
       serial: this.#serial,
       taking: Object.fromEntries(Array.from(this.#taking, (token) => [token, true])),
@@ -76,7 +82,7 @@ export class Claims {
 
   /** Runs that get the token, and are not added by the time that `take` ends, go back at a beat. */
   async withToken(take: (token: string) => Promise<void>): Promise<void> {
-    const token = `${this.#daemon}:${this.#life}:${this.#serial++}`;
+    const token = `${this.daemon}:${this.#life}:${this.#serial++}`;
     this.#taking.add(token);
     await take(token).finally(() => this.#taking.delete(token));
   }
@@ -92,9 +98,9 @@ export class Claims {
   }
 
   /** Lets the attempt be ended, for as long as it lasts. */
-  execute(claim: Claim, attempt: Promise<Outcome>, restore: () => void): Promise<Outcome> {
+  execute(claim: Claim, attempt: Promise<Outcome>, restore?: () => void): Promise<Outcome> {
     this.#executing.set(claim.id, claim);
-    this.#restorers.set(claim, restore);
+    if (restore) this.#restorers.set(claim, restore);
     return attempt.finally(() => {
       this.#executing.delete(claim.id);
       this.#restorers.delete(claim);
@@ -102,10 +108,18 @@ export class Claims {
   }
 
   /** Takes the answer to a beat. */
-  renew(claims: readonly Claim[], standings: readonly Standing[], sentAt: number): void {
+  renew(
+    claims: readonly Claim[],
+    standings: readonly Standing[],
+    cancels: readonly Cancel[],
+    sentAt: number,
+  ): void {
     const { leaseMs, killMs } = this.#timing;
     // After a gap in the lease, a run may be gone because another daemon has finished it.
-    if (!this.hasLease) this.#restorers.clear();
+    if (!this.hasLease) {
+      this.#restorers.clear();
+      this.lease++;
+    }
     this.#leaseEnd = sentAt + leaseMs;
     this.#leaseTimer?.cancel();
     this.#leaseTimer = runAfter(this.#leaseEnd - now(), () => {
@@ -116,10 +130,12 @@ export class Claims {
     });
     for (const [i, claim] of claims.entries()) {
       if (this.#executing.get(claim.id) !== claim) continue;
-      if (standings[i] === 'cancel') this.#executor.abort(claim.id, CANCELLED);
-      else if (standings[i] === 'lost') this.#end(claim, 0);
+      if (standings[i] === 'lost') this.#end(claim, 0);
       else if (standings[i] === 'gone') this.#restorers.get(claim)?.();
     }
+    for (const [id, reason] of cancels)
+      if (this.isExecuting(id))
+        this.#executor.abort(id, { ...CANCELLED, ...(reason && { reason }) });
   }
 
   close(): void {

@@ -3,10 +3,18 @@ import { now, wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import type { Handover } from '../../local/handover-table.js';
 import type { Run } from '../../runs/run.js';
+import { skipped } from '../../runs/run-steps.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
-import { commitBatch, type ForwardedRun, forgetBatch, stageBatch } from '../scripts/forwarding.js';
+import {
+  type Admission,
+  commitBatch,
+  type ForwardedRun,
+  forgetBatch,
+  stageBatch,
+} from '../scripts/forwarding.js';
 import { queueOf } from '../scripts/script.js';
+import { admissionOf, isLaned } from './admission.js';
 import { encodeData, runOptions } from './stored-run.js';
 
 const MAX_RUNS = 500;
@@ -119,7 +127,10 @@ export class Forwarder {
     const { database, handovers } = this.#parts;
     const [queue, batch, ids] = [queueOf(job), randomUUID(), staged.map(({ id }) => id)];
     const texts = this.#byFleetClock(staged).map((run) =>
-      encodeData({ run: { ...run, state: run.missedRun ? 'skipped' : 'queued' } }),
+      encodeData({
+        run: { ...run, state: run.missedRun ? 'skipped' : 'queued', rules: undefined },
+        isLaned: isLaned(run),
+      }),
     );
     let runs: Run[];
     try {
@@ -142,16 +153,23 @@ export class Forwarder {
 
   async #commit(job: string, { batch }: Handover, runs: readonly Run[]): Promise<void> {
     const { database, handovers, history } = this.#parts;
-    const queue = queueOf(job);
+    const [queue, settings] = [queueOf(job), this.#served.get(job)?.job];
+    const forward = (run: Run) =>
+      forwarded(run, isLaned(run) ? admissionOf(run, settings, history.retention) : undefined);
     const result = await this.#redis.run(
       'runs',
       commitBatch,
-      { queue, batch, runs: this.#byFleetClock(runs).map(forwarded) },
+      { queue, batch, runs: this.#byFleetClock(runs).map(forward) },
       job,
-      JSON.stringify(runOptions(this.#served.get(job)?.job, history.retention)),
+      JSON.stringify(runOptions(settings, history.retention)),
     );
     await database.write((tx) => {
-      if (result === 'committed') for (const run of runs) this.#parts.runs.delete(tx, run);
+      const reasons = new Map(result === 'missing' ? [] : result);
+      for (const run of result === 'missing' ? [] : runs) {
+        this.#parts.runs.delete(tx, run);
+        if (reasons.has(run.id))
+          history.tally(tx, skipped({ ...run, rules: undefined }, reasons.get(run.id), wallNow()));
+      }
       handovers.settle(tx, job);
     });
     this.#forget(queue, batch);
@@ -187,6 +205,14 @@ export class Forwarder {
   }
 }
 
-function forwarded({ id, at, waitsFor, rememberedFor, missedRun }: Run): ForwardedRun {
-  return { id, at: Math.ceil(at), rememberedFor, missedRun, ...(waitsFor && { isDelayed: true }) };
+function forwarded(run: Run, laned: Admission | undefined): ForwardedRun {
+  const { id, at, waitsFor, rememberedFor, missedRun } = run;
+  return {
+    id,
+    at: Math.ceil(at),
+    rememberedFor,
+    missedRun,
+    laned,
+    ...(waitsFor && { isDelayed: true }),
+  };
 }

@@ -128,7 +128,7 @@ export class Releases {
     const counted = await counting.catch(async (error) => {
       if (!outcome || !hasEnded(outcome) || codeOf(error) !== 'STORE_FAILED') throw error;
       // Its follow-ups must not wait for this disk.
-      const data = encodeData({ slot: release.slot, run: outcome, uncounted: true });
+      const data = dataOf(release, outcome, true);
       if (!(await this.#redis.run('runs', leaveUncounted, { claim }, data))) throw error;
       log.trouble(messageOf(error));
       this.#unsent.add({ ...release, change: 'undo' }); // Only its mark is left to remove.
@@ -137,9 +137,7 @@ export class Releases {
     if (!outcome || !counted) return;
     // Only the links to its follow-ups are lost if this fails.
     if (counted !== outcome)
-      this.#redis
-        .run('runs', amendRun, { claim }, encodeData({ slot: release.slot, run: counted }))
-        .catch(() => {});
+      this.#redis.run('runs', amendRun, { claim }, dataOf(release, counted)).catch(() => {});
     if (standing === 'released') this.#recent.add(release, outcome);
     if (standing === 'lost') {
       const message = `attempt ${outcome.attempt} does not count, as the run was taken over meanwhile`;
@@ -148,11 +146,12 @@ export class Releases {
       history.willRetry.emit({ ...outcome, at: outcome.at + this.#redis.clock.offBy });
   }
 
-  #tell({ claim, to, run, slot, change }: Release) {
+  #tell(release: Release) {
+    const { claim, to, run, change } = release;
     const { retention } = this.#parts.history;
     const given = { claim, to, failures: run?.failures ?? 0, retention };
     const uncounted = to.state === 'uncounted' || undefined;
-    const data = change === 'none' ? '' : encodeData({ slot, run, uncounted });
+    const data = change === 'none' ? '' : dataOf(release, run, uncounted);
     return this.#redis.runWithOthers(releaseRun, given, data);
   }
 
@@ -175,6 +174,10 @@ export class Releases {
   #marksOf(job: string): JobState {
     return new JobState(this.#parts.database, job);
   }
+}
+
+function dataOf({ slot, claim }: Release, run: Run | undefined, uncounted?: true): string {
+  return encodeData({ slot, run, uncounted, isLaned: claim.lane !== undefined });
 }
 
 function subjectOf({ id, token }: Claim): string {

@@ -7,6 +7,7 @@ import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import { cancelRun, pruneRuns, retryRun, type SeenRun } from '../scripts/operating.js';
 import { queueOf } from '../scripts/script.js';
+import { laneOf } from './admission.js';
 import type { FoundRun, RunReader } from './run-reader.js';
 import { makeNextSlot } from './slots.js';
 import { decodeData, encodeData } from './stored-run.js';
@@ -48,7 +49,11 @@ export class RunChanges {
     return this.#change(job, id, async ({ run, stored: [data] }, seen) => {
       if (!canRetry(run)) throw wrongState(run, 'retry');
       const queued = requeued(run, this.#redis.clock.now());
-      const given = { ...seen, failures: queued.failures };
+      const { key, event } = run;
+      const laned = decodeData(data).isLaned
+        ? { lane: laneOf(key), method: event.method ?? '' }
+        : undefined;
+      const given = { ...seen, failures: queued.failures, laned };
       const result = await this.#redis.ask('runs', retryRun, given, withRun(data, queued));
       return result === 'queued' ? queued : undefined;
     });
@@ -72,12 +77,13 @@ export class RunChanges {
       if (!found) throw noSuchRun(id);
       const [data, place] = found.stored;
       const hash = createHash('sha1').update(data).digest('hex');
-      const changed = await change(found, { queue: queueOf(job), id, place, hash });
+      const changed = await change(found, { queue: queueOf(job), id: found.run.id, place, hash });
       if (changed) return changed;
     }
   }
 }
 
 function withRun(data: string, run: Run): string {
-  return encodeData({ slot: decodeData(data).slot, run });
+  const { slot, isLaned } = decodeData(data);
+  return encodeData({ slot, run, isLaned });
 }

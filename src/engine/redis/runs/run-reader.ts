@@ -20,7 +20,7 @@ import {
   type StoredRun,
 } from '../scripts/reading.js';
 import { queueOf } from '../scripts/script.js';
-import { currentRun } from './stored-run.js';
+import { currentRun, readableRun } from './stored-run.js';
 
 export interface FoundRun {
   readonly run: Run;
@@ -33,14 +33,15 @@ const IDS_AT_ONCE = 5000;
 const PAGE_RUNS = 500;
 const PAGE_BYTES = 2 ** 20;
 const COMPLETED = ['succeeded', 'skipped', 'cancelled'] as const;
-const LISTS: Partial<Record<RunState, RunList>> = {
-  queued: 'wait',
-  delayed: 'delayed',
-  running: 'active',
-  failed: 'failed',
-  succeeded: '@succeeded',
-  skipped: '@skipped',
-  cancelled: '@cancelled',
+const LISTS: Partial<Record<RunState, RunList[]>> = {
+  gathering: ['@gathering'],
+  queued: ['wait', '@queued'],
+  delayed: ['delayed', '@delayed'],
+  running: ['active', '@active'],
+  failed: ['failed'],
+  succeeded: ['@succeeded'],
+  skipped: ['@skipped'],
+  cancelled: ['@cancelled'],
 };
 
 /** Reads runs from Redis, and rejects if that is away. */
@@ -54,10 +55,11 @@ export class RunReader {
   async find(jobs: readonly string[], id: string): Promise<FoundRun | undefined> {
     if (!/^\w[\w:-]{9,99}$/.test(id)) return undefined;
     const found = await this.#redis.ask('runs', findRun, { queues: jobs.map(queueOf), id });
-    if (!found?.[1]) return undefined;
-    const [queue, stored] = found;
+    if (!found?.[2]) return undefined;
+    // It is that of a batch, if the run has joined one.
+    const [queue, foundId, stored] = found;
     try {
-      return { run: currentRun(decodeURIComponent(queue), id, stored), stored };
+      return { run: currentRun(decodeURIComponent(queue), foundId, stored), stored };
     } catch (cause) {
       throw new LoopdError('BAD_STATE', `Cannot read run ${id}: ${messageOf(cause)}`, { cause });
     }
@@ -71,8 +73,8 @@ export class RunReader {
     const wantsAll = completed.length === COMPLETED.length;
     if (completed.length > 0 && !wantsAll)
       await Promise.all(jobs.map((job) => this.fileResults(job)));
-    const listOf = (state: RunState) =>
-      wantsAll && LISTS[state]?.startsWith('@') ? 'completed' : (LISTS[state] ?? []);
+    const listOf = (state: RunState): RunList[] =>
+      wantsAll && completed.some((each) => each === state) ? ['completed'] : (LISTS[state] ?? []);
     const lists = [...new Set(states.flatMap(listOf))];
     const listing = new Listing(limit);
     const jobsAtOnce = Math.ceil(IDS_AT_ONCE / mostWaiting);
@@ -99,7 +101,7 @@ export class RunReader {
       const given = { runs: runs.slice(done, done + PAGE_RUNS), mostBytes: PAGE_BYTES };
       for (const stored of await this.#redis.ask('runs', readRuns, given)) {
         const [queue, id] = runs[done++] as RunKey;
-        const run = stored && readable(decodeURIComponent(queue), id, stored);
+        const run = stored && readableRun(decodeURIComponent(queue), id, stored);
         if (run) yield run;
       }
     }
@@ -123,12 +125,4 @@ function worthReading(ids: readonly ListedId[], { limit, before }: RunQuery): Ru
     ...ids.flatMap(([queue, id, at]): RunKey[] => (at === null ? [[queue, id]] : [])),
     ...latest.map(({ queue, id }): RunKey => [queue, id]),
   ];
-}
-
-function readable(job: string, id: string, stored: StoredRun): Run | undefined {
-  try {
-    return currentRun(job, id, stored);
-  } catch {
-    return undefined;
-  }
 }

@@ -6,8 +6,8 @@ import { upgraded } from '../../runs/earlier-runs.js';
 import type { Retention } from '../../runs/history.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import { hasEnded, type Run } from '../../runs/run.js';
-import { movedTo } from '../../runs/run-steps.js';
-import type { StoredRun } from '../scripts/reading.js';
+import { movedTo, started } from '../../runs/run-steps.js';
+import type { LanedFacts, Place, StoredRun } from '../scripts/reading.js';
 
 /** What is known of a scheduler's slot before it is a run. */
 export interface Slot {
@@ -21,12 +21,17 @@ export interface RunData {
   readonly slot?: Slot | undefined;
   /** The run has ended on a daemon that could not count it, nor post what follows from it. */
   readonly uncounted?: boolean | undefined;
+  /** The run has a key or rules, and so is not for an earlier loopd. */
+  readonly isLaned?: boolean | undefined;
 }
 
-const FORMAT = 1;
+const [PLAIN_FORMAT, LANED_FORMAT] = [1, 2];
 
-export function encodeData({ slot, run, uncounted }: RunData): string {
-  return JSON.stringify({ format: FORMAT, slot, run, uncounted });
+/** How long a run that cannot be read is left alone. */
+export const UNREADABLE_RECHECK_MS = 60_000;
+
+export function encodeData({ slot, run, uncounted, isLaned }: RunData): string {
+  return JSON.stringify({ format: isLaned ? LANED_FORMAT : PLAIN_FORMAT, slot, run, uncounted });
 }
 
 /** Throws if it is damaged, or was written by a later loopd. */
@@ -37,8 +42,10 @@ export function decodeData(text: string): RunData {
   } catch (cause) {
     throw new Error(`its record is damaged: ${messageOf(cause)}`, { cause });
   }
-  if (data?.format === FORMAT && (data.run?.event || data.slot)) return data;
-  throw new Error(`its record is not of format ${FORMAT}. It may be for a later loopd`);
+  if (data?.format === PLAIN_FORMAT && (data.run?.event || data.slot)) return data;
+  if (data?.format === LANED_FORMAT && data.run?.event)
+    return Object.assign(data, { isLaned: true });
+  throw new Error('its record is not of format 1 or 2. It may be for a later loopd');
 }
 
 /** An earlier loopd has BullMQ retry and prune by these. They are part of a scheduler's key too. */
@@ -60,7 +67,8 @@ export function parseSlotId(id: string): { scheduler: string; time: number } {
 }
 
 export function lastSavedRun(job: string, id: string, { run, slot }: RunData): Run {
-  if (run) return upgraded(run);
+  // An event that is posted again in the place of one that failed has that one's id.
+  if (run) return upgraded(run.id === id ? run : { ...run, id });
   const { time } = parseSlotId(id);
   const event = { type: slot?.type ?? 'cron', time };
   return { id, job, state: 'delayed', at: time, event, events: 1, attempt: 0, failures: 0 };
@@ -68,8 +76,9 @@ export function lastSavedRun(job: string, id: string, { run, slot }: RunData): R
 
 /** Throws as `decodeData` does. */
 export function currentRun(job: string, id: string, stored: StoredRun): Run {
-  const [data, place, , failedReason, finishedOn] = stored;
+  const [data, place, , failedReason, finishedOn, facts] = stored;
   const run = lastSavedRun(job, id, decodeData(data));
+  if (facts) return lanedRun(run, place, facts, failedReason, Number(finishedOn));
   // An earlier loopd saves a result before it releases the run, and leaves a cancelled one to wait.
   if (place === 'active')
     return movedTo(run, run.state === 'running' || hasEnded(run) ? 'running' : 'queued', run.at);
@@ -82,4 +91,41 @@ export function currentRun(job: string, id: string, stored: StoredRun): Run {
     reason: failedReason ?? undefined,
     at: Number(finishedOn ?? run.at),
   };
+}
+
+export function readableRun(job: string, id: string, stored: StoredRun): Run | undefined {
+  try {
+    return currentRun(job, id, stored);
+  } catch {
+    return undefined;
+  }
+}
+
+function lanedRun(
+  saved: Run,
+  place: Place,
+  [time, verdict, events, tries, turns, takenAt, host, lastEvent]: LanedFacts,
+  reason: string | null,
+  endedAt: number,
+): Run {
+  const run = {
+    ...saved,
+    attempt: saved.attempt + Number(tries),
+    ...(lastEvent && { events: Number(events), event: (decodeData(lastEvent).run as Run).event }),
+  };
+  const at = Number(time);
+  if (verdict) return { ...movedTo(run, verdict, endedAt), reason: reason ?? undefined };
+  if (place === 'active') {
+    const isRunning = run.state === 'running' || hasEnded(run);
+    // The start of a turn is not in its data.
+    const running = turns && !isRunning ? started(run, Number(takenAt)) : run;
+    if (turns) return { ...running, host: host ?? undefined };
+    return movedTo(run, isRunning ? 'running' : 'queued', run.at);
+  }
+  if (hasEnded(run)) return run;
+  if (place === 'delayed') return { ...run, state: 'delayed', at };
+  if (place === 'gathering') return movedTo(run, 'gathering', run.at);
+  const queued = movedTo(run, 'queued', at);
+  const lack = `${run.job} has no method ${run.event.method}`;
+  return place === 'parked' ? { ...queued, parked: true, reason: lack } : queued;
 }

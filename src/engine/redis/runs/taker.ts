@@ -23,6 +23,8 @@ export class Taker {
   readonly #wanted = new Set<string>();
   /** Those of them to look at as soon as `maxRunning` allows, in the order of their turns. */
   readonly #turns = new Set<string>();
+  /** Those that may have a slot to admit, which needs no permit. */
+  readonly #mayHaveSlot = new Set<string>();
   readonly #taking = new Map<string, Promise<void>>();
   readonly #wakeUps = new Map<string, { at: number; timer: PendingTimer }>();
   #probing: Promise<void> | undefined;
@@ -72,7 +74,13 @@ export class Taker {
   /** @param at By the fleet's clock. */
   #notifyAt(job: string, at: number | null): void {
     const old = this.#wakeUps.get(job);
-    if (at === null || this.#isDraining || (old && old.at <= at)) return;
+    if (
+      at === null ||
+      this.#isDraining ||
+      this.#parts.served.get(job)?.job.methods ||
+      (old && old.at <= at)
+    )
+      return;
     old?.timer.cancel();
     const timer = runAfter(at - this.#parts.redis.clock.now(), () => {
       this.#wakeUps.delete(job);
@@ -100,13 +108,15 @@ export class Taker {
     if (!job) return;
     this.#wanted.add(name);
     this.#turns.add(name);
+    if (this.#parts.served.get(name)?.ruleSlot) this.#mayHaveSlot.add(name);
     if (!this.#taking.has(name)) this.#limitTurns.join(job, head);
   }
 
   /** A Redis that has just been emptied does not know of a pause. */
   #runnable(name: string): JobSettings | undefined {
     const { served, runs } = this.#parts;
-    return runs.job(name).paused ? undefined : served.get(name)?.job;
+    const job = served.get(name)?.job;
+    return runs.job(name).paused || job?.methods ? undefined : job;
   }
 
   #lookAt(changed: string | undefined): void {
@@ -136,7 +146,8 @@ export class Taker {
       job.limit === undefined ? MAX_RUNS : 1,
     );
     const permits = this.#loans.borrow(job, room, this.#limitTurns.join(job));
-    if (permits.length === 0) return;
+    if (permits.length === 0 && !this.#mayHaveSlot.has(name)) return;
+    this.#mayHaveSlot.delete(name);
     this.#wanted.delete(name);
     const taking = claims
       .withToken((token) => this.#take(job, permits, token))
@@ -151,7 +162,8 @@ export class Taker {
 
   /** Leaves in `permits` those that it has no run for. */
   async #take({ name, concurrency }: JobSettings, permits: Permit[], token: string): Promise<void> {
-    const { redis, claims } = this.#parts;
+    const { redis, claims, served } = this.#parts;
+    const admitsSlots = served.get(name)?.ruleSlot !== undefined;
     const [runs, hasMore, nextDue, head] = await redis.run('runs', takeRuns, {
       queue: queueOf(name),
       token,
@@ -159,8 +171,10 @@ export class Taker {
       mostBytes: MAX_BYTES,
       concurrency,
       lockMs: claims.lockMs,
+      admitsSlots,
     });
-    for (const run of runs) this.#taken.add(name, token, run, permits.pop());
+    for (const run of runs)
+      this.#taken.add(name, token, run, admitsSlots && run[3] ? undefined : permits.pop());
     const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? head : null);
     if (hasMore || isInLine) this.#wanted.add(name);
     this.#notifyAt(name, nextDue);

@@ -1,10 +1,14 @@
 // What each daemon does about once a second. Whatever Redis has lost, and whatever news a daemon has
 // missed, is put right by the next beat.
 
+import type { Retention } from '../../runs/history.js';
+import { LANES } from './lanes-lua.js';
 import type { RosterReply } from './reading.js';
+import { RULES } from './rules-lua.js';
 import type { Claim, QueueHead, Standing } from './running.js';
 import { defineScript } from './script.js';
-import { CLAIMS, PAUSING, ROSTER, SLOTS, WAITING } from './shared-lua.js';
+import { CLAIMS, ENDING, PAUSING, ROSTER, SLOTS, WAITING } from './shared-lua.js';
+import { TURN_UPKEEP } from './turns.js';
 
 /** What a daemon holds. Its tokens are `DAEMON:LIFE:SERIAL`. */
 export interface Holdings {
@@ -32,6 +36,17 @@ export type StoredScheduler = [
   data: string | null,
 ];
 
+export interface TendedQueue {
+  readonly queue: string;
+  readonly pause: KnownPause | undefined;
+  /** For a durable job. */
+  readonly methods: readonly string[] | undefined;
+  readonly admitsSlots: boolean;
+}
+
+/** A run of this daemon's that it is asked to end. An earlier loopd gives no reason. */
+export type Cancel = [id: string, reason: string | null];
+
 export type QueueState = [
   isPaused: 1 | null,
   pausedAt: number,
@@ -46,17 +61,29 @@ export type QueueState = [
 export const beat = defineScript<
   {
     holdings: Holdings;
-    queues: { queue: string; pause: KnownPause | undefined }[];
+    queues: TendedQueue[];
+    isTaking: boolean;
+    retention: Retention;
     /** Whether to put back the runs of daemons whose locks have run out. */
     judgesOthers: boolean;
     knownHashes: Record<string, string>;
     forgetDaemonsAfter: number;
     lockMs: number;
   },
-  [isFull: 1 | null, standings: Standing[], queues: QueueState[], roster: RosterReply]
+  [
+    isFull: 1 | null,
+    standings: Standing[],
+    queues: QueueState[],
+    roster: RosterReply,
+    cancels: Cancel[],
+  ]
 >(
   'beat',
   WAITING,
+  ENDING,
+  LANES,
+  RULES,
+  TURN_UPKEEP,
   CLAIMS,
   SLOTS,
   PAUSING,
@@ -100,6 +127,19 @@ local function putBackAbandoned(queue)
       wake(queue)
     end
   end
+  for _, id in ipairs(call('ZRANGE', q .. '@active', 0, -1)) do
+    if isAbandoned(q .. id) then
+      local run = laned(q, id)
+      if run then putBackLaned(q, run, given.retention) else call('ZREM', q .. '@active', id) end
+    end
+  end
+end
+
+local function standingOfTurn(claim)
+  local q = keysOf(claim.queue)
+  claim.id = recordOf(q, claim.lane).head or ''
+  local owner, cancel = unpack(call('HMGET', q .. claim.id, 'owner', 'cancel'))
+  return owner ~= claim.token and 'lost' or cancel and 'cancel' or 'held'
 end
 
 -- The latest change wins. An earlier loopd pauses without saying when, which counts as long ago.
@@ -127,28 +167,34 @@ local function readSchedulers(q)
   return schedulers
 end
 
-local function tend(queue, knownPause)
-  local q = keysOf(queue)
-  local isPaused, pausedAt, concurrency = reconcilePause(queue, knownPause)
-  queueDueRuns(q)
-  putBackAbandoned(queue)
-  local head = call('LLEN', q .. 'wait') > 0 and roomIn(q, math.huge) > 0 and headOf(q)
-  return { isPaused, pausedAt, concurrency, head, nextDue(q), readSchedulers(q) }
+local function tend(each)
+  local q = keysOf(each.queue)
+  local isPaused, pausedAt, concurrency = reconcilePause(each.queue, each.pause)
+  if each.methods then declareMethods(q, holdings.daemon, each.methods, given.isTaking, given.lockMs) end
+  putBackAbandoned(each.queue)
+  queueAllDue(q)
+  local head = call('EXISTS', q .. 'wait', q .. '@queued') > 0 and not isPaused
+    and (each.admitsSlots or roomIn(q, math.huge) > 0) and (each.methods and { '', now } or nextPlain(q))
+  return { isPaused, pausedAt, concurrency, head, soonest(q), readSchedulers(q) }
 end
 
 local trial = redis.pcall('SET', KEYS[2], '', 'XX')
 local isFull = type(trial) == 'table' and string.find(trial.err or '', 'OOM') ~= nil
 goOnIfFull()
 signRoster()
-local standings, queues = {}, {}
+local standings, queues, cancels = {}, {}, {}
 for i, claim in ipairs(holdings.claims) do
-  standings[i] = standingOf(claim)
+  standings[i] = claim.isTurn and standingOfTurn(claim) or standingOf(claim)
+  if standings[i] == 'cancel' then
+    local reason = call('HGET', keysOf(claim.queue) .. claim.id, 'cancel')
+    table.insert(cancels, { claim.id, reason ~= '1' and reason })
+  end
   if standings[i] == 'held' or standings[i] == 'cancel' then
     renew(claim, given.lockMs)
     isClaimed[keysOf(claim.queue) .. claim.id] = true
   end
 end
-for i, each in ipairs(given.queues) do queues[i] = tend(each.queue, each.pause) end
-return { isFull, standings, queues, readRoster(given.knownHashes) }
+for i, each in ipairs(given.queues) do queues[i] = tend(each) end
+return { isFull, standings, queues, readRoster(given.knownHashes), cancels }
 `,
 );

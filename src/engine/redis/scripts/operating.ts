@@ -1,8 +1,10 @@
 // What an operator asks for, and the upkeep of the history.
 
 import type { Retention } from '../../runs/history.js';
+import { CANCELLED } from '../../runs/run-steps.js';
+import { LANES } from './lanes-lua.js';
 import type { Place } from './reading.js';
-import { defineScript, FLEET_NEWS } from './script.js';
+import { defineScript } from './script.js';
 import { ENDING, PAUSING, PLACES, WAITING } from './shared-lua.js';
 
 /** A run as it was read. If it is no longer so, a script answers `changed` and does nothing. */
@@ -14,6 +16,7 @@ export interface SeenRun {
   readonly hash: string;
 }
 
+/** The start of a script's body. */
 const UNLESS_CHANGED = `
 local q, id, place = keysOf(given.queue), given.id, given.place
 local data = call('HGET', q .. id, 'data')
@@ -35,14 +38,23 @@ export const cancelRun = defineScript<
   'cancel',
   WAITING,
   ENDING,
+  LANES,
   PLACES,
-  UNLESS_CHANGED,
-  `
+  `${UNLESS_CHANGED}
+local run = laned(q, id)
+if run and place == 'active' then
+  askToEnd(q, run, '${CANCELLED.reason}')
+  return 'asked'
+elseif run then
+  conclude(q, run, 'cancelled', given.at, '${JSON.stringify(CANCELLED)}', given.retention, 'data', ARGV[2])
+  call('HDEL', q .. id, 'owner', 'tries', 'repeats')
+  return 'cancelled'
+end
 local lock = place == 'active' and call('GET', q .. id .. ':lock')
 if lock then
   if lock ~= call('HGET', q .. id, 'owner') then return 'unheard' end
   call('HSET', q .. id, 'cancel', 1)
-  announce('${FLEET_NEWS}')
+  announce(FLEET_NEWS)
   return 'asked'
 end
 call('HSET', q .. id, 'data', ARGV[2])
@@ -54,16 +66,33 @@ return 'cancelled'
 );
 
 /** Takes the data of the queued run. */
-export const retryRun = defineScript<SeenRun & { failures: number }, 'queued' | 'changed'>(
+export const retryRun = defineScript<
+  SeenRun & { failures: number; laned: { lane: string; method: string } | undefined },
+  'queued' | 'changed'
+>(
   'retry',
   WAITING,
   ENDING,
+  LANES,
   PLACES,
-  UNLESS_CHANGED,
-  `
+  `${UNLESS_CHANGED}
+local run = laned(q, id)
 call('HSET', q .. id, 'data', ARGV[2], 'atm', given.failures, 'queuedAt', now)
-call('HDEL', q .. id, 'finishedOn', 'failedReason', 'returnvalue', 'cancel')
-if place ~= 'wait' then
+call('HDEL', q .. id, 'finishedOn', 'failedReason', 'returnvalue', 'cancel', 'verdict', 'tries')
+if run and isFirst(q, run) then
+  unfile(q, run)
+  file(q, run, 'queued', now)
+  offer(q, id, run.method)
+elseif run then
+  detach(q, run)
+  run.tag = select(2, parseEntry(run.entry))
+  add(q, run)
+elseif given.laned then
+  call('ZREM', q .. place, id)
+  unlistResult(q, id)
+  given.laned.id = id
+  add(q, given.laned)
+elseif place ~= 'wait' then
   call('ZREM', q .. place, id)
   unlistResult(q, id)
   enqueue(q, id, now, nextDue(q))
@@ -83,7 +112,7 @@ goOnIfFull()
 local last = tonumber(call('HGET', keysOf(given.queue) .. 'meta', 'pausedAt')) or 0
 local time = math.max(redisTime, last + 1, given.after + 1)
 setPaused(given.queue, given.isPaused, time)
-announce('${FLEET_NEWS}')
+announce(FLEET_NEWS)
 return time
 `,
 );

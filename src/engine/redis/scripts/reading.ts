@@ -1,9 +1,24 @@
+import { LANES } from './lanes-lua.js';
 import { defineScript } from './script.js';
-import { PLACES, ROSTER, SLOTS, WAITING } from './shared-lua.js';
+import { ENDING, PLACES, ROSTER, SLOTS, WAITING } from './shared-lua.js';
 
 /** The list that a run is in. One that is skipped or cancelled is `completed`. */
-export type Place = 'wait' | 'delayed' | 'active' | 'completed' | 'failed';
-export type RunList = Place | '@succeeded' | '@skipped' | '@cancelled';
+export type Place = 'wait' | 'delayed' | 'active' | 'completed' | 'failed' | 'gathering' | 'parked';
+export type RunList =
+  | Exclude<Place, 'gathering' | 'parked'>
+  | `@${'queued' | 'delayed' | 'active' | 'gathering' | 'succeeded' | 'skipped' | 'cancelled'}`;
+
+/** What scripts have done with a laned run, and its data does not show. */
+export type LanedFacts = [
+  at: string | null,
+  verdict: 'skipped' | 'cancelled' | null,
+  events: string | null,
+  tries: string | null,
+  turns: string | null,
+  takenAt: string | null,
+  host: string | null,
+  lastEventData: string | null,
+];
 
 export type StoredRun = [
   data: string,
@@ -11,6 +26,7 @@ export type StoredRun = [
   slotOptions: string | null,
   failedReason: string | null,
   finishedOn: string | null,
+  laned: LanedFacts | null,
 ];
 
 export type RosterReply = [
@@ -26,7 +42,8 @@ export type QueueOverview = [
   nextDue: number | null,
   last: [id: string, time: number] | null,
   lastFailure: [id: string, time: number] | null,
-  lastSuccess: [id: string, time: number] | null,
+  succeededAt: number | null,
+  parked: number,
 ];
 
 export type ListedId = [queue: string, id: string, endedAt: number | null];
@@ -49,9 +66,10 @@ local found, last, endedBy = {}, given.mostWaiting - 1, given.endedBy or '+inf'
 for _, queue in ipairs(given.queues) do
   for _, list in ipairs(given.lists) do
     local key = keysOf(queue) .. list
-    if list == 'wait' or list == 'active' or list == 'delayed' then
-      local ids = list == 'delayed' and call('ZRANGE', key, 0, given.mostDelayed - 1)
-        or call('LRANGE', key, 0, last)
+    local ids = (list == 'wait' or list == 'active') and call('LRANGE', key, 0, last)
+      or (list == 'delayed' or list == '@delayed') and call('ZRANGE', key, 0, given.mostDelayed - 1)
+      or (list == '@queued' or list == '@active' or list == '@gathering') and call('ZREVRANGE', key, 0, last)
+    if ids then
       for _, id in ipairs(ids) do table.insert(found, { queue, id, false }) end
     else
       -- The caller may have had some of those of the very millisecond.
@@ -71,7 +89,10 @@ local function readRun(q, id, isActive)
   local data, scheduler, reason, ended =
     unpack(call('HMGET', q .. id, 'data', 'rjk', 'failedReason', 'finishedOn'))
   local options = scheduler and call('HGET', q .. id, 'opts')
-  return data and { data, placeOf(q, id, isActive), options, reason, ended }
+  local facts = data and string.find(data, '^{"format":2')
+    and call('HMGET', q .. id, 'queuedAt', 'verdict', 'events', 'tries', 'turns', 'processedOn', 'host')
+  if facts then facts[8] = facts[3] and call('HGET', q .. id, 'e' .. facts[3]) end
+  return data and { data, placeOf(q, id, isActive), options, reason, ended, facts or false }
 end
 `;
 
@@ -98,19 +119,49 @@ return runs
 
 export const findRun = defineScript<
   { queues: string[]; id: string },
-  [queue: string, run: StoredRun] | null
+  [queue: string, id: string, run: StoredRun] | null
 >(
   'find',
   PLACES,
   READING,
   `
 for _, queue in ipairs(given.queues) do
-  local q = keysOf(queue)
+  local q, id = keysOf(queue), given.id
   -- The id may name a key that is no run, and then the answer is an error or nothing.
-  if type(redis.pcall('HGET', q .. given.id, 'timestamp')) == 'string' then
-    return { queue, readRun(q, given.id, activeIn(q)) }
+  local made, joined = unpack(redis.pcall('HMGET', q .. id, 'timestamp', 'joined'))
+  while joined do
+    id = joined
+    made, joined = unpack(call('HMGET', q .. id, 'timestamp', 'joined'))
   end
+  if made then return { queue, id, readRun(q, id, activeIn(q)) } end
 end
+`,
+);
+
+/** Its runs are in the order in which they will go, up to the one that passes `mostBytes`. */
+export const readKey = defineScript<
+  { queue: string; lane: string; limit: number; mostBytes: number },
+  [state: string | null, waitingJson: string, runs: [id: string, run: StoredRun][]]
+>(
+  'key',
+  WAITING,
+  ENDING,
+  LANES,
+  PLACES,
+  READING,
+  `
+local q = keysOf(given.queue)
+local record, runs, bytes = recordOf(q, given.lane), {}, 0
+local ids = { record.head }
+for _, entry in ipairs(given.limit > 0 and call('ZRANGE', q .. '@lane:' .. given.lane, 0, given.limit - 1) or {}) do
+  ids[#ids + 1] = parseEntry(entry)
+end
+ids[#ids + 1] = record.gathering
+for _, id in ipairs(ids) do
+  local run = #runs < given.limit and bytes <= given.mostBytes and readRun(q, id, {})
+  if run then runs[#runs + 1], bytes = { id, run }, bytes + #run[1] end
+end
+return { given.mostBytes > 0 and call('GET', q .. '@state:' .. given.lane), cjson.encode(record.waiting), runs }
 `,
 );
 
@@ -120,6 +171,8 @@ export const readOverview = defineScript<
 >(
   'overview',
   WAITING,
+  ENDING,
+  LANES,
   SLOTS,
   ROSTER,
   `
@@ -131,18 +184,21 @@ end
 local queues = {}
 for i, queue in ipairs(given.queues) do
   local q = keysOf(queue)
-  local delayed, active = call('ZCARD', q .. 'delayed'), {}
+  local delayed, active = call('ZCARD', q .. 'delayed') + call('ZCARD', q .. '@delayed'), {}
   for _, scheduler in ipairs(call('ZRANGE', q .. 'repeat', 0, -1)) do
     if call('ZSCORE', q .. 'delayed', slotOf(q, scheduler)) then delayed = delayed - 1 end
   end
-  for n, id in ipairs(call('LRANGE', q .. 'active', 0, -1)) do
-    active[n] = { id, call('GET', q .. id .. ':lock') }
+  for _, ids in ipairs({ call('LRANGE', q .. 'active', 0, -1), call('ZRANGE', q .. '@active', 0, -1) }) do
+    for _, id in ipairs(ids) do table.insert(active, { id, call('GET', q .. id .. ':lock') }) end
   end
   local completed, failed = latestIn(q .. 'completed'), latestIn(q .. 'failed')
   local last = failed and (not completed or failed[2] > completed[2]) and failed or completed
-  local isPaused = call('HGET', q .. 'meta', 'paused') ~= false
-  queues[i] = { call('LLEN', q .. 'wait'), delayed, active, isPaused, nextDue(q), last,
-    failed, latestIn(q .. '@succeeded') }
+  -- The successes of a durable job need not be kept.
+  local paused, succeededAt = unpack(call('HMGET', q .. 'meta', 'paused', 'succeededAt'))
+  succeededAt = math.max(tonumber(succeededAt) or 0, (latestIn(q .. '@succeeded') or {})[2] or 0)
+  local queued = call('LLEN', q .. 'wait') + call('ZCARD', q .. '@queued') + call('ZCARD', q .. '@gathering')
+  queues[i] = { queued, delayed, active, paused ~= false, soonest(q), last, failed,
+    succeededAt > 0 and succeededAt, countParked(q) }
 end
 local localRuns = {}
 for i, id in ipairs(call('ZRANGE', fleet .. '@heard', 0, -1)) do

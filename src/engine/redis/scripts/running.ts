@@ -2,6 +2,9 @@
 
 import type { Retention } from '../../runs/history.js';
 import type { EndedState, Run } from '../../runs/run.js';
+import type { Admission } from './forwarding.js';
+import { LANES } from './lanes-lua.js';
+import { RULES } from './rules-lua.js';
 import { defineScript, defineScriptForEach } from './script.js';
 import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
 
@@ -13,6 +16,10 @@ export interface Claim {
   readonly token: string;
   /** How often the run had been taken, this time included. */
   readonly takes: number;
+  /** Present if the run is laned. */
+  readonly lane?: string | undefined;
+  /** It is a turn's, and so holds for whichever run is the head of its key. */
+  readonly isTurn?: true | undefined;
 }
 
 /**
@@ -33,6 +40,9 @@ export type TakenRun = [
   data: string,
   slot: TakenSlot | null,
   cancel: string | null,
+  lane?: string,
+  /** The data of each event, if it has several. */
+  batch?: string[],
 ];
 
 export const takeRuns = defineScript<
@@ -43,15 +53,20 @@ export const takeRuns = defineScript<
     mostBytes: number;
     concurrency: number;
     lockMs: number;
+    /** Slots are then taken whether or not there is room, since they will only be admitted. */
+    admitsSlots: boolean;
   },
   [runs: TakenRun[], hasMore: 1 | null, nextDue: number | null, head: QueueHead | null]
 >(
   'take',
   WAITING,
+  ENDING,
+  LANES,
+  RULES,
   `
 goOnIfFull()
 local q = keysOf(given.queue)
-queueDueRuns(q)
+queueAllDue(q)
 
 local function readSlot(id)
   local options, made, seenAt, wasBusy =
@@ -60,25 +75,68 @@ local function readSlot(id)
   return options and { options, (tonumber(seenAt) or now) - due, wasBusy == '1' }
 end
 
-local room = roomIn(q, given.concurrency)
 local runs, bytes = {}, 0
-while #runs < math.min(room, given.most) and bytes < given.mostBytes do
+
+local function takeFromList()
   local id = call('RPOPLPUSH', q .. 'wait', q .. 'active')
-  if not id then break end
+  if not id then return false end
   local data, scheduler, cancel, takes = unpack(call('HMGET', q .. id, 'data', 'rjk', 'cancel', 'ats'))
-  if data then
-    call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
-    takes = (tonumber(takes) or 0) + 1
-    call('HSET', q .. id, 'owner', given.token, 'processedOn', now, 'ats', takes)
-    table.insert(runs, { id, takes, data, scheduler and readSlot(id), cancel })
-    bytes = bytes + #data
-  else
-    -- It was evicted.
-    call('LREM', q .. 'active', 1, id)
-  end
+  -- It was evicted.
+  if not data then return call('LREM', q .. 'active', 1, id) end
+  call('SET', q .. id .. ':lock', given.token, 'PX', given.lockMs)
+  takes = (tonumber(takes) or 0) + 1
+  call('HSET', q .. id, 'owner', given.token, 'processedOn', now, 'ats', takes)
+  table.insert(runs, { id, takes, data, scheduler and readSlot(id), cancel })
+  bytes = bytes + #data
+  return true
 end
-local head = headOf(q)
-return { runs, #runs < room and head ~= false, nextDue(q), head }
+
+local function takeLaned(id)
+  local run = laned(q, id)
+  if not run then return call('ZREM', q .. '@ready:', id) end
+  activate(q, run, given.token, given.lockMs)
+  local data = call('HGET', q .. id, 'data')
+  table.insert(runs, { id, call('HINCRBY', q .. id, 'ats', 1), data, false, run.cancel, run.lane, eventsOf(q, id) })
+  bytes = bytes + #data + select(2, sizeOf(q, id))
+end
+
+local room = roomIn(q, given.concurrency)
+while given.admitsSlots and not call('HGET', q .. 'meta', 'paused') do
+  local head = headOf(q)
+  if not (head and call('HGET', q .. head[1], 'rjk')) then break end
+  takeFromList()
+end
+local slots, hasLaned = #runs, call('EXISTS', q .. '@ready:') == 1
+while #runs - slots < math.min(room, given.most) and bytes < given.mostBytes do
+  local head, isLaned
+  if hasLaned then head, isLaned = nextPlain(q) end
+  if isLaned then takeLaned(head[1]) elseif not takeFromList() then break end
+end
+local head = nextPlain(q)
+return { runs, #runs - slots < room and head ~= false, soonest(q), head }
+`,
+);
+
+/** Takes the data of a slot of a job that has rules. It is then a laned run like any other. */
+export const admitSlot = defineScript<{ claim: Claim; laned: Admission }, string | null>(
+  'admit',
+  WAITING,
+  ENDING,
+  LANES,
+  RULES,
+  CLAIMS,
+  `
+local claim, run = given.claim, given.laned
+local q = keysOf(claim.queue)
+if standingOf(claim) ~= 'held' then return end
+goOnIfFull()
+unlist(q, claim.id)
+call('DEL', q .. claim.id, q .. claim.id .. ':lock')
+call('HSET', q .. claim.id, 'data', ARGV[2], 'timestamp', now, 'ats', claim.takes)
+queueAllDue(q)
+run.id, stirred[q] = claim.id, true
+admit(q, run, now, run.rules)
+return call('HGET', q .. claim.id, 'failedReason')
 `,
 );
 
@@ -128,7 +186,7 @@ export const releaseRun = defineScriptForEach<
   { claim: Claim; to: Destination; failures: number; retention: Retention },
   [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
 >('release', {
-  uses: [WAITING, ENDING, CLAIMS, 'local hasMoreIn, endings = {}, {}\n'],
+  uses: [WAITING, ENDING, LANES, CLAIMS, 'local hasMoreIn, endings = {}, {}\n'],
   each: `
 local claim, to = given.claim, given.to
 local standing = standingOf(claim)
@@ -146,16 +204,21 @@ if not (willWait or isToFront) then
 end
 call('HSET', key, 'owner', 'was ' .. claim.token, 'ats', claim.takes, unpack(fields))
 if standing == 'cancel' then call('HDEL', key, 'cancel') end
-call('DEL', key .. ':lock')
-unlist(q, claim.id)
-if isToFront then call('RPUSH', q .. 'wait', claim.id)
+local run = claim.lane and laned(q, claim.id)
+if not run then
+  call('DEL', key .. ':lock')
+  unlist(q, claim.id)
+end
+if run and (isToFront or willWait) then hold(q, run, not isToFront and to.at)
+elseif run then conclude(q, run, to.state, to.at, nil, given.retention)
+elseif isToFront then call('RPUSH', q .. 'wait', claim.id)
 elseif to.state == 'delayed' then addDelayed(q, claim.id, to.at)
 else
   local ending = endings[q .. to.state] or { q, to.state, given.retention, {} }
   endings[q .. to.state] = ending
   ending[4][claim.id] = to.at
 end
-hasMoreIn[claim.queue] = hasMoreIn[claim.queue] or willWait or call('LLEN', q .. 'wait') > 0
+hasMoreIn[claim.queue] = hasMoreIn[claim.queue] or willWait or call('EXISTS', q .. 'wait', q .. '@queued') > 0
 return { 'released', hasMoreIn[claim.queue] }
 `,
   after: `
@@ -185,6 +248,7 @@ export const leaveUncounted = defineScript<{ claim: Claim }, 1 | null>(
   'uncount',
   WAITING,
   ENDING,
+  LANES,
   CLAIMS,
   `
 local q, id = keysOf(given.claim.queue), given.claim.id
@@ -195,7 +259,8 @@ call('HDEL', q .. id, 'finishedOn', 'owner')
 call('HSET', q .. id, 'data', ARGV[2])
 unlistResult(q, id)
 for _, list in ipairs({ 'completed', 'failed' }) do call('ZREM', q .. list, id) end
-call('RPUSH', q .. 'wait', id)
+-- It has no more need of its key.
+if given.claim.lane then add(q, { id = id, lane = '', method = '' }) else call('RPUSH', q .. 'wait', id) end
 wake(given.claim.queue)
 return true
 `,

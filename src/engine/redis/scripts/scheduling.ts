@@ -90,7 +90,7 @@ for _, scheduler in ipairs(call('ZRANGE', q .. 'repeat', 0, -1)) do
 end
 if given.concurrency then
   call('HSET', q .. 'meta', 'concurrency', given.concurrency)
-  if call('LLEN', q .. 'wait') > 0 then wake(given.queue) end
+  if call('EXISTS', q .. 'wait', q .. '@queued') > 0 then wake(given.queue) end
 end
 `,
 );

@@ -18,6 +18,8 @@ local virtualTime, json = string.match(ARGV[1], '^(%d+) (.*)')
 local given = cjson.decode(json or ARGV[1])
 local fleet = string.sub(KEYS[1], 1, -1 - #'@news')
 
+local FLEET_NEWS = '${FLEET_NEWS}'
+
 local function keysOf(queue) return fleet .. queue .. ':' end
 
 -- At maxmemory Redis refuses a script's first write, unless that could free memory. Later ones pass.
@@ -46,10 +48,16 @@ local now = tonumber(virtualTime) or redisTime
 /** The Redis commands that the scripts use. */
 export const SCRIPT_COMMANDS = new Set<string>();
 
-/** @param parts Pieces of Lua, of which the last is the script's body. */
+/** @param parts Pieces of Lua, of which the last is the script's body. If one has a `finish`, that follows it. */
 export function defineScript<Given, Reply>(name: string, ...parts: string[]): Script<Given, Reply> {
   const needsClock = parts.some((part) => /\b(now|redisTime)\b/.test(part));
-  const lua = [PRELUDE, needsClock ? CLOCK : '', ...parts].join('').replace(/^\s*(--.*\n)?/gm, '');
+  const [uses, body] = [parts.slice(0, -1), parts.at(-1)];
+  const main = uses.some((part) => part.includes('local function finish()'))
+    ? `local reply = (function()\n${body}\nend)()\nfinish()\nreturn reply`
+    : body;
+  const lua = [PRELUDE, needsClock ? CLOCK : '', ...uses, main]
+    .join('')
+    .replace(/^\s*(--.*\n)?/gm, '');
   for (const [, command] of lua.matchAll(/call\('([A-Z]+)'/g)) SCRIPT_COMMANDS.add(`${command}`);
   return { name: `loopd_${name}`, lua };
 }
@@ -71,16 +79,12 @@ export function defineScriptForEach<Given, Reply>(
   );
 }
 
-export function newsKey(prefix: string): string {
-  return `${prefix}:@news`;
-}
-
 /**
  * The second key never exists. With it, a cluster holds back every script while their slot is being
  * moved, when one could otherwise fail halfway.
  */
 export function declaredKeys(prefix: string): [string, string] {
-  return [newsKey(prefix), `${prefix}:@none`];
+  return [`${prefix}:@news`, `${prefix}:@none`];
 }
 
 /** A job's name as it stands in keys. It has no colon and no `@`. */

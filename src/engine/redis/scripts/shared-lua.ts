@@ -27,6 +27,7 @@ local function noteDueSlots(q)
   end
   if #slots == 0 then return end
   others = others + call('LLEN', q .. 'wait') + call('LLEN', q .. 'active')
+    + call('ZCARD', q .. '@queued') + call('ZCARD', q .. '@active')
   local concurrency = tonumber(call('HGET', q .. 'meta', 'concurrency')) or 1
   for i, id in ipairs(slots) do
     call('HSET', q .. id, 'seenAt', now, 'wasBusy', others + i > concurrency and 1 or 0)
@@ -74,7 +75,7 @@ end
 local function roomIn(q, defaultConcurrency)
   local meta = call('HMGET', q .. 'meta', 'paused', 'concurrency')
   if meta[1] then return 0 end
-  return (tonumber(meta[2]) or defaultConcurrency) - call('LLEN', q .. 'active')
+  return (tonumber(meta[2]) or defaultConcurrency) - call('LLEN', q .. 'active') - call('ZCARD', q .. '@active')
 end
 
 -- Several daemons may make the same run, so its id is remembered for longer than the run.
@@ -148,7 +149,8 @@ local function standingOf(claim)
   takes = tonumber(takes) or 0
   if takes == claim.takes and owner == 'was ' .. claim.token then return 'released' end
   -- A replica that has become the primary may not have heard of the claim.
-  local isForgotten = takes < claim.takes and not ended
+  -- Of a laned run, it may not have heard of those before it either.
+  local isForgotten = takes < claim.takes and not ended and not claim.lane
   if not isForgotten and (takes ~= claim.takes or owner ~= claim.token) then return 'lost' end
   return cancel and 'cancel' or 'held'
 end
@@ -156,7 +158,7 @@ end
 local function renew(claim, lockMs)
   local q = keysOf(claim.queue)
   local key = q .. claim.id
-  if call('GET', key .. ':lock') ~= claim.token then
+  if not claim.lane and call('GET', key .. ':lock') ~= claim.token then
     unlist(q, claim.id)
     call('LPUSH', q .. 'active', claim.id)
     call('HSET', key, 'owner', claim.token, 'ats', claim.takes)
@@ -174,6 +176,8 @@ end
 
 local function placeOf(q, id, isActive)
   if isActive[id] then return 'active' end
+  local laned = call('HGET', q .. id, 'place')
+  if laned then return laned == 'queued' and 'wait' or laned end
   for _, place in ipairs({ 'completed', 'failed', 'delayed' }) do
     if call('ZSCORE', q .. place, id) then return place end
   end

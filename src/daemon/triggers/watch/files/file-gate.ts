@@ -91,15 +91,18 @@ export class FileGate implements RunGate {
     return { kind: 'skip', reason: 'its files were being written again, and get later runs' };
   }
 
-  screenShared(run: Run): Verdict {
-    const { type, path } = run.event;
-    if (type === 'written' && path) {
-      if (this.#unfinished.has(path) || this.#isOpen(path, run.event)) return WAIT;
+  screenShared(run: Run, all: readonly TriggerEvent[]): Verdict {
+    const events: TriggerEvent[] = [];
+    let reason = '';
+    for (const event of all) {
+      const path = event.type === 'written' ? event.path : undefined;
+      if (path && (this.#unfinished.has(path) || this.#isOpen(path, event))) return WAIT;
       // Another machine's file is not in this ledger.
-      const reason = this.#ledger.entry(path) && this.#whyNeedless(run, run.event);
-      if (reason) return { kind: 'skip', reason };
+      const needless = path && this.#ledger.entry(path) && this.#whyNeedless(run, event);
+      if (needless) reason = needless;
+      else events.push(event);
     }
-    return { kind: 'run', events: [run.event] };
+    return events.length > 0 ? { kind: 'run', events } : { kind: 'skip', reason };
   }
 
   confirm({ attempt, host }: Run, all: readonly TriggerEvent[], isLate: boolean): Verdict {

@@ -1,5 +1,6 @@
 import { wallNow } from '../../base/clock.js';
 import { LoopdError, QueueFullError } from '../../base/errors.js';
+import type { Asked, Asking, Instances, Progress } from '../runs/instances.js';
 import type { KeyChange, Post, Reply } from '../runs/key-changes.js';
 import { postedRun } from '../runs/posted-runs.js';
 import type { ReceiptName } from '../runs/receipts.js';
@@ -9,20 +10,6 @@ import { readKey, type StoredKey } from '../runs/stored-key.js';
 import type { Transaction } from '../store/transaction.js';
 import type { LocalParts } from './local-parts.js';
 import type { Scheduler } from './scheduler.js';
-
-/** A post that someone is waiting for. */
-export interface Asked {
-  /** The id of its run. */
-  readonly run: string | undefined;
-  readonly reply: Promise<Reply>;
-}
-
-export interface Asking {
-  /** Its caller would die with this process. So if its key is free, only its end need be written. */
-  readonly mayNotBeStored?: boolean;
-  /** If its id has been seen, and that event did not succeed, it gets new attempts. */
-  readonly triesAgain?: boolean;
-}
 
 interface Waiter {
   resolve(reply: Reply): void;
@@ -35,12 +22,14 @@ function replyOf({ state, reason, output }: Run, answer?: string): Reply {
   return { state: state as Reply['state'], reason, output, answer };
 }
 
-/** The way to the keys of durable jobs from outside their events. Requests take effect in order. */
-export class Instances {
+/** The keys of this machine. */
+export class LocalInstances implements Instances {
   readonly #parts: LocalParts;
   readonly #scheduler: Scheduler;
   readonly #roomFor: (job: string) => number;
   readonly #waiters = new Map<string, Waiter[]>();
+  /** By the id of a run. */
+  readonly #followers = new Map<string, (progress: Progress) => void>();
   #isClosed = false;
 
   constructor(parts: LocalParts, scheduler: Scheduler, roomFor: (job: string) => number) {
@@ -50,14 +39,15 @@ export class Instances {
     parts.history.ended.connect((run, answer) => {
       for (const waiter of this.#takeWaiters(run.id)) waiter.resolve(replyOf(run, answer));
     });
+    const tell = (run: Run) => this.#followers.get(run.id)?.(run);
+    parts.executor.started.connect(tell);
+    parts.history.willRetry.connect(tell);
   }
 
-  /** Resolves once it is on disk, with the id of a post's run. */
   send(change: KeyChange): Promise<string | undefined> {
     return this.#parts.database.write((tx) => this.#apply(tx, change, false));
   }
 
-  /** `send` for a post whose reply is wanted. If its id has been seen, it is that post's reply. */
   ask(post: Post, { mayNotBeStored = false, triesAgain = false }: Asking = {}): Promise<Asked> {
     const { database, runs, receipts } = this.#parts;
     return database.write((tx) => {
@@ -73,7 +63,7 @@ export class Instances {
       const reply =
         earlier && (run ? replyOf(run, earlier.reply?.answer) : (earlier.reply ?? REMOVED));
       if (reply && (reply.state === 'succeeded' || !triesAgain))
-        return { run: earlier.run, reply: Promise.resolve(reply) };
+        return this.#asked(earlier.run ?? '', Promise.resolve(reply));
       if (run) {
         runs.put(tx, requeued(run, wallNow()), run);
         this.#scheduler.advance(tx, job);
@@ -84,18 +74,15 @@ export class Instances {
     });
   }
 
-  /** `send` as a part of another write. It is never refused. */
   apply(tx: Transaction, change: KeyChange): void {
     this.#scheduler.changer.apply(tx, change);
   }
 
-  /** For ids that their sender will never use again.  */
   forget(names: readonly ReceiptName[]): void {
     const { database, receipts } = this.#parts;
     database.write((tx) => names.map((name) => receipts.delete(tx, name))).catch(() => {});
   }
 
-  /** @param limit How many of its runs to give. */
   read(job: string, key: string, limit: number): Promise<StoredKey> {
     const { database, runs } = this.#parts;
     return database.write((tx) => {
@@ -104,7 +91,6 @@ export class Instances {
     });
   }
 
-  /** The methods for which a key has events waiting. */
   waiting(job: string, key: string): Promise<string[]> {
     const { database, runs } = this.#parts;
     return database.write((tx) => {
@@ -113,7 +99,6 @@ export class Instances {
     });
   }
 
-  /** Resolves when none of the jobs has a run that is running, or could be. */
   async idle(jobs: readonly string[]): Promise<void> {
     const { database, runs } = this.#parts;
     const isIdle = (job: string) => {
@@ -158,7 +143,21 @@ export class Instances {
     reply.catch(() => {});
     if (this.#isClosed) tx.afterCommit(() => this.close());
     tx.track({ undo: () => waiters.pop() && waiters.length === 0 && this.#waiters.delete(run) });
-    return { run, reply };
+    return this.#asked(run, reply);
+  }
+
+  #asked(id: string, reply: Promise<Reply>): Asked {
+    const { executor, runs } = this.#parts;
+    return {
+      reply,
+      follow: (listener) => {
+        const run = runs.get(id);
+        this.#followers.set(id, listener);
+        if (run) listener(executor.isRunning(id) ? { ...run, state: 'running' } : run);
+        return () => this.#followers.delete(id);
+      },
+      abort: (reason) => executor.abort(id, { state: 'cancelled', reason }),
+    };
   }
 
   #takeWaiters(run: string): Waiter[] {
