@@ -46,6 +46,7 @@ export const LONG = [
   'daemon/triggers/webhook/bodies',
   'daemon/triggers/webhook/listener',
   'engine/redis/addresses',
+  'engine/redis/contract',
   'engine/redis/failovers',
   'engine/redis/faults',
   'engine/redis/fleet',

@@ -13,10 +13,10 @@ const range = (length) => Array.from({ length }, (_, i) => i);
 const keyOf = (i) => `key-${i}`;
 
 /** A looper with the default options, and the way to the counter of each number. */
-async function open(stateDir = scratchFolder()) {
+async function open(stateDir = scratchFolder(), redis = undefined) {
   const { DurableLooper } = await import('loopd/durable');
   const { Counter } = await import('../support/counter-handler.js');
-  const looper = await DurableLooper.open({ stateDir, handlers: { Counter } });
+  const looper = await DurableLooper.open({ stateDir, handlers: { Counter }, redis });
   return { looper, counter: (i) => looper.get(Counter, keyOf(i)) };
 }
 
@@ -30,15 +30,17 @@ function checkTotals(totals, keys, count) {
   assert.deepEqual(totals, Array(keys).fill((2 * count) / keys));
 }
 
-async function checkStored(stateDir, keys, count) {
-  const { looper, counter } = await open(stateDir);
+async function checkStored(stateDir, keys, count, redis) {
+  const { looper, counter } = await open(stateDir, redis);
   checkTotals(await Promise.all(range(keys).map((i) => counter(i).call('total'))), keys, count);
   await looper.close();
 }
 
-async function postsToLoopd(keys, count) {
+const newRedis = async () => `redis://127.0.0.1:${await startRedis()}`;
+
+async function postsToLoopd(keys, count, redis) {
   const stateDir = scratchFolder();
-  const { looper, counter } = await open(stateDir);
+  const { looper, counter } = await open(stateDir, redis);
   const rate = await perSecond(count, async () => {
     await inBatches(count, (batch) =>
       Promise.all(batch.map((i) => counter(i % keys).postEvent('add', 1))),
@@ -48,7 +50,7 @@ async function postsToLoopd(keys, count) {
   // A call would wait its turn behind any events that were left, so the counts are asked first.
   assert.equal((await statusOf(stateDir)).totals.succeeded, 2 * count);
   await looper.close();
-  await checkStored(stateDir, keys, count);
+  await checkStored(stateDir, keys, count, redis);
   return rate;
 }
 
@@ -100,13 +102,13 @@ async function statusOf(stateDir) {
 }
 
 /** A folder in which each of so many keys has a timer. */
-async function folderOf(keys) {
+async function folderOf(keys, redis) {
   const stateDir = scratchFolder();
-  const { looper, counter } = await open(stateDir);
+  const { looper, counter } = await open(stateDir, redis);
   const arm = (i) => counter(i).postDelayedEvent(DAY, 'remind');
   await inBatches(keys, (batch) => Promise.all(batch.map(arm)), 5000);
   await looper.close();
-  return { stateDir, keys };
+  return { stateDir, keys, redis };
 }
 
 /** Up to its first answer, so that work which is only put off counts too. */
@@ -133,9 +135,9 @@ async function liveHeap(counter) {
  * Opens a folder, and times events for keys that are scattered over all of it. No key ever gets
  * a second, so each has to be loaded, whatever the size of the folder.
  */
-async function eventsAmong({ stateDir, keys }, turn) {
+async function eventsAmong({ stateDir, keys, redis }, turn) {
   const count = 5000;
-  const { looper, counter } = await open(stateDir);
+  const { looper, counter } = await open(stateDir, redis);
   // A prime step comes to every key once before it comes to any again.
   const scattered = (i) => counter(((2 * count * turn + i) * 7919) % keys);
   const before = await statusOf(stateDir);
@@ -162,6 +164,8 @@ async function byTurns(turns, folders, measure) {
   return results;
 }
 
+const costOf = (turns) => median(turns.map(({ cost }) => cost));
+
 async function manyKeys() {
   const [empty, tenth, full] = [
     await folderOf(0),
@@ -170,12 +174,48 @@ async function manyKeys() {
   ];
   const [openEmpty, openFull] = await byTurns(7, [empty, full], timeToOpen);
   const [few, many] = await byTurns(5, [tenth, full], eventsAmong);
-  const costOf = (turns) => median(turns.map(({ cost }) => cost));
   return {
     open: median(openFull) / median(openEmpty),
     heap: Math.max(...many.map(({ heap }) => heap)),
     growth: costOf(many) / costOf(few),
   };
+}
+
+/** The bytes by which some work has grown a Redis, for each of `count` things. */
+async function bytesEach(url, count, work) {
+  const { Redis } = await import('ioredis');
+  const client = new Redis(url);
+  const used = async () => {
+    const info = await client.info('memory');
+    const [all, buffered] = ['used_memory', 'mem_aof_buffer'].map(
+      (name) => RegExp(`^${name}:(\\d+)`, 'm').exec(info)[1],
+    );
+    return all - buffered;
+  };
+  const before = await used();
+  await work();
+  const bytes = ((await used()) - before) / count;
+  client.disconnect();
+  return bytes;
+}
+
+async function manyKeysInRedis() {
+  const [small, large, other] = [await newRedis(), await newRedis(), await newRedis()];
+  const tenth = await folderOf(MILLION / 10, small);
+  let full;
+  const waiting = await bytesEach(large, MILLION, async () => {
+    full = await folderOf(MILLION, large);
+  });
+  const [few, many] = await byTurns(5, [tenth, full], eventsAmong);
+  const idle = await bytesEach(other, MILLION / 10, async () => {
+    const { looper, counter } = await open(scratchFolder(), other);
+    await inBatches(MILLION / 10, (batch) =>
+      Promise.all(batch.map((i) => counter(i).postEvent('add', 1))),
+    );
+    await looper.idle();
+    await looper.close();
+  });
+  return { growth: costOf(many) / costOf(few), waiting, idle };
 }
 
 const rateRow = (title, target) => [{ title, unit: '/s', higherIsBetter: true, target }];
@@ -230,5 +270,34 @@ export const cases = {
       },
     ],
     contenders: { loopd: manyKeys },
+  },
+  'fleet-posts': {
+    figures: rateRow('Durable events over 1,000 keys, through Redis', 1),
+    contenders: {
+      loopd: async () => postsToLoopd(1000, 20_000, await newRedis()),
+      BullMQ: () => postsToBullMq(1000, 10_000, 64),
+    },
+  },
+  'fleet-posts-1': {
+    figures: rateRow('Durable events for one key, through Redis', 2),
+    contenders: {
+      loopd: async () => postsToLoopd(1, 5000, await newRedis()),
+      BullMQ: () => postsToBullMq(1, 2500, 1),
+    },
+  },
+  'fleet-keys': {
+    isRunOnce: true,
+    mostRounds: 1,
+    figures: [
+      {
+        title: 'Cost of an event in Redis, 1 M keys waiting over 100,000',
+        unit: 'ratio',
+        key: 'growth',
+        limit: 1.5,
+      },
+      { title: 'Redis memory for a key with a small state', unit: 'B', key: 'idle' },
+      { title: 'Redis memory for a key with a timer', unit: 'B', key: 'waiting' },
+    ],
+    contenders: { loopd: manyKeysInRedis },
   },
 };

@@ -182,7 +182,7 @@ export const cases = {
   },
   fleet: {
     figures: [
-      { title: 'Runs through a Redis fleet', unit: '/s', higherIsBetter: true, target: 0.7 },
+      { title: 'Runs through a Redis fleet', unit: '/s', higherIsBetter: true, target: 0.8 },
     ],
     contenders: {
       loopd: async () =>

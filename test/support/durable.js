@@ -15,6 +15,11 @@ export class Desk {
   gate = join(this.folder, 'go');
   #trace = join(this.folder, 'trace');
 
+  /** @param fleet The options that put its loopers in Redis. */
+  constructor(fleet) {
+    this.fleet = fleet;
+  }
+
   get trace() {
     return existsSync(this.#trace)
       ? readFileSync(this.#trace, 'utf8').split('\n').slice(0, -1)
@@ -31,7 +36,13 @@ export class Desk {
 
   async open({ handlers = { Diary, Patient, Hasty }, threads = 0 } = {}) {
     const args = Object.fromEntries(Object.keys(handlers).map((name) => [name, [this.#trace]]));
-    const looper = await DurableLooper.open({ stateDir: this.stateDir, handlers, args, threads });
+    const looper = await DurableLooper.open({
+      stateDir: this.stateDir,
+      handlers,
+      args,
+      threads,
+      ...this.fleet,
+    });
     onTestFinished(() => looper.close({ timeout: 0 }));
     return looper;
   }
@@ -47,6 +58,7 @@ export class Desk {
         handlers: { Diary, Patient },
         args: { Diary: ${args}, Patient: ${args} },
         threads: ${threads},
+        ...${JSON.stringify(this.fleet ?? {})},
       });
       console.log('open');
       ${code}`);

@@ -8,6 +8,7 @@ import { command } from '../../build/daemon/actions/command/command.js';
 import { loadConfig } from '../../build/daemon/config/load-config.js';
 import { JobSet } from '../../build/daemon/jobs/job-set.js';
 import { Engine } from '../../build/engine/engine.js';
+import { Link } from '../../build/engine/redis/connection/link.js';
 import { RUN_STATES } from '../../build/engine/runs/run.js';
 import { Database } from '../../build/engine/store/database.js';
 import { onTimerError } from '../../build/engine/time/timers.js';
@@ -25,6 +26,18 @@ command.load = async (_config, { perform }) => ({
   perform,
   async close() {},
 });
+
+const unanswered = new Set();
+let scriptCount = 0;
+const { run } = Link.prototype;
+Link.prototype.run = function (script, ...args) {
+  const answer = run.call(this, script, ...args);
+  const forget = () => unanswered.delete(answer);
+  if (script.name !== 'loopd_find') scriptCount++;
+  unanswered.add(answer);
+  answer.then(forget, forget);
+  return answer;
+};
 
 export class Rig {
   clock = new VirtualClock({ date: START });
@@ -137,12 +150,21 @@ export class Rig {
   /** Lets all be done that takes no time. */
   async settle() {
     const first = this.disk.commits;
-    for (let commits = -1; commits !== this.disk.commits; ) {
+    const { redis } = this.engine ?? {};
+    // A run's way through Redis has several steps that write nothing here, and news comes by itself.
+    for (let quiet = 0; quiet < (redis ? 2 : 1); ) {
       if (this.disk.commits > first + 10_000) throw new Error('It goes on writing, with no pause');
-      commits = this.disk.commits;
-      await this.engine?.redis?.find('a-round-trip').catch(() => {});
+      const [commits, scripts] = [this.disk.commits, scriptCount];
+      if (redis) await this.#hearAllNews(redis);
       for (let turn = 0; turn < 3; turn++) await nextTurn();
+      quiet = commits === this.disk.commits && scripts === scriptCount ? quiet + 1 : 0;
     }
+  }
+
+  /** Redis has told its readers of a change by the time that it answers the next request. */
+  async #hearAllNews(redis) {
+    await Promise.allSettled(unanswered);
+    await redis.find('a-round-trip').catch(() => {});
   }
 
   async pass(ms, step = 100) {

@@ -24,6 +24,7 @@ export function findStateDir(config: string | undefined): Promise<string> {
   return withReader((reader) => reader.call('findStateDir', config));
 }
 
-export function readFleet(options: FleetOptions): Promise<RedisConfig> {
+export function readFleet({ stalledAfter: time, ...rest }: FleetOptions): Promise<RedisConfig> {
+  const options = { ...rest, stalledAfter: typeof time === 'number' ? `${time}ms` : time };
   return withReader((reader) => reader.call('readQueue', options, process.cwd()));
 }

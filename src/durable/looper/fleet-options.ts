@@ -23,6 +23,6 @@ export interface FleetOptions {
   readonly redis: string | RedisOptions | undefined;
   /** Keeps this fleet apart from others on the same Redis. Default: `loopd`. */
   readonly prefix?: string | undefined;
-  /** How many milliseconds a machine may be silent before its keys go to another. Default: 30,000. */
-  readonly stalledAfter?: number | undefined;
+  /** How long a machine may be silent before its keys go to another: milliseconds, or text such as the default, `30s`. */
+  readonly stalledAfter?: number | string | undefined;
 }

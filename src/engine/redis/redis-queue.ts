@@ -65,6 +65,7 @@ export class RedisQueue implements RunQueue {
     const instances = new FleetInstances(redis, {
       spool: new Spool(parts.database),
       maxQueued: () => parts.local.maxQueued,
+      exchanged: turns.exchanged,
       counted: () => turns.counts.written(),
     });
     const definitions = new Definitions(redis, parts);

@@ -1,19 +1,11 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { SCRIPT_COMMANDS } from '../../../build/engine/redis/scripts/script.js';
 import '../../../build/engine/redis/redis-queue.js';
-import { root } from '../../support/processes.js';
+import { documentedAcl } from '../../support/queues.js';
 import { Fleet, hasRedis, proxyTo, startRedis } from '../../support/redis.js';
 import { HOLD, note } from '../../support/site.js';
 
 const LOCAL = { socket: 'in.sock', onBusy: 'skip', run: 'true' };
-
-/** The arguments of the manual's ACL SETUSER, whose password is `PASSWORD`. */
-const documentedAcl = /^ACL SETUSER ([^`]+)/m
-  .exec(readFileSync(join(root, 'docs/redis-servers.md'), 'utf8'))[1]
-  .trim()
-  .split(/\s+/);
 
 const asUser = (redis) => `redis://loopd:PASSWORD@${redis.address}`;
 

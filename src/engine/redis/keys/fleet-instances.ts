@@ -1,4 +1,5 @@
 import { codeOf, LoopdError, QueueFullError } from '../../../base/errors.js';
+import type { Signal } from '../../../index.js';
 import type { Asked, Asking, Instances } from '../../runs/instances.js';
 import type { KeyChange, Post } from '../../runs/key-changes.js';
 import { slotOf } from '../../runs/key-table.js';
@@ -20,6 +21,8 @@ import { decodeState, decodeWaiting, NO_DAEMON, wellFormed } from './stored-chan
 export interface OwnMachine {
   readonly spool: Spool;
   maxQueued(): number;
+  /** Redis has saved turns of this machine, or been asked for some. */
+  readonly exchanged: Signal;
   /** Resolves when the runs that have ended here are counted. */
   counted(): Promise<void>;
 }
@@ -104,7 +107,17 @@ export class FleetInstances implements Instances {
       return this.#redis.ask('runs', areIdle, { queues: jobs.map(queueOf) });
     };
     const unlessAway = (error: unknown) => codeOf(error) !== 'REDIS_AWAY' && Promise.reject(error);
-    while (!(await isIdle().catch(unlessAway))) await delay(IDLE_RECHECK_MS);
+    for (let isOver = false; !isOver; ) {
+      const changed = new AbortController();
+      const hearing = this.#machine?.exchanged.connect(() => changed.abort(null));
+      try {
+        isOver = Boolean(await isIdle().catch(unlessAway));
+        // The other machines do not say when they are done.
+        if (!isOver) await delay(IDLE_RECHECK_MS, changed.signal);
+      } finally {
+        hearing?.close();
+      }
+    }
     await this.#machine?.counted();
   }
 

@@ -1,5 +1,6 @@
 import { messageOf } from '../../../base/errors.js';
 import { Serial } from '../../../base/serial.js';
+import { Signal } from '../../../index.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import { Reach } from '../../runs/lookahead.js';
 import { waitAtMost } from '../../time/timers.js';
@@ -27,6 +28,7 @@ const MAKING_ROOM_MS = 10_000;
 
 /** Takes turns at the keys of durable jobs, as many as can start here at once, and sees them through. */
 export class FleetTurns {
+  readonly exchanged = new Signal();
   readonly counts: TurnCounts;
   readonly #parts: FleetTurnsParts;
   readonly #turnParts: FleetTurnParts;
@@ -107,6 +109,7 @@ export class FleetTurns {
       new TurnExchange(name, {
         ...this.#parts,
         demand: () => this.#demandOf(name),
+        onAnswered: () => this.exchanged.emit(),
         begin: (job, token, lease, turn) => this.#begin(job, token, lease, turn),
       });
     this.#exchanges.set(name, exchange);

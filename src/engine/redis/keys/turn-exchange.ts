@@ -18,6 +18,7 @@ export interface ExchangeParts extends Pick<RedisQueueParts, 'history'> {
   readonly claims: Claims;
   /** The job, with how many turns could start now, and how far each should read ahead. */
   demand(): { job: JobSettings; most: number; held: number; reach: number } | undefined;
+  onAnswered(): void;
   begin(job: JobSettings, token: string, lease: number, turn: TakenTurn): void;
 }
 
@@ -152,6 +153,7 @@ export class TurnExchange {
     for (const turn of turns) begin(job as JobSettings, token, lease, turn);
     this.#isWanted ||= rest === 'more';
     this.wantAt(nextDue);
+    this.#parts.onAnswered();
     if (most > 0) this.#waitForOthers(rest === 'left');
   }
 
