@@ -11,6 +11,8 @@ export interface JobSettings {
     readonly maxBackoff: number;
   };
   readonly onInterrupt: 'retry' | 'fail';
+  /** The jobs that are posted when a run of it succeeds. */
+  readonly onSuccess?: readonly string[];
   /** Whether any of its runs go through Redis. */
   readonly isShared: boolean;
   readonly schedules: readonly Schedule[];

@@ -2,7 +2,6 @@
 // leads, and the rest still wait. So one of those can be removed after it has started here. Then neither
 // it nor any later one of the turn is saved.
 
-import { hostname } from 'node:os';
 import { now } from '../../../base/clock.js';
 import { extended } from '../../../base/extended.js';
 import type { KeptPermit } from '../../runs/executor.js';
@@ -17,7 +16,7 @@ import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import type { Claims } from '../runs/claims.js';
 import type { StopGate } from '../runs/stop-gate.js';
-import { decodeData, encodeData, lastSavedRun } from '../runs/stored-run.js';
+import { decodeData, encodeData, HOST, lastSavedRun } from '../runs/stored-run.js';
 import type { Claim } from '../scripts/running.js';
 import type { Save, SavedStep, SaveResult, TakenTurn } from '../scripts/turns.js';
 import {
@@ -45,7 +44,6 @@ interface Step {
   ended?: EndedRun & Pick<Outcome, 'effects'>;
 }
 
-const HOST = hostname();
 const UNDONE: Outcome = { state: 'interrupted', reason: 'its key was changed as it was running' };
 
 export class FleetTurn {

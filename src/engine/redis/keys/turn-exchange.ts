@@ -1,9 +1,9 @@
-import { hostname } from 'node:os';
 import type { JobSettings } from '../../runs/job-settings.js';
 import { type PendingTimer, runAfter } from '../../time/timers.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import type { Claims } from '../runs/claims.js';
+import { HOST } from '../runs/stored-run.js';
 import { queueOf } from '../scripts/script.js';
 import {
   COURTESY_MS,
@@ -31,7 +31,6 @@ interface Unsaved {
 
 const MAX_TURNS = 256;
 const MAX_BYTES = 2 ** 20;
-const HOST = hostname();
 
 /** One durable job's talk with Redis. Each request saves the turns that are over, and takes new ones. */
 export class TurnExchange {

@@ -4,6 +4,7 @@ import { hasEnded, type Run } from '../../runs/run.js';
 import { cancelled } from '../../runs/run-steps.js';
 import { JobState } from '../../store/job-state.js';
 import type { Transaction } from '../../store/transaction.js';
+import { type PendingTimer, runAfter } from '../../time/timers.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisQueueParts } from '../redis-queue-parts.js';
 import {
@@ -34,6 +35,8 @@ export interface Release {
 }
 
 const MARK = 'release';
+/** How long an outcome that nothing follows from waits for Redis, before it goes to disk. */
+const UNKEPT_MS = 10;
 
 export function destinationOf({ state, at }: Run): Destination {
   return { state, at: Math.ceil(at) } as Destination;
@@ -51,6 +54,9 @@ export class Releases {
   readonly #claims: Claims;
   readonly #unsent = new Set<Release>();
   readonly #sending = new Set<Promise<void>>();
+  /** Those that are not on disk, each with what resolves its `add`. */
+  readonly #unkept = new Map<Release, (kept?: Promise<unknown>) => void>();
+  #keeping: PendingTimer | undefined;
   readonly #recent = new RecentReleases<Release>();
 
   constructor(redis: RedisConnection, parts: RedisQueueParts, claims: Claims) {
@@ -81,6 +87,18 @@ export class Releases {
     if (this.#redis.isConnected) this.#send(sent);
   }
 
+  /** `add` for a success that has left nothing on disk, and has no follow-ups. If Redis is quick, it needs no flush here. */
+  addSimple(release: Release): Promise<unknown> {
+    if (!this.#redis.isConnected) return this.add(release);
+    return new Promise((resolve) => {
+      this.#unkept.set(release, resolve);
+      this.#keeping ??= runAfter(UNKEPT_MS, () => {
+        for (const each of this.#unkept.keys()) this.#leaveUnkept(each, this.#keep(each));
+      });
+      this.#send(release);
+    });
+  }
+
   resume(): void {
     for (const release of [...this.#unsent]) this.#send(release);
   }
@@ -93,6 +111,17 @@ export class Releases {
     const standings = await this.#redis.ask('control', checkClaims, { claims });
     const forgotten = recent.filter((_, i) => standings[i] === 'held' || standings[i] === 'cancel');
     await Promise.all(forgotten.map((release) => this.#tell(release)));
+  }
+
+  /** Returns whether it was one of those. */
+  #leaveUnkept(release: Release, kept?: Promise<unknown>): boolean {
+    this.#unkept.get(release)?.(kept);
+    if (!this.#unkept.delete(release)) return false;
+    if (this.#unkept.size === 0) {
+      this.#keeping?.cancel();
+      this.#keeping = undefined;
+    }
+    return true;
   }
 
   #send(release: Release): void {
@@ -109,6 +138,7 @@ export class Releases {
   async #deliver(release: Release): Promise<void> {
     const { job, claim, run, change } = release;
     const [standing, hasMore] = await this.#tell(release);
+    const hasMark = !this.#leaveUnkept(release);
     if (standing === 'cancel' && run) {
       const ended = cancelled(run, this.#redis.clock.now());
       return this.add({ ...release, run: ended, to: destinationOf(ended), change: 'outcome' });
@@ -119,7 +149,7 @@ export class Releases {
     const { database, history, log } = this.#parts;
     const outcome = change === 'outcome' ? run : undefined;
     const count = (tx: Transaction) => {
-      this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
+      if (hasMark) this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
       return outcome && hasEnded(outcome) && standing !== 'lost'
         ? history.tally(tx, outcome, this.#redis.clock.offBy)
         : outcome;

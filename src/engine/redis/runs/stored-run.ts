@@ -1,6 +1,7 @@
 // A run as Redis keeps it, which is as a job of BullMQ. Its data is the run as of its last change by
 // a daemon. Its state while it waits is told by the list that it is in.
 
+import { hostname } from 'node:os';
 import { messageOf } from '../../../base/errors.js';
 import { upgraded } from '../../runs/earlier-runs.js';
 import type { Retention } from '../../runs/history.js';
@@ -26,6 +27,9 @@ export interface RunData {
 }
 
 const [PLAIN_FORMAT, LANED_FORMAT] = [1, 2];
+
+/** What a run that starts here says of its machine. */
+export const HOST = hostname();
 
 /** How long a run that cannot be read is left alone. */
 export const UNREADABLE_RECHECK_MS = 60_000;

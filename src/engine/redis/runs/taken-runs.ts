@@ -1,4 +1,3 @@
-import { hostname } from 'node:os';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { extended } from '../../../base/extended.js';
 import type { Permit } from '../../runs/executor.js';
@@ -26,6 +25,7 @@ import { StopGate } from './stop-gate.js';
 import {
   decodeData,
   encodeData,
+  HOST,
   lastSavedRun,
   runOptions,
   UNREADABLE_RECHECK_MS,
@@ -42,6 +42,8 @@ export interface TakenRunParts extends RedisQueueParts {
 interface Passage {
   readonly loan: Permit | undefined;
   release: Release;
+  /** See `Releases.addSimple`. */
+  isSimple?: boolean;
 }
 
 const RECHECK_MS = 1000;
@@ -90,7 +92,8 @@ export class TakenRuns {
       else if (!this.#stop.isClosed && codeOf(error) !== 'STORE_FAILED') await delay(RECHECK_MS);
     }
     this.#loans.giveBack(passage.loan);
-    await this.#parts.releases.add(passage.release);
+    const { releases } = this.#parts;
+    await (passage.isSimple ? releases.addSimple(passage.release) : releases.add(passage.release));
   }
 
   async #decide(passage: Passage, taken: TakenRun): Promise<Release> {
@@ -153,7 +156,7 @@ export class TakenRuns {
     const { claim, slot } = passage.release;
     const isLaned = claim.lane !== undefined;
     if (this.#stop.isClosed) return passage.release;
-    const attempt = extended(started(run, redis.clock.now()), { host: hostname() });
+    const attempt = extended(started(run, redis.clock.now()), { host: HOST });
     passage.release = { ...passage.release, run: movedTo(run, 'queued', run.at), change: 'undo' };
     const given = { claim, lockMs: claims.lockMs };
     const isRecorded = passage.loan?.startsProcesses !== false;
@@ -192,6 +195,8 @@ export class TakenRuns {
       permit.execute(attempt, events),
       isLaned ? undefined : restore,
     );
+    const isFollowed = served.get(job.name)?.job.onSuccess?.length !== 0;
+    passage.isSimple = outcome.state === 'succeeded' && !isRecorded && !isFollowed;
     return this.#withOutcome(passage.release, attempt, outcome, job);
   }
 
