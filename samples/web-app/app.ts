@@ -26,7 +26,7 @@ export function serve(looper: DurableLooper): Server {
 
 type Answer = [status: number, body: object];
 
-/** A call resolves once its event is on disk, so a crash cannot undo what a client was told. */
+/** A call resolves once its event is stored, so a crash cannot undo what a client was told. */
 async function answer(
   looper: DurableLooper,
   { method, url = '' }: IncomingMessage,

@@ -47,6 +47,12 @@ export class Desk {
     return looper;
   }
 
+  async openSender() {
+    const looper = await DurableLooper.open(this.fleet);
+    onTestFinished(() => looper.close({ timeout: 0 }));
+    return looper;
+  }
+
   /** Runs the code in a process of its own, with `looper` open. */
   launch(code, threads = 1) {
     const args = JSON.stringify([this.#trace]);

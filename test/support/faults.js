@@ -1,5 +1,6 @@
 // `npm run faults`: one daemon, and then durable handlers. With --daemon or --durable it is only that
-// one, and with --fleet three daemons on a Redis.
+// one, and with --fleet three daemons on a Redis and then three programs with durable handlers.
+// --fleet-daemons and --fleet-durable are the halves of that.
 import { spawnSync } from 'node:child_process';
 import { constants } from 'node:os';
 import { hasLoopMounts, LEFT_OUT, WITH_PRIVATE_MOUNTS } from './disk-image.js';
@@ -18,9 +19,11 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
 const HARNESSES = {
   '--daemon': './fault-harness.js',
   '--durable': './durable-faults.js',
-  '--fleet': './fleet-faults.js',
+  '--fleet-daemons': './fleet-faults.js',
+  '--fleet-durable': './fleet-bank-faults.js',
 };
-const chosen = Object.keys(HARNESSES).filter((flag) => process.argv.includes(flag));
+const isChosen = (flag) => process.argv.some((arg) => arg === flag || flag.startsWith(`${arg}-`));
+const chosen = Object.keys(HARNESSES).filter(isChosen);
 for (const flag of chosen.length > 0 ? chosen : ['--daemon', '--durable'])
   await import(HARNESSES[flag]);
 if (!hasLoopMounts) console.log(LEFT_OUT);

@@ -22,7 +22,7 @@ const defaults = { events: 10_000, faults: 50, seed: 1 };
 const options = Object.fromEntries(
   Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: `${value}` }]),
 );
-const { values } = parseArgs({ options: { ...options, fleet: { type: 'boolean' } } });
+const { values } = parseArgs({ options, strict: false });
 const [events, faultCount, seed] = Object.keys(defaults).map((name) => Number(values[name]));
 
 const CLI = join(import.meta.dirname, '../../dist/cli.js');

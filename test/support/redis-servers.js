@@ -54,9 +54,10 @@ export class RedisServer {
     return `127.0.0.1:${this.port}`;
   }
 
-  async start({ empty = false } = {}) {
+  async start({ empty = false, replicaOf } = {}) {
     if (empty) rmSync(join(this.folder, 'appendonlydir'), { recursive: true, force: true });
     const args = [join(this.folder, 'redis.conf'), ...this.flags];
+    if (replicaOf) args.push('--replicaof', '127.0.0.1', `${replicaOf.port}`);
     this.child = spawn('redis-server', args, { stdio: ['ignore', 'pipe', 'inherit'] });
     this.exited = once(this.child, 'exit');
     let log = '';

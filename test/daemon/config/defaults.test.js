@@ -95,9 +95,9 @@ describe('a fault is reported once, where it stands', () => {
   });
 
   test('a default that cannot hold in a fleet, with the way out', () => {
-    const config = `queue: { redis: "redis://127.0.0.1" }\ndefaults:\n  throttle: 1s\n${jobs}`;
+    const config = `queue: { redis: "redis://127.0.0.1" }\ndefaults:\n  throttle: 1s\n${jobs.replaceAll('run: x', 'run: x, every: 1h, after: 1s')}`;
     expect(judge(config).said).toMatch(
-      /^3:3: defaults.throttle: This cannot hold across machines[^\n]*"a" and "b"[^\n]*"throttle: null"$/,
+      /^3:3: defaults.throttle: This cannot hold for both[^\n]*"a" and "b"[^\n]*"throttle: null"$/,
     );
     expect(judge(config.replaceAll('run: x', 'run: x, throttle: null')).verdict).toBe('accepted');
   });

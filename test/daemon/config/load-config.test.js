@@ -169,10 +169,17 @@ test('all problems are listed at once, in order', () => {
 });
 
 test.each([
-  ['debounce: 1s', /debounce: This cannot hold across machines.*posted runs/],
-  ['cron: "@daily"\n    once: true', /once: This cannot hold/],
-  ['every: 1s\n    onBusy: queue', /onBusy: This cannot hold/],
-  ['watch: x\n    shared: true\n    onBusy: restart', /onBusy: This cannot hold.*watch runs/],
+  ['debounce: 1s', /no problem/],
+  ['cron: "@daily"\n    once: true', /no problem/],
+  ['watch: x\n    shared: true\n    onBusy: restart', /no problem/],
+  [
+    'every: 1s\n    watch: x\n    key: "{event}"',
+    /key: This cannot hold for both every.*watch.*Add shared: true/,
+  ],
+  [
+    'every: 1s\n    after: 1s\n    onBusy: queue',
+    /onBusy: This cannot hold for both.*Make two jobs/,
+  ],
   ['watch: x\n    onBusy: restart\n    debounce: 1s', /no problem/],
   ['cron: "@daily"\n    onBusy: skip', /no problem/],
 ])('with Redis, %j', (keys, message) => {

@@ -253,7 +253,7 @@ describe.runIf(hasRedis)('the history in Redis', () => {
     const [a] = await fleet.start(redis.url);
     await a.client.pause('job');
     const [later, evicted] = [await a.forward('job'), await a.forward('job')];
-    await redis.call('hset', `loopd:job:${later.id}`, 'data', '{"format":2}');
+    await redis.call('hset', `loopd:job:${later.id}`, 'data', '{"format":3}');
     await redis.call('del', `loopd:job:${evicted.id}`);
     await a.client.resume('job');
     await a.runOnce('job', 'sound');

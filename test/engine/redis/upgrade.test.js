@@ -129,4 +129,33 @@ describe.runIf(hasRedis && hasRelease).each(['23def96', '9d50a78'])('beside %s',
     await expect.poll(() => fleet.shared.lines('held')).toEqual(['1', '2', '3']);
     await expectSlotsToGoOn(fleet);
   }, 120_000);
+
+  test('it takes no run that has a key or a policy, not even from a daemon that has died', async () => {
+    const job = { run: `echo "$LOOPD_PAYLOAD $MACHINE" >> out; ${HOLD}`, concurrency: 4 };
+    const [redis, fleet] = [await startRedis(), new Fleet({ job, gathered: job })];
+    const old = await startReleased(fleet, redis);
+    const recent = fleet
+      .machine(redis.url)
+      .setJobs({ job, gathered: { ...job, debounce: '10ms' } });
+    await recent.start();
+    await recent.forward('job', { payload: 'first', key: 'a' });
+    await fleet.shared.expectOut(['first 1']);
+    await recent.forward('job', { payload: 'second', key: 'a' });
+    await recent.forward('gathered', { payload: 'later', delay: 1000 });
+    await recent.end('SIGKILL');
+    // By then the dead daemon's locks have run out.
+    await old.forward('job', { payload: 'plain', delay: 6000 });
+    await expect.poll(() => fleet.shared.lines()).toContain('plain 0');
+    fleet.shared.write({ go: '' });
+    await old.expectStates('job', ['succeeded']);
+    await recent.start();
+    await recent.expectStates('job', Array(3).fill('succeeded'));
+    await recent.expectStates('gathered', ['succeeded']);
+    expect(fleet.shared.lines().filter((line) => line.endsWith(' 0'))).toEqual(['plain 0']);
+    expect(fleet.shared.lines().filter((line) => /^(first|second)/.test(line))).toEqual([
+      'first 1',
+      'first 1',
+      'second 1',
+    ]);
+  }, 120_000);
 });

@@ -1,10 +1,9 @@
-// A program: opens the bank's folder, makes the transfers that its parent sends, and answers each.
+// A program: opens a looper, makes the transfers that its parent sends, and answers each.
 import { DurableLooper } from 'loopd/durable';
 import { Account } from './account.js';
 
 process.on('disconnect', () => process.exit());
-const stateDir = process.argv[2];
-const looper = await DurableLooper.open({ stateDir, handlers: { Account }, threads: 2 });
+const looper = await DurableLooper.open({ ...JSON.parse(process.argv[2]), handlers: { Account } });
 
 function transfer({ way, from, number, to, amount }) {
   const [account, args] = [looper.get(Account, from), ['transfer', number, to, amount]];

@@ -91,18 +91,17 @@ export class FileGate implements RunGate {
     return { kind: 'skip', reason: 'its files were being written again, and get later runs' };
   }
 
-  screenShared(run: Run, all: readonly TriggerEvent[]): Verdict {
-    const events: TriggerEvent[] = [];
-    let reason = '';
-    for (const event of all) {
+  screenShared(run: Run, events: readonly TriggerEvent[]): Verdict {
+    for (const event of events) {
       const path = event.type === 'written' ? event.path : undefined;
       if (path && (this.#unfinished.has(path) || this.#isOpen(path, event))) return WAIT;
+      // Redis may have skipped the file's later run, or joined it to this one.
+      if (run.events > 1 || this.#job.mayDropEvents) continue;
       // Another machine's file is not in this ledger.
-      const needless = path && this.#ledger.entry(path) && this.#whyNeedless(run, event);
-      if (needless) reason = needless;
-      else events.push(event);
+      const reason = path && this.#ledger.entry(path) && this.#whyNeedless(run, event);
+      if (reason) return { kind: 'skip', reason };
     }
-    return events.length > 0 ? { kind: 'run', events } : { kind: 'skip', reason };
+    return { kind: 'run', events };
   }
 
   confirm({ attempt, host }: Run, all: readonly TriggerEvent[], isLate: boolean): Verdict {
