@@ -66,6 +66,11 @@ export async function keyOnDisk(
   const read = await readUnchanged(where, { job, key, limit });
   if (!read) return undefined;
   const stored = read.found as StoredKey;
+  if (read.hasRedis && stored.state === undefined && stored.runs.length === 0)
+    throw new LoopdError(
+      'NOT_RUNNING',
+      `Nothing is running on ${read.stateDir}, and its fleet's keys are in Redis. Ask a machine that is running`,
+    );
   const state = stored.state && decodeValue(stored.state);
   return { found: { job, key, ...stored, state }, stateDir: read.stateDir };
 }
@@ -78,10 +83,10 @@ async function readUnchanged(where: Whereabouts, query: StoredQuery) {
   const [outcome] = await Promise.allSettled([readFolder(configFile, stateDir, query)]);
   if (stampOf(stateDir) !== before) return undefined;
   if (outcome.status === 'rejected') throw outcome.reason;
-  const { found, jobNames } = outcome.value;
+  const { found, jobNames, wasInFleet } = outcome.value;
   if ('job' in query && query.job !== undefined && !jobNames.includes(query.job))
     await checkJobExists(configFile, query.job, jobNames);
-  return { found, stateDir, hasRedis };
+  return { found, stateDir, hasRedis: configFile ? hasRedis : wasInFleet };
 }
 
 function listingQuery({ job, state, limit = 20 }: HistoryQuery): StoredQuery {

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { codeBlocks, nodeArguments, promisedOutput, TSC } from '../support/printed.js';
 import { project, root, run } from '../support/processes.js';
+import { hasRedis, startRedis } from '../support/redis.js';
 import { CLI, Site } from '../support/site.js';
 
 const pages = readdirSync(join(root, 'docs'))
@@ -26,14 +27,17 @@ function examplesIn(page) {
 }
 
 // The README's examples are run against the installed package, in install.test.js.
-test.each(pages.filter((page) => codeBlocks(read(page)).length > 0))(
+test.for(pages.filter((page) => codeBlocks(read(page)).length > 0))(
   'the examples in %s work',
-  async (page) => {
+  async (page, { skip }) => {
     const site = new Site(undefined, {
       'bin/loopd': `#!/bin/sh\nexec "${process.execPath}" "${CLI}" "$@"\n`,
     });
     chmodSync(site.at('bin/loopd'), 0o755);
     onTestFinished(() => existsSync(site.at('xdg')) && site.loopd('stop'));
+    const needsRedis = read(page).includes('env.REDIS_URL');
+    if (needsRedis && !hasRedis) skip();
+    if (needsRedis) site.env.REDIS_URL = (await startRedis()).url;
     const options = {
       cwd: site.folder,
       env: { ...site.env, ...VARIABLES, PATH: `${site.at('bin')}:${process.env.PATH}` },

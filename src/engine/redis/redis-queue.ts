@@ -140,7 +140,12 @@ export class RedisQueue implements RunQueue {
 
   /** As of the last call of `summaries`. */
   status(): FleetStatus {
-    return this.#overview.status(this.#config ?? '', this.#localRuns());
+    const status = this.#overview.status(this.#config ?? '', this.#localRuns());
+    const { spooled } = this.instances;
+    if (!status.redisProblem || spooled === 0) return status;
+    const waiting =
+      spooled === 1 ? '1 post to a handler waits' : `${spooled} posts to handlers wait`;
+    return { ...status, redisProblem: `${status.redisProblem}. ${waiting} on this machine` };
   }
 
   serve(job: JobSettings, gate: RunGate, ruleSlot?: RuleSlot): void {

@@ -1,6 +1,7 @@
 // The history, read from a store that no daemon has open.
 
 import { Database } from '../store/database.js';
+import { JobState } from '../store/job-state.js';
 import type { ListedRun } from './listing.js';
 import type { Run, RunState } from './run.js';
 import { RunTable } from './run-table.js';
@@ -18,6 +19,8 @@ export type StoredQuery =
 export interface StoredHistory {
   /** Every job that has had a run. */
   readonly jobNames: readonly string[];
+  /** It has been used with Redis. */
+  readonly wasInFleet: boolean;
   readonly found: ListedRun[] | Run | StoredKey | undefined;
 }
 
@@ -26,15 +29,19 @@ export async function readStoredHistory(store: string, query: StoredQuery): Prom
   try {
     const runs = new RunTable(database);
     const jobNames = runs.jobNames();
-    if ('run' in query) return { jobNames, found: runs.get(query.run) };
+    const about = {
+      jobNames,
+      wasInFleet: new JobState(database, '').get('daemon', '') !== undefined,
+    };
+    if ('run' in query) return { ...about, found: runs.get(query.run) };
     // A store of format 1 has no keys, nor their table.
     if ('key' in query && !database.table('keys'))
-      return { jobNames, found: { state: undefined, runs: [], waiting: [] } };
+      return { ...about, found: { state: undefined, runs: [], waiting: [] } };
     if ('key' in query)
-      return { jobNames, found: readKey(runs, query.job, query.key, query.limit) };
+      return { ...about, found: readKey(runs, query.job, query.key, query.limit) };
     const { job, states, limit } = query;
     const jobs = jobNames.filter((each) => job === undefined || each === job);
-    return { jobNames, found: await runs.listing({ jobs, states, limit }) };
+    return { ...about, found: await runs.listing({ jobs, states, limit }) };
   } finally {
     await database.close();
   }

@@ -61,7 +61,7 @@ export function keysContract(newFleet) {
       if (newFleet.isLocal) job.rig.crash();
       else await job.rig.stop();
       await job.rig.start();
-      await job.rig.pass(59_000, 59_000);
+      await job.rig.pass(59_000, 1000);
       expect(job.running()).toEqual([]);
       await job.rig.pass(1000, 1000);
       expect(await job.finish()).toBe('a1 b1 a1 a2');
@@ -228,6 +228,23 @@ export function keysContract(newFleet) {
     const job = await keyed({ key: undefined, cron: '*/2 * * * * *', ...policy });
     await job.rig.pass(7000, 500);
     expect(await job.finish()).toBe(started);
+  });
+
+  test('a job with a schedule and a guard keeps its place at a limit', async () => {
+    const { queue } = await newFleet();
+    const jobs = { ruled: { cron: '@yearly', once: true, limit: 'one' }, job: { limit: 'one' } };
+    const rig = await openRig({ queue, jobs, limits: { one: 1 } });
+    for (const [job, payload] of [
+      ['job', 'held'],
+      ['ruled', 'first'],
+      ['job', 'second'],
+    ]) {
+      await rig.post(job, payload);
+      await rig.pass(1500, 500);
+    }
+    rig.running[0].end();
+    await rig.pass(100);
+    expect(rig.attempts.map(({ event }) => event.payload)).toEqual(['held', 'first', 'second']);
   });
 
   test('ifChanged compares a payload with the last of its key', async () => {

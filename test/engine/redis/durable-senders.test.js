@@ -5,6 +5,7 @@ import { Desk } from '../../support/durable.js';
 import { runScript } from '../../support/processes.js';
 import { hasRedis, proxyTo, startRedis } from '../../support/redis.js';
 import { printedErrors } from '../../support/scoped.js';
+import { Site } from '../../support/site.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 
@@ -74,6 +75,21 @@ describe.runIf(hasRedis)('a looper with a folder', () => {
     await looper.close();
     await redis.start();
     expect(await (await desk.open()).get(Diary, 'ann').call('read')).toEqual(['waited']);
+  });
+
+  test('says what waits on disk, and that its keys cannot be read without it', async () => {
+    const { redis, proxy, desk } = await setUp();
+    const looper = await desk.open();
+    await redis.kill();
+    proxy.cut();
+    await looper.get(Diary, 'ann').postEvent('note', 'x');
+    expect((await (await desk.client()).status()).redisProblem).toMatch(
+      '1 post to a handler waits',
+    );
+    await looper.close();
+    expect(
+      await new Site().loopd('inspect', 'Diary', 'ann', '--state-dir', desk.stateDir),
+    ).toMatchObject({ code: 3, stderr: expect.stringContaining('keys are in Redis') });
   });
 
   test('tells a caller that Redis has lost the call', async () => {

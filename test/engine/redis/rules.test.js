@@ -75,7 +75,7 @@ describe.runIf(hasRedis)('over two daemons', () => {
     expect((await a.runs('tick', 'skipped')).length).toBeGreaterThanOrEqual(5);
   });
 
-  test('shared files are gathered into one run, and ifChanged forgets one that is deleted', async () => {
+  test('shared files are gathered into one run, and ifChanged forgets one that is gone at a start', async () => {
     const fleet = new Fleet({});
     fleet.shared.write({ 'in/.keep': '' });
     const watch = { path: fleet.shared.at('in'), settle: SETTLE };
@@ -94,7 +94,9 @@ describe.runIf(hasRedis)('over two daemons', () => {
     await expect.poll(() => a.runs('job', 'skipped')).toHaveLength(2);
     await expect.poll(() => fleet.shared.lines().join(' ').split(' ').sort()).toEqual(['x', 'y']);
     await b.end('SIGTERM');
+    await a.end('SIGTERM');
     rmSync(fleet.shared.at('in/x'));
+    await a.start();
     fleet.shared.write({ 'in/y': '2' });
     await expect.poll(() => a.runs('job', 'skipped')).toHaveLength(3);
     fleet.shared.write({ 'in/x': '1' });

@@ -3,7 +3,7 @@ import { codeOf, messageOf } from '../../../base/errors.js';
 import type { Engine } from '../../../engine/engine.js';
 import type { Asked } from '../../../engine/runs/instances.js';
 import type { Post } from '../../../engine/runs/key-changes.js';
-import type { Outcome } from '../../../engine/runs/run.js';
+import type { Outcome, Run } from '../../../engine/runs/run.js';
 import type { Subscription } from '../../../index.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import type { ActionConfig } from '../action-kind.js';
@@ -19,6 +19,11 @@ const REFUSED_MS = 1000;
 
 export function isInstanceConfig(config: ActionConfig): config is InstanceConfig {
   return config.kind === 'handler' && 'name' in config;
+}
+
+/** Whoever retries a run that has succeeded wants it done again. */
+function postIdOf({ id, earlierAttempts = [] }: Run): string {
+  return `${id} ${earlierAttempts.findLast(({ state }) => state === 'succeeded')?.attempt ?? 0}`;
 }
 
 /**
@@ -42,8 +47,12 @@ export class InstanceAction implements Action {
     // A run that is given up takes its event with it.
     this.#subscription = engine.history.ending.connect((tx, run) => {
       const { job: own, id: tag, key, state, attempt } = run;
-      if (own === this.#job && key !== undefined && attempt > 0 && state !== 'succeeded')
+      if (own !== this.#job || key === undefined || attempt === 0) return;
+      if (state !== 'succeeded')
         engine.instances.apply(tx, { kind: 'remove', job, key, method, tag });
+      // The id would take memory in Redis for a month.
+      else if (engine.redis)
+        tx.afterCommit(() => engine.instances.forget([{ job, key, id: postIdOf(run) }]));
     });
   }
 
@@ -78,16 +87,15 @@ export class InstanceAction implements Action {
     this.#subscription.close();
   }
 
-  #postOf({ run: { id, key, earlierAttempts = [] }, event }: Attempt): Post {
+  #postOf({ run, event }: Attempt): Post {
+    const { id, key } = run;
     const { name: job, method } = this.#config;
     if (key === undefined)
       throw new Error(
         `it has no key, to say which ${job} it is for. Give the job a key, or post with --key`,
       );
-    // Whoever retries a run that has succeeded wants it done again.
-    const done = earlierAttempts.findLast(({ state }) => state === 'succeeded')?.attempt ?? 0;
     const payload = this.#encode([event]);
-    return { kind: 'post', type: 'job', job, key, method, payload, id: `${id} ${done}`, tag: id };
+    return { kind: 'post', type: 'job', job, key, method, payload, id: postIdOf(run), tag: id };
   }
 
   /** While the event waits for its retry, so does the run, and leaves its room to other keys. */

@@ -53,6 +53,11 @@ export class FleetInstances implements Instances {
     return this.#sender.idle;
   }
 
+  /** How many changes wait on disk. */
+  get spooled(): number {
+    return this.#sender.spooled;
+  }
+
   async send(change: KeyChange): Promise<string | undefined> {
     this.#checkRoom(change);
     return this.#sender.send(change);
@@ -129,9 +134,7 @@ export class FleetInstances implements Instances {
 
   /** Who waits for an event is told that this process will not hear of its end. */
   stopWaiting(): void {
-    this.#mailbox.rejectAll(
-      new LoopdError('NOT_RUNNING', 'It was stopped before the event had run'),
-    );
+    this.#mailbox.close(new LoopdError('NOT_RUNNING', 'It was stopped before the event had run'));
   }
 
   close(): void {

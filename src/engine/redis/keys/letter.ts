@@ -7,8 +7,8 @@ export interface Letter {
   /** It rises with each of the sender's letters. With 0, the change must be safe to make twice. */
   readonly serial: number;
   readonly change: KeyChange;
-  /** By this machine's clock. */
-  readonly postedAt: number;
+  /** By this machine's wall clock, and by the monotonic clock of its sender. */
+  readonly postedAt: readonly [wall: number, monotonic: number];
   /** The id of a post's run. */
   readonly run?: string | undefined;
   readonly extras?:

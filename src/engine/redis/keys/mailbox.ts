@@ -30,6 +30,7 @@ export class Mailbox {
   #serial = 0;
   #untrimmed = 0;
   #isListening = false;
+  #closedBecause: Error | undefined;
   /** Redis may have lost calls, or dropped replies that were not read in time. */
   #mustCheck = false;
 
@@ -48,7 +49,8 @@ export class Mailbox {
     reply.catch(() => {});
     const call = { caller, reply, ...settle };
     this.#calls.set(caller, call);
-    if (this.#redis.isConnected) this.resume();
+    if (this.#closedBecause) this.close(this.#closedBecause);
+    else if (this.#redis.isConnected) this.resume();
     return call;
   }
 
@@ -75,7 +77,9 @@ export class Mailbox {
     });
   }
 
-  rejectAll(error: unknown): void {
+  /** Rejects every call, and all that are still to come. */
+  close(error: Error): void {
+    this.#closedBecause = error;
     for (const { reject } of this.#calls.values()) reject(error);
     this.#calls.clear();
   }

@@ -62,8 +62,8 @@ export class Sender {
 
   /** Resolves with the id of a post's run. */
   send(change: KeyChange, extras?: Letter['extras']): Promise<string | undefined> {
-    const postedAt = wallNow();
-    const run = change.kind === 'post' ? newRunId(postedAt) : undefined;
+    const postedAt = [wallNow(), now()] as const;
+    const run = change.kind === 'post' ? newRunId(postedAt[0]) : undefined;
     const letter = { sender: this.id, serial: ++this.#serial, change, postedAt, run, extras };
     const sent = new Promise<string | undefined>((resolve, reject) =>
       this.#unsent.push({ letter, resolve, reject }),
@@ -75,7 +75,7 @@ export class Sender {
 
   /** For a change that is safe to make twice. It may get ahead of those that `send` still has. */
   sendWith(tx: Transaction, change: KeyChange): void {
-    this.#spool?.add(tx, { sender: this.id, serial: 0, change, postedAt: wallNow() });
+    this.#spool?.add(tx, { sender: this.id, serial: 0, change, postedAt: [wallNow(), now()] });
     tx.afterCommit(() => this.#work());
   }
 
@@ -160,7 +160,8 @@ export class Sender {
     const [sentAt, here, time] = [now(), wallNow(), redis.clock.now()];
     const changes = all.map(({ letter }): [string, number, StoredChange] => {
       const { sender, serial, change, postedAt, run, extras } = letter;
-      const stored = storedChange(change, time - Math.max(here - postedAt, 0), time, run);
+      const age = sender === this.id ? sentAt - postedAt[1] : Math.max(here - postedAt[0], 0);
+      const stored = storedChange(change, time - Math.floor(age), time, run);
       return [sender, serial, extras ? { ...stored, ...extras } : stored];
     });
     // A Redis that was frozen must not store what has been refused meanwhile.

@@ -163,11 +163,12 @@ export class Taker {
   /** Leaves in `permits` those that it has no run for. */
   async #take({ name, concurrency }: JobSettings, permits: Permit[], token: string): Promise<void> {
     const { redis, claims, served } = this.#parts;
+    const most = permits.length;
     const admitsSlots = served.get(name)?.ruleSlot !== undefined;
     const [runs, hasMore, nextDue, head] = await redis.run('runs', takeRuns, {
       queue: queueOf(name),
       token,
-      most: permits.length,
+      most,
       mostBytes: MAX_BYTES,
       concurrency,
       lockMs: claims.lockMs,
@@ -175,7 +176,11 @@ export class Taker {
     });
     for (const run of runs)
       this.#taken.add(name, token, run, admitsSlots && run[3] ? undefined : permits.pop());
-    const isInLine = this.#limitTurns.moveOn(name, runs.length > 0 ? head : null);
+    // One that came only for its slots keeps its place.
+    const isInLine = this.#limitTurns.moveOn(
+      name,
+      runs.length > 0 || (most === 0 && hasMore) ? head : null,
+    );
     if (hasMore || isInLine) this.#wanted.add(name);
     this.#notifyAt(name, nextDue);
   }

@@ -47,7 +47,7 @@ if run and place == 'active' then
   return 'asked'
 elseif run then
   conclude(q, run, 'cancelled', given.at, '${JSON.stringify(CANCELLED)}', given.retention, 'data', ARGV[2])
-  call('HDEL', q .. id, 'owner', 'tries', 'repeats')
+  call('HDEL', q .. id, 'owner', 'tries')
   return 'cancelled'
 end
 local lock = place == 'active' and call('GET', q .. id .. ':lock')
