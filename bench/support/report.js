@@ -35,6 +35,7 @@ export function summarise({ figures }, runs) {
       const values = runs.flatMap(({ samples }) => samples[name].map((round) => round[key]));
       return values.includes(undefined) ? [] : { name, median: median(values), ...span(values) };
     });
+    if (target === undefined && limit === undefined) return { ...figure, ours, peers };
     const scores = runs.map(({ samples }) => scoreOf(figure, samples));
     const misses = runs.filter(
       (_, i) => !(limit === undefined ? scores[i] >= target : scores[i] < limit),
@@ -63,7 +64,7 @@ export function toTable(rows, withHeader = true) {
     figure(ours),
     peers.map((peer) => `${peer.name} ${figure(peer)}`).join('; '),
     ratios ? `${range(ratios)}×` : '',
-    `${limit === undefined ? `${short(target)}×` : `under ${limit}`}: ${verdict}`,
+    verdict ? `${limit === undefined ? `${short(target)}×` : `under ${limit}`}: ${verdict}` : '',
   ]);
   const header = withHeader
     ? [['Work', 'loopd', 'Peers', 'Advantage', 'Target'], Array(5).fill('---')]

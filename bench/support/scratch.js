@@ -6,6 +6,9 @@ import { join } from 'node:path';
 
 export const CLI = join(import.meta.dirname, '../../dist/cli.js');
 
+// Each folder and each program has a listener of its own for the exit.
+process.setMaxListeners(0);
+
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'loopd-bench-'));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
