@@ -1,5 +1,6 @@
 import { wallNow } from '../base/clock.js';
 import { codeOf, LoopdError, messageOf } from '../base/errors.js';
+import { KeyHome } from './key-home.js';
 import { HandoverTable } from './local/handover-table.js';
 import type { LocalParts } from './local/local-parts.js';
 import { LocalQueue } from './local/local-queue.js';
@@ -21,9 +22,11 @@ import { CANCELLED } from './runs/run-steps.js';
 import { RunTable } from './runs/run-table.js';
 import type { StoredKey } from './runs/stored-key.js';
 import type { Database } from './store/database.js';
-import { JobState } from './store/job-state.js';
 import type { Transaction } from './store/transaction.js';
 import { shareThread } from './time/share-thread.js';
+
+/** The runs that wait for Redis have no index by key. */
+const [MOST_SEARCHED, MOST_BYTES_SEARCHED] = [10_000, 2 ** 23];
 
 /** What holds for all jobs. It can change while the engine runs. */
 export interface EngineSettings {
@@ -47,6 +50,7 @@ export class Engine implements LocalParts {
   readonly history: History;
   readonly executor = new Executor();
   readonly local: LocalQueue;
+  readonly keyHome: KeyHome;
   redis: RedisQueue | undefined;
   readonly #handovers: HandoverTable;
   #hasRecovered = false;
@@ -61,6 +65,7 @@ export class Engine implements LocalParts {
     this.history = new History(database, this.runs, retention);
     this.#handovers = new HandoverTable(database);
     this.local = new LocalQueue(this, this.#handovers);
+    this.keyHome = new KeyHome(this);
   }
 
   /** The local one comes first. */
@@ -75,29 +80,10 @@ export class Engine implements LocalParts {
 
   /** Call it before any job is served, and `redis.announce` once they all are. */
   async joinFleet(config: RedisConfig, stateDir: string): Promise<void> {
+    this.keyHome.use(config);
     const { RedisQueue } = await import('./redis/redis-queue.js');
     const handovers = this.#handovers;
     this.redis = await RedisQueue.open(config, stateDir, { ...this, handovers });
-  }
-
-  /**
-   * Throws unless the keys of these durable jobs are where their events would run.
-   *
-   * @param flags What the command that moves them needs.
-   */
-  checkKeysAreInPlace(jobs: readonly string[], flags?: string): void {
-    const command = `"${['loopd move-to-redis', flags ?? []].flat().join(' ')}"`;
-    if (new JobState(this.database, '').get('move', ''))
-      throw new LoopdError(
-        'BAD_STATE',
-        `A move of this machine's keys to Redis was interrupted. Finish it with ${command}`,
-      );
-    const stranded = this.redis ? jobs.filter((job) => this.runs.keys.slotsOf(job, '', 1)[0]) : [];
-    if (stranded.length > 0)
-      throw new LoopdError(
-        'BAD_STATE',
-        `This machine has keys of ${stranded.join(', ')}, which the fleet would not see. Carry them over with ${command}`,
-      );
   }
 
   /** Call it in the same step as `serve`, so that no run meets one config's limit in another's job. */
@@ -159,8 +145,14 @@ export class Engine implements LocalParts {
   }
 
   /** @param limit How many of its runs to give. */
-  readKey(job: string, key: string, limit: number): Promise<StoredKey> {
-    return (this.redis?.isShared(job) ? this.redis : this.local).instances.read(job, key, limit);
+  async readKey(job: string, key: string, limit: number): Promise<StoredKey> {
+    if (!this.redis?.isShared(job)) return this.local.instances.read(job, key, limit);
+    const stored = await this.redis.instances.read(job, key, limit);
+    const inRedis = new Set(stored.runs.map(({ id }) => id));
+    const onTheirWay = this.runs
+      .oldest(job, 'forwarding', MOST_SEARCHED, MOST_BYTES_SEARCHED)
+      .filter((run) => run.key === key && !inRedis.has(run.id));
+    return { ...stored, runs: [...stored.runs, ...onTheirWay].slice(0, limit) };
   }
 
   async list(query: RunQuery): Promise<ListedRun[]> {

@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { codeOf, LoopdError, messageOf } from '../base/errors.js';
 import { Engine, type EngineSettings } from './engine.js';
 import { FleetSender } from './redis/keys/fleet-sender.js';
-import { type FindSharing, type MoveReport, Mover } from './redis/keys/mover.js';
+import { type MoveReport, Mover } from './redis/keys/mover.js';
 import type { RedisConfig } from './redis/redis-config.js';
+import type { FindSharing } from './runs/run-queue.js';
 import { lockStateFolder } from './store/state-lock.js';
 import { statePaths } from './store/state-paths.js';
 import { checkStateFolder, closeStore, openStore } from './store/stored-format.js';
@@ -28,6 +29,7 @@ export async function moveToRedis(
     cleanups.push(() => closeStore(stateDir, database));
     const engine = new Engine(database, NO_LOG, settings.history);
     cleanups.push(() => engine.drain().then(() => engine.close()));
+    engine.keyHome.use(config);
     // What a crash has left running is queued again first.
     engine.configure(settings);
     await database.write(() => {});
@@ -35,7 +37,9 @@ export async function moveToRedis(
     cleanups.push(() => sender.close());
     const { isConnected, problem = '' } = sender.redis;
     if (!isConnected) throw new LoopdError('REDIS_AWAY', problem);
-    return await new Mover(engine, sender.redis).moveAll(sharingOf);
+    await engine.keyHome.settle();
+    const staysHere = settings.jobs.filter(({ isShared }) => !isShared).map(({ name }) => name);
+    return await new Mover(engine, sender.redis).moveAll(sharingOf, staysHere);
   } catch (error) {
     const advice = {
       ALREADY_RUNNING: `Something is running on ${stateDir}. Stop it first`,

@@ -34,7 +34,7 @@ export class Desk {
     writeFileSync(this.gate, '');
   }
 
-  async open({ handlers = { Diary, Patient, Hasty }, threads = 0 } = {}) {
+  async open({ handlers = { Diary, Patient, Hasty }, threads = 0, ...fleet } = {}) {
     const args = Object.fromEntries(Object.keys(handlers).map((name) => [name, [this.#trace]]));
     const looper = await DurableLooper.open({
       stateDir: this.stateDir,
@@ -42,6 +42,7 @@ export class Desk {
       args,
       threads,
       ...this.fleet,
+      ...fleet,
     });
     onTestFinished(() => looper.close({ timeout: 0 }));
     return looper;

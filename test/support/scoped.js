@@ -32,5 +32,5 @@ export function tempFolder(files = {}) {
 export function printedErrors() {
   const spy = vi.spyOn(console, 'error').mockImplementation(() => {});
   onTestFinished(() => spy.mockRestore());
-  return () => spy.mock.calls.map(([, where, error]) => `${where}: ${error.message}`);
+  return () => spy.mock.calls.map(([, where, error]) => `${where}: ${error.message ?? error}`);
 }

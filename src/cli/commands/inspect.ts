@@ -66,11 +66,13 @@ export default async function inspect(
   const more =
     waiting.reduce((sum, [, count]) => sum + count, 0) -
     runs.filter((run) => run.state === 'queued' || run.state === 'delayed').length;
-  printLines([
-    ...(state === undefined
+  const isPlainJob = state === undefined && runs.some(({ event }) => event.method === undefined);
+  const stateLines =
+    state === undefined
       ? [paint([`${found.job} has no state for ${key}`, 'dim'])]
-      : describe(state, whole).split('\n').map(printable)),
-    '',
+      : describe(state, whole).split('\n').map(printable);
+  printLines([
+    ...(isPlainJob ? [] : [...stateLines, '']),
     ...(runs.length > 0 ? table(['RUN', 'STATE', 'WHEN', 'EVENT', 'DETAIL'], runs.map(rowOf)) : []),
     ...(more > 0
       ? [`${more} more are waiting. Use --limit to see them`]

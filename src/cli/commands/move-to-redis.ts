@@ -3,7 +3,7 @@ import { printable } from '../../base/text/printable.js';
 import { whereaboutsOf } from '../../daemon/client/find-daemon.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
 import { readQueue } from '../../daemon/config/queue/read-queue.js';
-import { sourceOf } from '../../daemon/runs/event-source.js';
+import { sharingOf } from '../../daemon/jobs/sharing.js';
 import { moveToRedis } from '../../engine/move-to-redis.js';
 import { DEFAULT_RETENTION } from '../../engine/runs/history.js';
 import type { CommonOptions } from '../common-options.js';
@@ -36,10 +36,7 @@ function moveDaemon(file: string, { redis, prefix }: Flags) {
   const config = loadConfig(file);
   if (!config.queue)
     throw new InvalidArgumentError(`${file} does not say where Redis is. Add queue.redis`);
-  return moveToRedis(config.stateDir, config.queue, config, (name) => {
-    const job = config.jobs.find((each) => each.name === name);
-    return job && (({ event }) => job.fleetWide.includes(sourceOf(event)));
-  });
+  return moveToRedis(config.stateDir, config.queue, config, sharingOf(config.jobs));
 }
 
 function counted(count: number, noun: string): string {
@@ -65,6 +62,6 @@ export default async function move(flags: Flags): Promise<void> {
   const named = conflicts.slice(0, MAX_NAMED).map(printable).join(', ');
   throw new LoopdError(
     'BAD_STATE',
-    `${counted(conflicts.length, 'key')} stayed here, as Redis has a state for them too: ${named}. Erase each on one side, and give this command again`,
+    `${counted(conflicts.length, 'key')} stayed here, as Redis has a state for them too: ${named}. Have a program call erase() on each, with redis to keep this machine's state or without it to keep the fleet's. Then give this command again`,
   );
 }

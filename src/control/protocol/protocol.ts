@@ -36,6 +36,8 @@ export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;
   /** It is a `DurableLooper` in a program. That has no `config` and no `logFile`, so both are empty. */
   readonly isEmbedded?: true | undefined;
+  /** What such a looper does with which Redis, in words. */
+  readonly role?: string | undefined;
   readonly config: string;
   readonly stateDir: string;
   readonly logFile: string;

@@ -49,7 +49,6 @@ export class HandlerSet {
   /** Loads each class whose settings or code have changed. One that has not keeps its threads. */
   async plan(configs: readonly ClassConfig[], jobs: readonly JobConfig[]): Promise<HandlersPlan> {
     const before = this.#classes;
-    this.#engine.checkKeysAreInPlace(configs.map(({ name }) => name));
     const next = new Map<string, DurableClass>();
     const loaded = () => [...next.values()].filter((each) => each !== before.get(each.name));
     const discard = () => Promise.all(loaded().map((each) => each.close()));

@@ -72,8 +72,16 @@ export class Intake {
   }
 
   /** Queues it as a run of its own, whatever the job's policies. */
-  placeAlone(tx: Transaction, job: JobConfig, event: TriggerEvent): Run {
-    return this.#engine.add(tx, this.#engine.newRun(job.name, event), false);
+  placeAlone(
+    tx: Transaction,
+    job: JobConfig,
+    event: TriggerEvent,
+    { source, sharedId }: Submission,
+  ): Run {
+    const run = this.#engine.newRun(job.name, event);
+    return job.fleetWide.includes(source)
+      ? this.#engine.add(tx, { ...run, ...sharedId, rules: { checks: [] } }, true)
+      : this.#engine.add(tx, run, false);
   }
 
   /** Has Redis clear the marks of these checks, in order with the job's events. */

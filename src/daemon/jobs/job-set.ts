@@ -10,6 +10,7 @@ import { HandlerSet } from './handler-set.js';
 import { Job } from './job.js';
 import type { ClassConfig, FollowUpKey, JobConfig } from './job-config.js';
 import { type PlanningParts, planReload, type ReloadPlan } from './reload-plan.js';
+import { sharingOf } from './sharing.js';
 
 export interface JobsConfig extends EngineSettings {
   readonly jobs: readonly JobConfig[];
@@ -70,6 +71,11 @@ export class JobSet {
    */
   async apply(config: JobsConfig, beforeServing = () => {}): Promise<Changes> {
     const before = this.#jobs;
+    const inFleet = [...config.handlers, ...config.jobs.filter(({ isShared }) => isShared)];
+    this.#engine.keyHome.check(
+      inFleet.map(({ name }) => name),
+      sharingOf(config.jobs),
+    );
     const handlers = await this.handlers.plan(config.handlers, config.jobs);
     const plan = await planReload(before, config.jobs, this.#planning).catch(async (error) => {
       await handlers.discard();

@@ -101,7 +101,7 @@ export class Job implements TriggerJob {
     const key = found instanceof Error ? undefined : found;
     // No policy may hide that it lacks its key.
     if (found instanceof Error && !submission.skip)
-      return this.#intake.placeAlone(tx, config, event);
+      return this.#intake.placeAlone(tx, config, event, submission);
     const keyed = key === submission.key ? submission : { ...submission, key };
     const isShared = config.fleetWide.includes(submission.source);
     const screened = submission.skip ?? this.#guards.screen(tx, event, { key, readings, isShared });

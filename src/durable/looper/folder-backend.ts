@@ -11,7 +11,7 @@ import { ClassPerformer } from '../running/class-performer.js';
 import { Places } from '../running/places.js';
 import { type Backend, namedCallee } from './backend.js';
 import type { Callee } from './durable-ref.js';
-import { Owner } from './owner.js';
+import { Owner, roleOf } from './owner.js';
 import { pause } from './real-time.js';
 
 export interface FolderOptions {
@@ -106,14 +106,12 @@ export class FolderBackend implements Backend {
         `A daemon is running on ${this.#stateDir}. ${instead}`,
       );
     }
-    if (Boolean(status.redis) !== Boolean(this.#redis)) {
+    const role = roleOf(this.#classes, this.#redis);
+    if (status.role !== role) {
       connection.close();
-      const lacks = status.redis
-        ? 'uses Redis, and this looper has no redis'
-        : 'does not use Redis';
       throw new LoopdError(
         'ALREADY_RUNNING',
-        `Process ${status.pid} has ${this.#stateDir}, and ${lacks}. Stop it first`,
+        `Process ${status.pid} has ${this.#stateDir}, and ${status.role}. This looper ${role}. Stop the other first, or give each a folder`,
       );
     }
     this.#connection = connection;

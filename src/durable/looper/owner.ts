@@ -1,10 +1,11 @@
 import { threadClock, wallNow } from '../../base/clock.js';
 import { codeOf, messageOf, UnsupportedError } from '../../base/errors.js';
+import { printError } from '../../base/print-error.js';
 import { serveControlSocket } from '../../control/control-socket.js';
 import { Reports } from '../../control/reports/reports.js';
 import { servedClass } from '../../control/reports/served-jobs.js';
 import { Engine } from '../../engine/engine.js';
-import type { RedisConfig } from '../../engine/redis/redis-config.js';
+import { describeFleet, type RedisConfig } from '../../engine/redis/redis-config.js';
 import { DEFAULT_RETENTION, SWEEP_MS } from '../../engine/runs/history.js';
 import { digest } from '../../engine/store/digest.js';
 import { lockStateFolder } from '../../engine/store/state-lock.js';
@@ -21,6 +22,12 @@ const STOPPED = {
 } as const;
 /** How long an event that a close has aborted gets to stop. */
 const LAST_GRACE_MS = 1000;
+
+/** Loopers that share a folder must agree in this, since any of them may come to have it. */
+export function roleOf(classes: readonly unknown[], redis: RedisConfig | undefined): string {
+  if (!redis) return 'does not use Redis';
+  return `${classes.length > 0 ? 'runs events from' : 'only sends to'} ${describeFleet(redis)}`;
+}
 
 /** An engine in a program, with the state folder and its control socket. */
 export class Owner {
@@ -75,13 +82,17 @@ export class Owner {
     const engine = new Engine(database, log, DEFAULT_RETENTION);
     const jobs = classes.map(({ settings }) => settings);
     this.#engine = engine;
-    atClose(() => engine.close());
+    atClose(async () => {
+      await engine.close();
+      const left = engine.redis?.instances.spooled;
+      if (!left) return;
+      const posts = left === 1 ? '1 post waits' : `${left} posts wait`;
+      printError(stateDir, `${posts} here for Redis, until this folder is opened again`);
+    });
     if (redis) await engine.joinFleet(redis, stateDir);
-    engine.checkKeysAreInPlace(
-      jobs.map(({ name }) => name),
-      `--state-dir ${stateDir} --redis URL`,
-    );
-    await this.#listen(stateDir, engine, classes);
+    const names = jobs.map(({ name }) => name);
+    engine.keyHome.check(names, () => undefined, stateDir);
+    await this.#listen(stateDir, engine, classes, roleOf(classes, redis));
 
     const unbounded = { limits: {}, maxRunning: Infinity, maxQueued: Infinity };
     engine.configure({ jobs, history: DEFAULT_RETENTION, ...unbounded });
@@ -90,10 +101,7 @@ export class Owner {
       engine.serve(performer.settings);
     }
     await engine.redis?.announce(digest(JSON.stringify(jobs)));
-    this.mail = ownMail(
-      engine.instances,
-      jobs.map(({ name }) => name),
-    );
+    this.mail = ownMail(engine.instances, names);
 
     const isWriting = () => database.isBusy;
     threadClock.workers.add(isWriting);
@@ -110,7 +118,12 @@ export class Owner {
     void sweep();
   }
 
-  async #listen(stateDir: string, engine: Engine, classes: readonly ClassPerformer[]) {
+  async #listen(
+    stateDir: string,
+    engine: Engine,
+    classes: readonly ClassPerformer[],
+    role: string,
+  ) {
     const served = new Map(classes.map(({ settings }) => [settings.name, servedClass(settings)]));
     const jobs = {
       names: () => [...served.keys()],
@@ -132,7 +145,7 @@ export class Owner {
       stop: refuse('Stop'),
       status: async () =>
         ({
-          ...{ pid: process.pid, isEmbedded: true, config: '', stateDir, logFile: '' },
+          ...{ pid: process.pid, isEmbedded: true, role, config: '', stateDir, logFile: '' },
           startedAt: this.#startedAt,
           stopping: this.#isClosing,
           heapUsed: process.memoryUsage().heapUsed,

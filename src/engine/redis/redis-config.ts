@@ -40,3 +40,13 @@ export function isPem(text: string): boolean {
 export function formatEndpoint({ host, port }: Endpoint): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
+
+export function describeRedis({ kind, endpoints, name }: RedisAddress): string {
+  const where = endpoints.map(formatEndpoint).join(', ');
+  return kind === 'sentinel' ? `Redis "${name}" of the sentinels at ${where}` : `Redis at ${where}`;
+}
+
+export function describeFleet({ address, prefix }: RedisConfig): string {
+  const database = address.db === 0 ? '' : `database ${address.db}, `;
+  return `${describeRedis(address)} (${database}prefix "${prefix}")`;
+}

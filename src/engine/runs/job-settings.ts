@@ -13,6 +13,8 @@ export interface JobSettings {
   readonly onInterrupt: 'retry' | 'fail';
   /** The jobs that are posted when a run of it succeeds. */
   readonly onSuccess?: readonly string[];
+  /** Present if its events are gathered into batches. */
+  readonly debounce?: object | undefined;
   /** Whether any of its runs go through Redis. */
   readonly isShared: boolean;
   readonly schedules: readonly Schedule[];

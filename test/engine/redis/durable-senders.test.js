@@ -108,7 +108,31 @@ describe.runIf(hasRedis)('a looper with a folder', () => {
   test('does not post through a process that has the folder and no Redis', async () => {
     const { desk } = await setUp();
     await Object.assign(new Desk(), { stateDir: desk.stateDir }).open();
-    await expect(desk.open()).rejects.toThrow('does not use Redis. Stop it first');
+    await expect(desk.open()).rejects.toThrow('does not use Redis. This looper runs events from');
+  });
+
+  test('does not share its folder with another fleet, or with a sender', async () => {
+    const { redis, desk } = await setUp();
+    await desk.open();
+    for (const unlike of [{ prefix: 'other' }, { redis: redis.url }, { handlers: {} }])
+      await expect(desk.open(unlike)).rejects.toMatchObject({ code: 'ALREADY_RUNNING' });
+    expect(await (await desk.open()).get(Diary, 'ann').call('read')).toEqual([]);
+  });
+
+  test('says what it leaves on disk, and gives that to no other prefix', async () => {
+    const { redis, desk } = await setUp();
+    const printed = printedErrors();
+    const looper = await desk.open();
+    await redis.kill();
+    await looper.get(Diary, 'ann').postEvent('note', 'kept');
+    await looper.close();
+    expect(printed().join()).toMatch('1 post waits here for Redis');
+    await redis.start();
+    await expect(desk.open({ prefix: 'other' })).rejects.toThrow(/1 waiting post for .*"loopd"/);
+    const again = await desk.open();
+    expect(await again.get(Diary, 'ann').call('read')).toEqual(['kept']);
+    await again.close();
+    expect(await (await desk.open({ prefix: 'other' })).get(Diary, 'ann').call('read')).toEqual([]);
   });
 });
 
@@ -124,12 +148,16 @@ describe.runIf(hasRedis)('a sender only', () => {
     const ann = (await desk.openSender()).get(Diary, 'ann');
     const call = ann.call('read');
     expect(await ann.hasEvents('read')).toBe(true);
-    // Four of its beats pass, and it asks nothing else.
+    // Its beats pass, and it asks nothing else.
     const count = async (command) =>
       Number(/calls=(\d+)/.exec(await redis.info(`cmdstat_${command}`))?.[1] ?? 0);
     await expect.poll(() => redis.info('blocked_clients')).toBe('1');
-    await redis.call('config', 'resetstat');
-    await expect.poll(() => count('time')).toBeGreaterThanOrEqual(4);
+    // Its first beat with a call looks once whether Redis still has that.
+    await expect.poll(() => redis.call('keys', 'loopd:@caller:*')).toHaveLength(1);
+    for (const beats of [2, 4]) {
+      await redis.call('config', 'resetstat');
+      await expect.poll(() => count('time')).toBeGreaterThanOrEqual(beats);
+    }
     expect(await Promise.all(['xread', 'hget', 'hmget', 'get'].map(count))).toEqual([0, 0, 0, 0]);
     await desk.open();
     expect(await call).toEqual(['first']);
@@ -167,6 +195,14 @@ describe.runIf(hasRedis)('a sender only', () => {
     await posting;
     await desk.open();
     expect(await ann.call('read')).toEqual(['once']);
+  });
+
+  test('is told that a flush has lost its call', async () => {
+    const { redis, desk } = await setUp();
+    const call = (await desk.openSender()).get(Diary, 'ann').call('note', 'lost');
+    await expect.poll(() => redis.call('keys', 'loopd:@caller:*')).toHaveLength(1);
+    await redis.call('flushall');
+    await expect(call).rejects.toThrow('has lost the call');
   });
 
   test('leaves few of its replies in Redis', async () => {

@@ -2,13 +2,14 @@ import { describe, expect, test } from 'vitest';
 import { Diary, Patient } from '../../fixtures/durable.js';
 import { Desk } from '../../support/durable.js';
 import { hasRedis, proxyTo, startRedis } from '../../support/redis.js';
+import { printedErrors } from '../../support/scoped.js';
 import { HOLD, note, Site } from '../../support/site.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const ODD_KEY = `\ud800${'é'.repeat(100)}`;
 
-const move = (desk, url) =>
-  new Site().launch(['move-to-redis', '--state-dir', desk.stateDir, '--redis', url]);
+const move = (desk, url, ...flags) =>
+  new Site().launch(['move-to-redis', '--state-dir', desk.stateDir, '--redis', url, ...flags]);
 
 async function filled(fill) {
   const desk = new Desk();
@@ -69,7 +70,8 @@ describe.runIf(hasRedis)('loopd move-to-redis', () => {
     });
     const redis = await startRedis();
     const proxy = await proxyTo(redis);
-    const other = await new Desk({ redis: redis.url }).open();
+    const fleet = new Desk({ redis: redis.url });
+    const other = await fleet.open();
     for (const page of [2, 4]) {
       const held = proxy.holdAnswersFrom(RegExp(`"page":${page},`));
       const moving = move(desk, proxy.url);
@@ -82,13 +84,37 @@ describe.runIf(hasRedis)('loopd move-to-redis', () => {
       moving.child.kill('SIGKILL');
       await moving.ended;
       proxy.release();
+      if (page === 2) await (await fleet.client()).resume('Diary');
       await other.idle();
-      await expect(desk.open()).rejects.toThrow('was interrupted. Finish it');
+      await expect(desk.open()).rejects.toThrow(/was interrupted. Finish it .* --prefix loopd"/);
     }
+    expect(await move(desk, redis.url, '--prefix', 'other').ended).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/interrupted move for Redis at .* \(prefix "loopd"\)/),
+    });
     expect(await move(desk, redis.url).ended).toMatchObject({ code: 0 });
     const notes = await Promise.all(keys.map((key) => other.get(Diary, key).call('read')));
     expect(notes).toEqual(keys.map(() => ['old', 'new']));
     expect(await other.get(Diary, 'long').call('read')).toEqual(range(1200));
+  });
+
+  test('carries a pause into a fleet that runs the class, and a looper without Redis is then warned', async () => {
+    const desk = await filled(async (looper, client) => {
+      await client.pause('Diary');
+      await looper.get(Diary, 'ann').postEvent('note', 'held');
+    });
+    const redis = await startRedis();
+    const fleet = new Desk({ redis: redis.url });
+    const other = await fleet.open();
+    await other.get(Diary, 'bob').call('read');
+    expect(await move(desk, redis.url).ended).toMatchObject({ code: 0 });
+    await other.idle();
+    expect(await (await fleet.client()).inspect('Diary', 'ann')).toMatchObject({
+      runs: [{ state: 'queued' }],
+    });
+    const printed = printedErrors();
+    await desk.open();
+    expect(printed().join()).toMatch(/has been used with Redis at .* has none of the keys/);
   });
 
   test('leaves a key that has a state on both sides, and says so', async () => {
@@ -121,6 +147,7 @@ describe.runIf(hasRedis)('loopd move-to-redis', () => {
     site.configure({ jobs, queue: { redis: redis.url } });
     expect(await said()).toMatch('Stop it first');
     await site.end('SIGKILL');
+    expect((await site.loopd('run')).stderr).toMatch(/keys of job.*"loopd move-to-redis"/);
     await redis.kill();
     expect(await said()).toMatch(/ECONNREFUSED.*give this command again/);
     await redis.start();

@@ -52,6 +52,47 @@ describe.runIf(hasRedis)('over two daemons', () => {
     await expect.poll(() => fleet.shared.lines().sort()).toEqual(['x', 'y']);
   });
 
+  test('an event that has waited on a disk neither passes a later throttle nor turns it back', async () => {
+    const { redis, fleet, a, b } = await twoDaemons({
+      job: { throttle: '1s', run: note('$LOOPD_PAYLOAD') },
+    });
+    await redis.kill();
+    const stale = await b.client.post('job', { payload: 'stale' });
+    await b.end('SIGTERM');
+    await redis.start();
+    await expect.poll(() => Date.now() - stale.event.time).toBeGreaterThan(1500);
+    await a.runOnce('job', 'fresh');
+    await b.start();
+    expect(await b.client.wait(stale.id)).toMatchObject({ state: 'skipped' });
+    expect(fleet.shared.lines()).toEqual(['fresh']);
+  });
+
+  test.each([undefined, 'k'])(
+    'no event gets ahead of a batch whose debounce is gone, with the key %s',
+    async (key) => {
+      const job = { key, run: note('$LOOPD_PAYLOAD') };
+      const { fleet, a, b } = await twoDaemons({ job: { ...job, debounce: '1h' } });
+      await a.forward('job', { payload: 'old' });
+      await b.setJobs({ job }).client.reload();
+      await b.forward('job', { payload: 'new' });
+      await fleet.shared.expectOut(['old', 'new']);
+    },
+  );
+
+  test('an event that lacks its key fails once for the fleet', async () => {
+    const { a, b } = await twoDaemons({ job: { key: '{payload.ref}', run: 'true' } });
+    const first = await a.forward('job', { payload: '{}', id: 'same' });
+    expect(await b.forward('job', { payload: '{}', id: 'same' })).toMatchObject({ id: first.id });
+    await b.expectStates('job', ['failed']);
+  });
+
+  test('inspect shows a run that waits for a full Redis', async () => {
+    const { redis, a } = await twoDaemons({ job: { run: 'true' } });
+    await redis.call('config', 'set', 'maxmemory', 1);
+    for (const key of ['k', 'other']) await a.client.post('job', { key });
+    expect((await a.loopd('inspect', 'job', 'k')).stdout).toMatch(/^RUN.*\n.* forwarding .*\n$/);
+  });
+
   test("a key's run that a dead daemon had is retried before the next", async () => {
     const { fleet, a, b } = await twoDaemons({
       job: { concurrency: 2, run: `${note('$LOOPD_PAYLOAD $MACHINE')}; ${HOLD}` },

@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../../../base/errors.js';
-import { formatEndpoint, type RedisAddress, type RedisConfig } from '../redis-config.js';
+import { formatEndpoint, type RedisConfig } from '../redis-config.js';
 
 export const FULL =
   'it is out of memory (OOM), and takes no new runs. Raise maxmemory, or lower history.keep';
@@ -13,11 +13,6 @@ export function callsForNewConnection(error: unknown): boolean {
   return (
     /\b(READONLY|MASTERDOWN|MOVED|NOAUTH|NOPERM)\b/.test(message) || ACL_IN_SCRIPT.test(message)
   );
-}
-
-export function describeRedis({ kind, endpoints, name }: RedisAddress): string {
-  const where = endpoints.map(formatEndpoint).join(', ');
-  return kind === 'sentinel' ? `Redis "${name}" of the sentinels at ${where}` : `Redis at ${where}`;
 }
 
 /** In an operator's words, and without a password. */

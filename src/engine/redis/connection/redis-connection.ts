@@ -3,11 +3,11 @@ import { codeOf, LoopdError, UnsupportedError } from '../../../base/errors.js';
 import { Signal } from '../../../index.js';
 import type { EngineLog } from '../../runs/engine-log.js';
 import { runAfter } from '../../time/timers.js';
-import type { RedisConfig } from '../redis-config.js';
+import { describeRedis, type RedisConfig } from '../redis-config.js';
 import type { Script, ScriptForEach } from '../scripts/script.js';
 import { Dialler } from './dialler.js';
 import { findDurabilityRisks } from './durability.js';
-import { callsForNewConnection, describeRedis, explainError } from './explain-error.js';
+import { callsForNewConnection, explainError } from './explain-error.js';
 import { FleetClock } from './fleet-clock.js';
 import { GatheredCalls } from './gathered-calls.js';
 import type { Link } from './link.js';
@@ -76,7 +76,7 @@ export class RedisConnection {
   static async open(config: RedisConfig, log: EngineLog, meanwhile = ''): Promise<RedisConnection> {
     const { Redis } = await import('ioredis').catch((cause) => {
       if (!/MODULE_NOT_FOUND$/.test(String(codeOf(cause)))) throw cause;
-      const message = 'queue.redis needs one more package. Run "npm install ioredis" beside loopd';
+      const message = 'Redis needs one more package. Run "npm install ioredis" beside loopd';
       throw new UnsupportedError(message, { cause });
     });
     return new RedisConnection(config, log, new PrimaryFinder(config, Redis), meanwhile);

@@ -58,6 +58,11 @@ export class FleetInstances implements Instances {
     return this.#sender.spooled;
   }
 
+  /** This process's name, while it waits for replies. */
+  get caller(): string | undefined {
+    return this.#mailbox.hasCalls ? this.#sender.id : undefined;
+  }
+
   async send(change: KeyChange): Promise<string | undefined> {
     this.#checkRoom(change);
     return this.#sender.send(change);

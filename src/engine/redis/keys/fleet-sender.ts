@@ -3,7 +3,7 @@ import type { EngineLog } from '../../runs/engine-log.js';
 import { type PendingTimer, runAfter, waitAtMost } from '../../time/timers.js';
 import { RedisConnection } from '../connection/redis-connection.js';
 import type { RedisConfig } from '../redis-config.js';
-import { readTime } from '../scripts/changing.js';
+import { senderBeat } from '../scripts/changing.js';
 import { FleetInstances } from './fleet-instances.js';
 
 const BEAT_MS = 500;
@@ -44,8 +44,9 @@ export class FleetSender {
     const sentAt = now();
     this.#timer?.cancel();
     try {
-      this.redis.clock.hear(await this.redis.beat(readTime, null), sentAt);
-      this.instances.resume();
+      const [time, isNew] = await this.redis.beat(senderBeat, { caller: this.instances.caller });
+      this.redis.clock.hear(time, sentAt);
+      this.instances.resume(isNew === 1);
     } catch {
       // The connection has said why, and is looking for another.
     }

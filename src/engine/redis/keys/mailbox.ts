@@ -39,6 +39,10 @@ export class Mailbox {
     this.#name = name;
   }
 
+  get hasCalls(): boolean {
+    return this.#calls.size > 0;
+  }
+
   open(): Call {
     const caller = `${this.#name} ${(this.#serial++).toString(36)}`;
     let settle!: Pick<OpenCall, 'resolve' | 'reject'>;

@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { wallNow } from '../../../base/clock.js';
 import type { LocalParts } from '../../local/local-parts.js';
 import type { Run } from '../../runs/run.js';
+import type { FindSharing } from '../../runs/run-queue.js';
 import { movedTo } from '../../runs/run-steps.js';
 import { JobState } from '../../store/job-state.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import { encodeData } from '../runs/stored-run.js';
 import { type MovedKey, type MovedRun, takeKeys, takeReceipts } from '../scripts/moving.js';
+import { pauseJob } from '../scripts/operating.js';
 import { queueOf } from '../scripts/script.js';
 import { encodeState, NO_DAEMON, postOf, receiptOf } from './stored-changes.js';
 
@@ -17,9 +19,6 @@ export interface MoveReport {
   /** The keys that have a state both here and in Redis. One that is long or not ASCII is a digest. */
   readonly conflicts: string[];
 }
-
-/** Of a plain job, which of its runs go through Redis. A durable job has none. */
-export type FindSharing = (job: string) => ((run: Run) => boolean) | undefined;
 
 interface Page {
   readonly job: string;
@@ -53,11 +52,13 @@ export class Mover {
     this.#move = this.#marks.get<Move>(MARK, '') ?? { id: randomUUID(), serial: 0 };
   }
 
-  async moveAll(sharingOf: FindSharing): Promise<MoveReport[]> {
+  /** @param staysHere The jobs that the fleet has no part in. */
+  async moveAll(sharingOf: FindSharing, staysHere: readonly string[]): Promise<MoveReport[]> {
     const { database, runs } = this.#parts;
     if (this.#move.page) await this.#send(this.#move.page);
     for (const job of runs.jobNames()) {
       const isShared = sharingOf(job);
+      if (!staysHere.includes(job)) await this.#movePause(job);
       if (!isShared) await this.#moveReceipts(job);
       for (let after = ''; ; ) {
         const slots = runs.keys.slotsOf(job, after, MAX_KEYS);
@@ -150,6 +151,18 @@ export class Mover {
       batch: batch.map((event) => encodeData({ run: { ...run, event }, isLaned: true })),
       receipt: receipt && receiptOf({ job, key, id: receipt }),
     };
+  }
+
+  /** One that has a time is the fleet's already, which may have resumed the job since. */
+  async #movePause(job: string): Promise<void> {
+    const { database, runs } = this.#parts;
+    const { paused, pausedAt: known } = runs.job(job);
+    if (!paused || known) return;
+    const given = { queue: queueOf(job), isPaused: true, after: 0 };
+    const pausedAt = await this.#redis.ask('runs', pauseJob, given);
+    await database.write((tx) =>
+      runs.updateJob(tx, job, (record) => Object.assign(record, { pausedAt })),
+    );
   }
 
   /** They stay on disk too, until they are old. */

@@ -156,10 +156,11 @@ export class Forwarder {
     const [queue, settings] = [queueOf(job), this.#served.get(job)?.job];
     const forward = (run: Run) =>
       forwarded(run, isLaned(run) ? admissionOf(run, settings, history.retention) : undefined);
+    const gathers = !settings || settings.debounce !== undefined;
     const result = await this.#redis.run(
       'runs',
       commitBatch,
-      { queue, batch, runs: this.#byFleetClock(runs).map(forward) },
+      { queue, batch, runs: this.#byFleetClock(runs).map(forward), gathers },
       job,
       JSON.stringify(runOptions(settings, history.retention)),
     );

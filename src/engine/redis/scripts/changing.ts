@@ -230,5 +230,18 @@ call('PEXPIRE', mailbox, 3600000)
 `,
 );
 
-/** The beat of a process that only sends. */
-export const readTime = defineScript<null, number>('time', 'return redisTime');
+/** The beat of a process that only sends. One with calls leaves a key, by whose absence it knows of a flush. */
+export const senderBeat = defineScript<
+  { caller: string | undefined },
+  [time: number, isNew: number]
+>(
+  'time',
+  `
+if not given.caller then return { redisTime, 0 } end
+goOnIfFull()
+local name = fleet .. '@caller:' .. given.caller
+local isNew = 1 - call('EXISTS', name)
+call('SET', name, '', 'PX', 60000)
+return { redisTime, isNew }
+`,
+);

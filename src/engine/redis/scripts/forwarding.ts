@@ -45,7 +45,7 @@ call('PEXPIRE', staged, given.keepMs)
  * those that their rules have skipped.
  */
 export const commitBatch = defineScript<
-  Batch & { runs: ForwardedRun[] },
+  Batch & { runs: ForwardedRun[]; gathers: boolean },
   [id: string, reason: string][] | 'missing'
 >(
   'commit',
@@ -69,11 +69,15 @@ for _, run in ipairs(given.runs) do
     if run.laned then
       if not isTended then queueAllDue(q) end
       isTended, run.laned.id = true, run.id
+      if not given.gathers then releaseBatch(q, run.laned.lane) end
       call('HSET', q .. run.id, 'data', data, 'timestamp', now, 'length', run.laned.length)
       admit(q, run.laned, due, run.laned.rules)
       local reason = call('HGET', q .. run.id, 'failedReason')
       if reason then table.insert(skipped, { run.id, reason }) end
     else
+      local batch = not given.gathers and releaseBatch(q, '')
+      -- A run that is not laned counts from when it came, which is before now.
+      if batch then call('ZADD', q .. '@ready:', 'XX', (due - 1) * 1024, batch.id) end
       storeRun(q, run.id, ARGV[2], data, ARGV[3], due)
       enqueue(q, run.id, due, firstDue)
     end

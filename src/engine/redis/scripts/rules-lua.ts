@@ -7,6 +7,9 @@ import { MAX_EVENTS_IN_BATCH, MAX_PAYLOAD_IN_BATCH } from '../../runs/rules.js';
 export const RULES = `
 local DAY = 86400000
 
+-- An event that is older than the last to pass is too. A last one in the future means that the clock was set back.
+local function isThrottled(time, last, ms) return time < last + ms and last < now + ms end
+
 local function whySkip(q, checks, time)
   for _, check in ipairs(checks) do
     local mark = q .. '@mark:' .. check.mark
@@ -18,7 +21,7 @@ local function whySkip(q, checks, time)
         return check.reason
       end
       call('DEL', mark)
-    elseif known and (known == check.value or check.ms and math.abs(time - known) < check.ms) then
+    elseif known and (known == check.value or check.ms and isThrottled(time, tonumber(known), check.ms)) then
       return check.reason
     end
   end
@@ -123,6 +126,14 @@ local function gather(q, run, rules)
   local kept = { onBusy = rules.onBusy, concurrency = rules.concurrency, retention = rules.retention }
   file(q, batch, 'gathering', due, 'lane', run.lane, 'method', '', 'rules', cjson.encode(kept))
   if events == ${MAX_EVENTS_IN_BATCH} then endGathering(q, batch) end
+end
+
+-- For a job that has lost its debounce. No later event may get ahead of the batch.
+local function releaseBatch(q, lane)
+  local id = recordOf(q, lane).gathering
+  local batch = id and laned(q, id)
+  if batch then endGathering(q, batch) end
+  return batch
 end
 
 -- Gives a place to a run whose hash has its data, or ends it. Its time is when it came, or is due.
