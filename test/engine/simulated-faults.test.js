@@ -59,7 +59,7 @@ test.each([
   [
     'a turn that overlooks what its events do to their own key',
     /hasEvents.* is wrong|runs, though it was removed|finds a wrong state/,
-    { 'engine/local/turn.js': [['this.#foresee(change);', ';']] },
+    { 'engine/runs/lookahead.js': [['this.#foresee(change);', ';']] },
   ],
   [
     'a turn that a refused write leaves holding its key',
