@@ -15,8 +15,16 @@ export function callsForNewConnection(error: unknown): boolean {
   );
 }
 
-/** In an operator's words, and without a password. */
-export function explainError(error: unknown, { address, prefix }: RedisConfig): string {
+/**
+ * In an operator's words, and without a password.
+ *
+ * @param hasWorked Redis has answered before, so the choice of TLS is right.
+ */
+export function explainError(
+  error: unknown,
+  { address, prefix }: RedisConfig,
+  hasWorked: boolean,
+): string {
   const { kind, endpoints, db, login, sentinelLogin, tls } = address;
   const message = messageOf(error) || String(codeOf(error));
   if (/\bOOM\b/.test(message)) return FULL;
@@ -38,7 +46,7 @@ export function explainError(error: unknown, { address, prefix }: RedisConfig): 
     return `its ACL does not allow the fleet's keys (NOPERM). Add ~${prefix}:*`;
   if (/alert certificate required/.test(message))
     return 'it asks for a certificate. Give tls a cert and a key';
-  const hint = hintFor(message, tls !== undefined);
+  const hint = hintFor(message, tls !== undefined, hasWorked);
   const plain = message
     .replace(
       / script: (\w+, )?on @user_script.*|, with args beginning with.*|^All sentinels .*? Last error: | and retry is disabled/gs,
@@ -51,8 +59,9 @@ export function explainError(error: unknown, { address, prefix }: RedisConfig): 
   );
 }
 
-function hintFor(message: string, hasTls: boolean): string {
+function hintFor(message: string, hasTls: boolean, hasWorked: boolean): string {
   if (/^All sentinels .*(NOAUTH|WRONGPASS)/.test(message)) return '. Check sentinelPassword';
+  if (hasWorked) return '';
   if (/ECONNRESET/.test(message) && !hasTls) return '. If it expects TLS, use rediss://';
   const mayBePlain = /wrong version number|has not answered yet|ETIMEDOUT/.test(message);
   return hasTls && mayBePlain ? '. If it has no TLS on this port, use redis://' : '';

@@ -269,7 +269,7 @@ export class RedisConnection {
   }
 
   #explain(error: unknown): string {
-    return `${this.name}: ${explainError(error, this.config)}`;
+    return `${this.name}: ${explainError(error, this.config, this.clock.isKnown)}`;
   }
 
   #awayError(): LoopdError {
