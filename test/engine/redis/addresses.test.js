@@ -5,6 +5,8 @@ import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../../build/daemon/config/load-config.js';
+import { readQueue } from '../../../build/daemon/config/queue/read-queue.js';
+import { explainError } from '../../../build/engine/redis/connection/explain-error.js';
 import { certificate, hasOpenssl } from '../../support/certificate.js';
 import { judge } from '../../support/load-config.js';
 import { Fleet, hasRedis, startRedis } from '../../support/redis.js';
@@ -169,6 +171,11 @@ describe.runIf(hasRedis && hasOpenssl)('TLS', () => {
       tls: { ...tls, ca: readFileSync(tls.ca, 'utf8') },
     });
     expect((await a.runOnce('job')).state).toBe('succeeded');
+  });
+
+  test('is not blamed for a reset by a Redis that has answered before', () => {
+    const config = readQueue({ redis: 'redis://127.0.0.1:1' }, '.');
+    expect(explainError(new Error('read ECONNRESET'), config, true)).toBe('read ECONNRESET');
   });
 
   test('reaches the primary that a sentinel names by its address', async () => {
