@@ -1,4 +1,5 @@
 import { ClosedError, codeOf } from '../../base/errors.js';
+import { PassingSet } from '../../base/passing-set.js';
 import type { KeyChange, Post, Reply } from '../../engine/runs/key-changes.js';
 import { newTag } from '../handler/address.js';
 import type { DirectMail, Mail } from './mail.js';
@@ -16,7 +17,7 @@ interface Request {
 export class PatientMail implements Mail {
   /** Is called when there is something to send, and nowhere to send it. */
   onStranded = () => {};
-  readonly #unanswered = new Set<Request>();
+  readonly #unanswered = new PassingSet<Request>();
   #mail: DirectMail | undefined;
   /** The other end is this process, so nothing will ever be sent again. */
   #own: DirectMail | undefined;

@@ -163,12 +163,12 @@ export class ClassPerformer implements Performer {
           resolve(ending);
         },
       });
-      earlyEnd.onAsked = () => {
+      earlyEnd.whenAsked(() => {
         const { state, reason = '' } = earlyEnd.outcome as Outcome;
         grace = runAtDeadline(this.facts.killTimeout, errand.cutOff);
         earlyEnd.onForced = errand.cutOff;
         errand.stop({ reason: `The event was aborted: ${reason}`, isTimeout: state === 'failed' });
-      };
+      });
     });
   }
 

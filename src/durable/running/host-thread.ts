@@ -1,4 +1,5 @@
 import { LoadError } from '../../base/errors.js';
+import { PassingSet } from '../../base/passing-set.js';
 import { runAtDeadline } from '../../engine/time/timers.js';
 import { type HandlerRef, WorkerLooper, type WorkerLooperOptions } from '../../index.js';
 import type { ClassFacts } from '../handler/class-facts.js';
@@ -37,7 +38,7 @@ export class HostThread implements Place {
   readonly #onLoaded: ThreadOptions['onLoaded'];
   readonly #loading = new Map<HostedClass, Promise<Host>>();
   readonly #hosts = new Map<HostedClass, Host>();
-  readonly #pending = new Set<Pending>();
+  readonly #pending = new PassingSet<Pending>();
   #onEmpty = () => {};
   #gone: Promise<void> | undefined;
 

@@ -10,6 +10,11 @@ export class EarlyEnd {
   onForced: (() => void) | undefined;
   #isTooLate = false;
 
+  /** Sets `onAsked`. V8 puts a function that is assigned to a field in its old generation, with all that it uses. */
+  whenAsked(listener: () => void): void {
+    this.onAsked = listener;
+  }
+
   ask(outcome: Outcome): void {
     // A cancel still keeps a run that has failed from its retry.
     if (this.outcome || (this.#isTooLate && outcome.state !== 'cancelled')) return;

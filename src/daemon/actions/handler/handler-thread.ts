@@ -1,5 +1,6 @@
 import { now } from '../../../base/clock.js';
 import { CancelledError, codeOf, LoadError, TimeoutError } from '../../../base/errors.js';
+import { PassingSet } from '../../../base/passing-set.js';
 import { formatDuration } from '../../../base/text/units.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { type PendingTimer, runAtDeadline } from '../../../engine/time/timers.js';
@@ -47,7 +48,7 @@ export class HandlerThread {
   readonly #graceMs: number;
   readonly #log: HandlerLog;
   readonly #looper: WorkerLooper;
-  readonly #turns = new Set<Turn>();
+  readonly #turns = new PassingSet<Turn>();
   #handler: LoadedHandler | undefined;
   #timedMethods: readonly string[] = [];
   #lastAnswerAt: number | undefined;
@@ -75,7 +76,7 @@ export class HandlerThread {
     return new Promise((resolve) => {
       const turn: Turn = { attempt, resolve };
       this.#turns.add(turn);
-      attempt.earlyEnd.onAsked = () => this.#withdraw(turn) || this.#abort(turn);
+      attempt.earlyEnd.whenAsked(() => this.#withdraw(turn) || this.#abort(turn));
       // By way of `loaded`, each attempt would outlive the young generation, and double the time of GC.
       if (this.#handler) return this.#send(turn, this.#handler);
       this.loaded.then(
