@@ -1,4 +1,5 @@
 import { CancelledError, ClosedError, codeOf, LoopdError } from '../../base/errors.js';
+import { PassingSet } from '../../base/passing-set.js';
 import type { KeyChange, Post, Reply } from '../../engine/runs/key-changes.js';
 import { type WaitOptions, watchLimits } from '../../looper/time/deadline.js';
 import { type Courier, removalOf } from '../handler/address.js';
@@ -15,7 +16,7 @@ interface Handle {
 export class Outbox implements Courier<Promise<void>, Promise<Handle>> {
   readonly #mail: Mail;
   /** For each call that is waiting, the function that gives it up. */
-  readonly #calls = new Set<(error: Error) => void>();
+  readonly #calls = new PassingSet<(error: Error) => void>();
   #unanswered = 0;
   #onAnswered = () => {};
   #isClosed = false;

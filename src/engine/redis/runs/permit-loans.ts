@@ -1,3 +1,4 @@
+import { PassingSet } from '../../../base/passing-set.js';
 import type { Executor, Permit } from '../../runs/executor.js';
 import type { JobSettings } from '../../runs/job-settings.js';
 import type { Arrival } from '../../runs/shared-limits.js';
@@ -8,7 +9,7 @@ import type { Arrival } from '../../runs/shared-limits.js';
  */
 export class PermitLoans {
   readonly #executor: Executor;
-  readonly #open = new Set<Permit>();
+  readonly #open = new PassingSet<Permit>();
 
   constructor(executor: Executor) {
     this.#executor = executor;

@@ -1,6 +1,8 @@
+import { PassingSet } from '../../../base/passing-set.js';
+
 /** Ends waits for Redis when the engine stops, which must not depend on that. */
 export class StopGate {
-  readonly #waits = new Set<() => void>();
+  readonly #waits = new PassingSet<() => void>();
   isClosed = false;
 
   close(): void {
