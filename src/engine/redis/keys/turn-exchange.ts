@@ -5,13 +5,8 @@ import type { RedisQueueParts } from '../redis-queue-parts.js';
 import type { Claims } from '../runs/claims.js';
 import { HOST } from '../runs/stored-run.js';
 import { queueOf } from '../scripts/script.js';
-import {
-  COURTESY_MS,
-  exchangeTurns,
-  type Save,
-  type SaveResult,
-  type TakenTurn,
-} from '../scripts/turns.js';
+import { COURTESY_MS } from '../scripts/taking-turns-lua.js';
+import { exchangeTurns, type Save, type SaveResult, type TakenTurn } from '../scripts/turns.js';
 
 export interface ExchangeParts extends Pick<RedisQueueParts, 'history'> {
   readonly redis: RedisConnection;

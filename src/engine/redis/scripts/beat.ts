@@ -8,7 +8,7 @@ import { RULES } from './rules-lua.js';
 import type { Claim, QueueHead, Standing } from './running.js';
 import { defineScript } from './script.js';
 import { CLAIMS, ENDING, PAUSING, ROSTER, SLOTS, WAITING } from './shared-lua.js';
-import { TURN_UPKEEP } from './turns.js';
+import { TURN_UPKEEP } from './turn-upkeep-lua.js';
 
 /** What a daemon holds. Its tokens are `DAEMON:LIFE:SERIAL`. */
 export interface Holdings {

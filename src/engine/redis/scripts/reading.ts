@@ -207,3 +207,24 @@ end
 return { queues, readRoster(given.knownHashes), localRuns }
 `,
 );
+
+/** Whether none of the queues has a run that is running, or could be. */
+export const areIdle = defineScript<{ queues: string[] }, 1 | null>(
+  'idle',
+  WAITING,
+  ENDING,
+  LANES,
+  `
+for _, queue in ipairs(given.queues) do
+  local q = keysOf(queue)
+  if call('ZCARD', q .. '@active') > 0 then return false end
+  if not call('HGET', q .. 'meta', 'paused') then
+    if (soonest(q) or NEVER) <= now then return false end
+    for _, method in ipairs(call('ZRANGE', q .. '@methods', 0, -1)) do
+      if call('ZCARD', q .. '@ready:' .. method) > 0 then return false end
+    end
+  end
+end
+return true
+`,
+);
