@@ -2,8 +2,7 @@ import { LoopdError } from '../base/errors.js';
 import type { LocalParts } from './local/local-parts.js';
 import { Spool } from './redis/keys/spool.js';
 import { describeFleet, type RedisConfig } from './redis/redis-config.js';
-import type { Run } from './runs/run.js';
-import type { FindSharing } from './runs/run-queue.js';
+import { areAllShared, type FindSharing, type IsShared, MOVE_MARK } from './runs/key-moves.js';
 import { JobState } from './store/job-state.js';
 
 interface Fleet {
@@ -85,7 +84,7 @@ export class KeyHome {
   }
 
   get #isMoving(): boolean {
-    return this.#marks.get('move', '') !== undefined;
+    return this.#marks.get(MOVE_MARK, '') !== undefined;
   }
 
   get #waitingPosts(): string | undefined {
@@ -93,12 +92,12 @@ export class KeyHome {
     return size === 0 ? undefined : `${size} waiting post${size === 1 ? '' : 's'}`;
   }
 
-  #hasKeys(job: string, isShared: ReturnType<FindSharing>): boolean {
+  #hasKeys(job: string, isShared: IsShared | undefined): boolean {
     const { runs } = this.#parts;
     if (!isShared) return runs.keys.slotsOf(job, '', 1).length > 0;
     return runs.keys.slotsOf(job, '', MOST_KEYS_CHECKED).some((slot) => {
       const { ids } = runs.keys.contentsOf(job, slot, MOST_KEYS_CHECKED);
-      return ids.length > 0 && ids.every((id) => isShared(runs.get(id) as Run));
+      return ids.length > 0 && areAllShared(runs, ids, isShared);
     });
   }
 

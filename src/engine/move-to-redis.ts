@@ -4,7 +4,7 @@ import { Engine, type EngineSettings } from './engine.js';
 import { FleetSender } from './redis/keys/fleet-sender.js';
 import { type MoveReport, Mover } from './redis/keys/mover.js';
 import type { RedisConfig } from './redis/redis-config.js';
-import type { FindSharing } from './runs/run-queue.js';
+import type { FindSharing } from './runs/key-moves.js';
 import { lockStateFolder } from './store/state-lock.js';
 import { statePaths } from './store/state-paths.js';
 import { checkStateFolder, closeStore, openStore } from './store/stored-format.js';

@@ -1,4 +1,4 @@
-import type { FindSharing } from '../../engine/runs/run-queue.js';
+import type { FindSharing } from '../../engine/runs/key-moves.js';
 import { sourceOf } from '../runs/event-source.js';
 import type { JobConfig } from './job-config.js';
 

@@ -55,6 +55,3 @@ export function wrongState({ id, state, host }: Run, verb: string): LoopdError {
   const where = state === 'running' && host ? ` on ${host}` : '';
   return new LoopdError('WRONG_STATE', `Cannot ${verb} run ${id}: it is ${state}${where}`);
 }
-
-/** Of a plain job, which of its runs go through Redis. A durable job has none. */
-export type FindSharing = (job: string) => ((run: Run) => boolean) | undefined;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { wallNow } from '../../../base/clock.js';
 import type { LocalParts } from '../../local/local-parts.js';
+import { areAllShared, type FindSharing, type IsShared, MOVE_MARK } from '../../runs/key-moves.js';
 import type { Run } from '../../runs/run.js';
-import type { FindSharing } from '../../runs/run-queue.js';
 import { movedTo } from '../../runs/run-steps.js';
 import { JobState } from '../../store/job-state.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
@@ -32,7 +32,6 @@ interface Move {
   readonly page?: Page | undefined;
 }
 
-const MARK = 'move';
 const MAX_KEYS = 200;
 const MAX_RUNS = 500;
 const MAX_LENGTH = 2 ** 20;
@@ -49,7 +48,7 @@ export class Mover {
     this.#parts = parts;
     this.#redis = redis;
     this.#marks = new JobState(parts.database, '');
-    this.#move = this.#marks.get<Move>(MARK, '') ?? { id: randomUUID(), serial: 0 };
+    this.#move = this.#marks.get<Move>(MOVE_MARK, '') ?? { id: randomUUID(), serial: 0 };
   }
 
   /** @param staysHere The jobs that the fleet has no part in. */
@@ -68,12 +67,12 @@ export class Mover {
         after = done ?? after;
       }
     }
-    await database.write((tx) => this.#marks.delete(tx, MARK, ''));
+    await database.write((tx) => this.#marks.delete(tx, MOVE_MARK, ''));
     return [...this.#reports.values()];
   }
 
   /** Also returns the last slot that has nothing more to give. */
-  #pageOf(job: string, slots: readonly string[], isShared: ReturnType<FindSharing>) {
+  #pageOf(job: string, slots: readonly string[], isShared: IsShared | undefined) {
     const { runs } = this.#parts;
     const conflicts = new Set(this.#reports.get(job)?.conflicts);
     const keys: Page['keys'][number][] = [];
@@ -81,8 +80,7 @@ export class Mover {
     let done: string | undefined;
     for (const slot of slots) {
       const { state, ids: all } = runs.keys.contentsOf(job, slot, MAX_RUNS);
-      const stays =
-        conflicts.has(slot) || (isShared && !all.every((id) => isShared(runs.get(id) as Run)));
+      const stays = conflicts.has(slot) || (isShared && !areAllShared(runs, all, isShared));
       const ids: string[] = [];
       if (!stays) keys.push({ slot, ids });
       length += state?.length ?? 0;
@@ -100,7 +98,7 @@ export class Mover {
 
   async #begin(page: Page): Promise<void> {
     const move = { id: this.#move.id, serial: this.#move.serial + 1, page };
-    await this.#parts.database.write((tx) => this.#marks.set(tx, MARK, '', move));
+    await this.#parts.database.write((tx) => this.#marks.set(tx, MOVE_MARK, '', move));
     this.#move = move;
   }
 
@@ -124,7 +122,7 @@ export class Mover {
         for (const { post } of moved.toReversed())
           runs.delete(tx, runs.get(post.id as string) as Run);
       }
-      this.#marks.set(tx, MARK, '', { id: move, serial });
+      this.#marks.set(tx, MOVE_MARK, '', { id: move, serial });
     });
     const report = this.#reports.get(job) ?? { job, states: 0, runs: 0, conflicts: [] };
     this.#reports.set(job, report);
