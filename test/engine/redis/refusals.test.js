@@ -173,6 +173,14 @@ describe.runIf(hasRedis)('a Redis that is out of memory', () => {
     await a.client.resume('job');
     await expect.poll(() => fleet.shared.lines().sort()).toEqual(runs.map(({ id }) => id).sort());
   });
+
+  test('is not kept full by what its scripts have thrown away', async () => {
+    const redis = await startRedis({ maxmemory: '8mb' });
+    const [a] = await new Fleet({ job: { run: 'true' } }).start(redis.url);
+    // Lua collects next when its heap has doubled, so all this stays when the script has ended.
+    await redis.call('eval', 'local t = {} for i = 1, 2e5 do t[i] = {} end collectgarbage()', 0);
+    expect((await a.runOnce('job')).state).toBe('succeeded');
+  });
 });
 
 describe.runIf(hasRedis)('settings that can lose runs', () => {

@@ -180,6 +180,8 @@ end
 
 local trial = redis.pcall('SET', KEYS[2], '', 'XX')
 local isFull = type(trial) == 'table' and string.find(trial.err or '', 'OOM') ~= nil
+-- Newer servers count Lua's garbage against maxmemory, and collect little of it while they are idle.
+if isFull then pcall(function() collectgarbage() end) end
 goOnIfFull()
 signRoster()
 local standings, queues, cancels = {}, {}, {}
