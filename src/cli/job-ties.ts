@@ -5,10 +5,14 @@ import type { JobConfig } from '../daemon/jobs/job-config.js';
 import { type Cell, table } from './terminal.js';
 
 /** It has only the keys that the job has. */
-export function tiesOf({ onSuccess, onFailure, limit, heartbeat, expectEvery }: JobConfig) {
+export function tiesOf(job: JobConfig) {
+  const { limit, heartbeat, expectEvery } = job;
+  const unlessEmpty = (names: readonly string[]) => (names.length > 0 ? names : undefined);
   return {
-    onSuccess: onSuccess.length > 0 ? onSuccess : undefined,
-    onFailure: onFailure.length > 0 ? onFailure : undefined,
+    onSuccess: unlessEmpty(job.onSuccess),
+    onFailure: unlessEmpty(job.onFailure),
+    onlyFirstFailure: unlessEmpty(job.onlyFirstFailure),
+    onRecovery: unlessEmpty(job.onRecovery),
     limit,
     // The rest of the URL is a secret.
     heartbeat: heartbeat && new URL(heartbeat).host,
@@ -22,16 +26,28 @@ export function tiesTable(
   limits: Readonly<Record<string, number>>,
 ): string[] {
   const rows = jobs.flatMap((job): Cell[][] => {
-    const { onSuccess = [], onFailure = [], limit, heartbeat = '', expectEvery } = tiesOf(job);
+    const { onSuccess, onFailure, onlyFirstFailure, onRecovery } = job;
+    const { limit, heartbeat = '', expectEvery } = tiesOf(job);
     const cells = [
       onSuccess.join(', '),
-      onFailure.join(', '),
+      onFailure
+        .map((name) => (onlyFirstFailure.includes(name) ? `${name} (first)` : name))
+        .join(', '),
+      onRecovery.join(', '),
       limit ? `${limit} (${limits[limit]} at once)` : '',
       heartbeat,
       expectEvery ? `every ${formatDuration(expectEvery)}` : '',
     ];
     return cells.some(Boolean) ? [[[job.name, 'bold'], ...cells]] : [];
   });
-  const header = ['JOB', 'ON SUCCESS', 'ON FAILURE', 'LIMIT', 'HEARTBEAT', 'EXPECTED'];
+  const header = [
+    'JOB',
+    'ON SUCCESS',
+    'ON FAILURE',
+    'ON RECOVERY',
+    'LIMIT',
+    'HEARTBEAT',
+    'EXPECTED',
+  ];
   return rows.length > 0 ? table(header, rows) : [];
 }

@@ -5,7 +5,7 @@ const require = createRequire(import.meta.url);
 // Required, since importing CommonJS has Node scan it for names first.
 const { Command, Option, Argument } = require('commander') as typeof commander;
 
-const NEED_A_CONFIG = ['init', 'check', 'run', 'start', 'restart', 'import'];
+const NEED_A_CONFIG = ['init', 'check', 'try', 'run', 'start', 'restart', 'import'];
 
 /** Each subcommand's code is loaded only to run it, so that a quick one stays quick. */
 export function createProgram(): commander.Command {
@@ -48,6 +48,12 @@ export function createProgram(): commander.Command {
 
   add('init', 'write a commented starter config', quiet);
   add('check', "validate the config, and show each job's next times");
+  add('try <job> [payload]', 'run one attempt of a job here, with no daemon, and store nothing')
+    .option('--path <file>', 'the file that the attempt is for')
+    .option('--time <date>', "the time of its event, in the job's time zone (default: now)")
+    .option('--key <key>', 'its key, in place of the one that the job would give it')
+    .option('--event <type>', 'the type of its event, such as cron, written or success', 'post')
+    .option('--dry-run', 'only print the command, its folder and its variables');
   add('run', 'run the daemon in the foreground', quiet);
   add('start', 'start the daemon in the background', quiet);
   add('stop', 'stop the daemon, once its running jobs have ended', quiet);
@@ -74,7 +80,14 @@ export function createProgram(): commander.Command {
     .option('--at <date>', 'not before this date, such as "2030-12-31 18:00"')
     .option('--key <key>', "the run's key, in place of the one that the job would give it")
     .option('--id <id>', 'make no second run if a post with this id has come in the last 30 days')
-    .option('--wait', 'wait for the run, and exit as it did');
+    .option('--wait', 'wait for the run, and exit as it did')
+    .addOption(
+      new Option('-f, --follow', 'wait, and print its output as it comes').implies({ wait: true }),
+    );
+  add('backfill <job>', "queue a run for each slot that the job's cron had between two dates")
+    .requiredOption('--from <date>', "the first, in the job's time zone")
+    .requiredOption('--to <date>', 'the last; with no time, all of that day')
+    .option('--dry-run', 'only list the slots');
   add('history [job]', 'list runs, the latest first')
     .option('-n, --limit <count>', 'how many', '20')
     .option('--state <state>', 'only runs that are failed, skipped, queued…')

@@ -35,6 +35,10 @@ export function explanation(run: Run): string {
   return shorten(text, LONGEST_EXPLANATION);
 }
 
+export function descriptionCell({ description = '' }: { description?: string | undefined }): Cell {
+  return [shorten(description.replace(/\s+/g, ' '), LONGEST_EXPLANATION), 'dim'];
+}
+
 export function shorten(text: string, most: number): string {
   return text.length > most ? `${text.slice(0, most - 1)}…` : text;
 }

@@ -3,7 +3,7 @@ import { checkDate, checkDelay, invalid } from '../base/argument-checks.js';
 import { wallNow } from '../base/clock.js';
 import { InvalidArgumentError, LoopdError, messageOf } from '../base/errors.js';
 import { checkDue, checkId, checkKey } from '../engine/runs/key-checks.js';
-import { MAX_PAYLOAD_BYTES } from '../engine/runs/large-payloads.js';
+import { checkPayloadSize } from '../engine/runs/large-payloads.js';
 import { hasEnded } from '../engine/runs/run.js';
 import type { RunQueue } from '../engine/runs/run-queue.js';
 import { type Handlers, text } from './handlers.js';
@@ -72,16 +72,8 @@ export function answerRequests(controlled: Controlled): Answerer {
   const handlers: Handlers = {
     reload: (...args) => controlled.reload(...args).finally(lookForChanges),
     stop: controlled.stop,
-    async post({ job, payload, path, delay, at, key, postId }) {
-      if (
-        payload !== undefined &&
-        Buffer.byteLength(text('the payload', payload)) > MAX_PAYLOAD_BYTES
-      ) {
-        throw new LoopdError(
-          'LIMIT',
-          'The payload is larger than the limit of 1 MiB. Post the path of a file instead',
-        );
-      }
+    async post({ job, payload, path, delay, at, key, postId, follow }) {
+      if (payload !== undefined) checkPayloadSize(text('the payload', payload));
       if (delay !== undefined && at !== undefined)
         throw new InvalidArgumentError('Give a delay or a date, not both');
       const time = wallNow();
@@ -92,6 +84,7 @@ export function answerRequests(controlled: Controlled): Answerer {
         time,
         payload,
         ...(path !== undefined && { path: checkPath(path) }),
+        ...(follow === true && { isFollowed: true as const }),
       };
       const run = await getJob(jobs, text('the job', job)).post(event, {
         due: due && checkDue(due, time),
@@ -100,6 +93,17 @@ export function answerRequests(controlled: Controlled): Answerer {
       });
       return postId === undefined ? run : { ...run, postId };
     },
+    async backfill({ job, from, to, dryRun }) {
+      const dateOf = (what: string, date: Date | number | string) =>
+        typeof date === 'string' ? date : checkDate(what, date);
+      const found = getJob(jobs, text('the job', job));
+      return found.backfill(dateOf('from', from), dateOf('to', to), Boolean(dryRun));
+    },
+    output: ({ run, from = 0 }, caller) =>
+      caller.inTurn('run', async () => {
+        if (!Number.isSafeInteger(from) || from < 0) throw invalid('from', 'a whole number', from);
+        return engine.readOutput(text('the run', run), from);
+      }),
     ...readingHandlers(controlled),
     ...keyHandlers(controlled),
     wait: ({ run }, caller) => waits.wait(text('the run', run), caller),

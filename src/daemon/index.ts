@@ -5,6 +5,7 @@ import { Daemon } from './daemon.js';
 export type { NoticeStream } from '../control/notice-stream.js';
 export type { Notice, SubscribeOptions } from '../control/protocol/notices.js';
 export type {
+  BackfillOptions,
   DaemonStatus,
   HistoryQuery,
   JobDetails,
@@ -13,6 +14,7 @@ export type {
   Supervisor,
 } from '../control/protocol/protocol.js';
 export type {
+  BackfilledSlot,
   JobOutline,
   JobStatus,
   OutlineQuery,

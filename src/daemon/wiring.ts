@@ -9,6 +9,7 @@ import { closeStore, openStore } from '../engine/store/stored-format.js';
 import { stopPollingDates } from '../engine/time/date-timer.js';
 import { onTimerError } from '../engine/time/timers.js';
 import { actionKindOf } from './actions/action-kinds.js';
+import { removeExportFiles } from './actions/command/export-file.js';
 import { Heartbeats } from './alerts/heartbeats.js';
 import { OverdueAlarms } from './alerts/overdue-alarms.js';
 import type { Config } from './config/config.js';
@@ -54,6 +55,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   });
   if (leftovers > 0)
     log.logger.warn(`ended ${leftovers} commands that the last daemon left running`);
+  removeExportFiles(stateDir);
 
   const heartbeats = new Heartbeats({ executor, history, log });
   // Runs still end while the queues close, so this closes after them.
@@ -61,7 +63,8 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
   atStop(() => engine.close());
   if (config.queue) await engine.joinFleet(config.queue, stateDir);
 
-  const jobs = new JobSet(engine, log, [stateDir, config.log.file, ...redirectedOutput()]);
+  const ownPaths = [stateDir, config.log.file, ...redirectedOutput()];
+  const jobs = new JobSet(engine, log, ownPaths, stateDir);
   const fleet = engine.redis?.successes;
   const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet });
   atStop(() => alarms.close());

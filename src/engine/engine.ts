@@ -9,6 +9,7 @@ import type { RedisQueue } from './redis/redis-queue.js';
 import { AttemptTable } from './runs/attempt-table.js';
 import type { EngineLog } from './runs/engine-log.js';
 import { Executor } from './runs/executor.js';
+import { FollowedOutput, type OutputPiece } from './runs/followed-output.js';
 import { History, type Retention } from './runs/history.js';
 import type { Instances } from './runs/instances.js';
 import type { JobSettings } from './runs/job-settings.js';
@@ -49,6 +50,7 @@ export class Engine implements LocalParts {
   readonly receipts: Receipts;
   readonly history: History;
   readonly executor = new Executor();
+  readonly followed = new FollowedOutput();
   readonly local: LocalQueue;
   readonly keyHome: KeyHome;
   redis: RedisQueue | undefined;
@@ -84,6 +86,7 @@ export class Engine implements LocalParts {
     const { RedisQueue } = await import('./redis/redis-queue.js');
     const handovers = this.#handovers;
     this.redis = await RedisQueue.open(config, stateDir, { ...this, handovers });
+    this.followed.inFleet = this.redis.output;
   }
 
   /** Call it in the same step as `serve`, so that no run meets one config's limit in another's job. */
@@ -142,6 +145,12 @@ export class Engine implements LocalParts {
 
   async find(id: string): Promise<Run> {
     return (await this.locate(id))[1];
+  }
+
+  /** What a followed run has printed, after its first `from` pieces. */
+  async readOutput(id: string, from: number): Promise<OutputPiece[]> {
+    const [queue, run] = await this.locate(id);
+    return (queue === this.redis ? this.redis.output : this.followed).read(run, from);
   }
 
   /** @param limit How many of its runs to give. */
@@ -220,5 +229,6 @@ export class Engine implements LocalParts {
     this.local.instances.close();
     await this.redis?.close();
     await this.executor.close();
+    this.followed.close();
   }
 }

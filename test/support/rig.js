@@ -77,7 +77,7 @@ export class Rig {
     const database = new Database(join(this.#folder, 'runs.mdb'), disk);
     this.disk = disk;
     this.engine = new Engine(database, log, this.#config.history);
-    this.jobs = new JobSet(this.engine, log, []);
+    this.jobs = new JobSet(this.engine, log, [], this.#folder);
     if (this.#config.queue) await this.engine.joinFleet(this.#config.queue, this.#folder);
     await this.reload();
     return this;

@@ -1,6 +1,7 @@
 import { describeAction } from '../../daemon/actions/action-kinds.js';
 import type { Config } from '../../daemon/config/config.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
+import { isEnabled, type JobConfig } from '../../daemon/jobs/job-config.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { ConfigError } from '../../daemon/settings/problems.js';
 import type { TriggerConfig } from '../../daemon/triggers/trigger-kind.js';
@@ -8,14 +9,15 @@ import { describeTrigger, triggerKindOf } from '../../daemon/triggers/trigger-ki
 import type { CommonOptions } from '../common-options.js';
 import { printWarnings } from '../config-warnings.js';
 import { tiesOf, tiesTable } from '../job-ties.js';
-import { nearConfig, shorten } from '../run-text.js';
-import { print, printJson, printLines, table } from '../terminal.js';
+import { descriptionCell, nearConfig, shorten } from '../run-text.js';
+import { type Cell, print, printJson, printLines, table } from '../terminal.js';
 
 const TIMES_SHOWN = 3;
 
 /** As if the daemon started now. */
-function nextTimes(trigger: TriggerConfig, now: number): number[] {
+function nextTimes(job: JobConfig, trigger: TriggerConfig, now: number): number[] {
   const times: number[] = [];
+  if (!isEnabled(job)) return times;
   for (const time of triggerKindOf(trigger).times?.(trigger, now) ?? [])
     if (times.push(time) === TIMES_SHOWN) break;
   return times;
@@ -52,11 +54,13 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
   if (json) {
     const jobs = loaded.jobs.map((job) => ({
       name: job.name,
+      description: job.description,
+      enabled: job.enabled,
       triggers: job.triggers.map(describeTrigger),
       key: job.key,
       action: describeAction(job.action),
       next: job.triggers
-        .flatMap((trigger) => nextTimes(trigger, now))
+        .flatMap((trigger) => nextTimes(job, trigger, now))
         .sort((a, b) => a - b)
         .slice(0, TIMES_SHOWN),
       ...tiesOf(job),
@@ -85,16 +89,17 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
   const rows = loaded.jobs.flatMap((job) => {
     const triggers = job.triggers.map((trigger) => [
       nearConfig(describeTrigger(trigger), file),
-      nextTimes(trigger, now)
+      nextTimes(job, trigger, now)
         .map((time) => localTime(time, trigger))
         .join(', '),
     ]);
     const [[trigger = 'posted', times = ''] = [], ...more] = triggers;
-    const first = [
-      [job.name, 'bold'] as const,
+    const first: Cell[] = [
+      isEnabled(job) ? [job.name, 'bold'] : [`${job.name} (disabled)`, 'yellow'],
       trigger,
       shorten(nearConfig(describeAction(job.action), file), 50),
       times,
+      descriptionCell(job),
     ];
     return [first, ...more.map(([other = '', otherTimes = '']) => ['', other, '', otherTimes])];
   });
@@ -103,7 +108,8 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
   printWarnings(loaded.warnings);
   print([`${file} is valid${but}`, length === 0 ? 'green' : 'yellow']);
   for (const line of describeSettings(loaded)) print(line);
-  if (rows.length > 0) printLines(['', ...table(['JOB', 'TRIGGER', 'ACTION', 'NEXT'], rows)]);
+  if (rows.length > 0)
+    printLines(['', ...table(['JOB', 'TRIGGER', 'ACTION', 'NEXT', 'DESCRIPTION'], rows)]);
   const ties = tiesTable(loaded.jobs, loaded.limits);
   if (ties.length > 0) printLines(['', ...ties]);
 }

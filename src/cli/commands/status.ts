@@ -5,7 +5,14 @@ import type { FleetDaemon } from '../../engine/redis/fleet-status.js';
 import { describeClockOffset } from '../../engine/redis/fleet-status.js';
 import { describeObstacle } from '../../engine/runs/obstacle.js';
 import type { CommonOptions } from '../common-options.js';
-import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
+import {
+  descriptionCell,
+  explanation,
+  nearConfig,
+  relativeTime,
+  shorten,
+  stateCell,
+} from '../run-text.js';
 import { type Cell, paint, printJson, printLines, table } from '../terminal.js';
 import { withClient } from '../with-client.js';
 
@@ -21,12 +28,17 @@ const HEADER = [
   'SKIPPED',
   'MEAN',
   'MAX',
+  'DESCRIPTION',
 ];
 const FLEET_HEADER = ['DAEMON', 'PID', 'VERSION', 'CONFIG', 'HEARD', 'RUNNING'];
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
-function nameCell({ name, removed, paused, overdue }: JobStatus): Cell {
-  const notes = [removed ? 'removed' : paused && 'paused', overdue && 'overdue'].filter(Boolean);
+function nameCell({ name, enabled, removed, paused, overdue }: JobStatus): Cell {
+  const notes = [
+    enabled === false && 'disabled',
+    removed ? 'removed' : paused && 'paused',
+    overdue && 'overdue',
+  ].filter(Boolean);
   if (notes.length === 0) return [name, 'bold'];
   return [`${name} (${notes.join(', ')})`, overdue ? 'red' : 'yellow'];
 }
@@ -54,6 +66,7 @@ function rowsOf(job: JobStatus, configFile: string): Cell[][] {
     `${totals.skipped}`,
     duration ? formatDuration(duration.mean) : '',
     duration ? formatDuration(duration.max) : '',
+    descriptionCell(job),
   ];
   return [row, ...more.map((trigger) => ['', trigger])];
 }
@@ -101,12 +114,13 @@ function troubleOf({ name, last, removed }: JobStatus, isEmbedded = false): Cell
 }
 
 function filesTroubleOf({ name, files }: JobStatus): Cell[] {
-  const { unfinished = 0, held = 0, problems = [] } = files ?? {};
+  const { unfinished = 0, awaiting = 0, held = 0, problems = [] } = files ?? {};
   const lines = problems.map((problem): Cell => [`${name}: ${problem}`, 'red']);
   if (held > 0)
     lines.push([`${name}: file events held back until there is room: ${held}`, 'yellow']);
   if (unfinished > 0)
     lines.push([`${name}: files that are not yet complete: ${unfinished}`, 'dim']);
+  if (awaiting > 0) lines.push([`${name}: files that wait for a companion: ${awaiting}`, 'cyan']);
   return lines;
 }
 

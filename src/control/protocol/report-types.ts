@@ -8,6 +8,8 @@ import type { Run } from './trigger-event.js';
 export interface FilesStatus {
   /** Files that will count as written once they are closed and have been left alone. */
   readonly unfinished: number;
+  /** Files that are written, and wait for a companion. It is absent if there are none. */
+  readonly awaiting?: number | undefined;
   /** Events that are waiting for room in the queue or on the disk. */
   readonly held: number;
   /** Why a watch is not armed, in whole or in part. */
@@ -16,6 +18,9 @@ export interface FilesStatus {
 
 export interface JobStatus {
   readonly name: string;
+  readonly description?: string | undefined;
+  /** It is `false` if its triggers are not armed, and otherwise absent. */
+  readonly enabled?: boolean | undefined;
   readonly triggers: readonly string[];
   /** The same, as a person would say them. An earlier daemon does not give this. */
   readonly triggersInWords?: readonly string[] | undefined;
@@ -47,6 +52,13 @@ export interface JobStatus {
   readonly parked?: number | undefined;
   /** For a job that watches files. */
   readonly files?: FilesStatus | undefined;
+}
+
+export interface BackfilledSlot {
+  /** What its run has as `LOOPD_TIME`. */
+  readonly time: number;
+  /** The id of that run. It is absent in a dry run. */
+  readonly run?: string | undefined;
 }
 
 export interface OutlineQuery {

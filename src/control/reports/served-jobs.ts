@@ -2,7 +2,7 @@ import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { JobSettings } from '../../engine/runs/job-settings.js';
 import type { Due } from '../../engine/runs/key-changes.js';
-import type { JobStatus } from '../protocol/report-types.js';
+import type { BackfilledSlot, JobStatus } from '../protocol/report-types.js';
 import type { Run, TriggerEvent } from '../protocol/trigger-event.js';
 
 export interface Posted {
@@ -16,7 +16,10 @@ export interface ServedJob {
   readonly settings: JobSettings;
   /** When a trigger will next fire, or Infinity. */
   readonly nextTime: number;
-  status(): Pick<JobStatus, 'triggers' | 'triggersInWords' | 'overdue' | 'files'>;
+  status(): Pick<
+    JobStatus,
+    'description' | 'enabled' | 'triggers' | 'triggersInWords' | 'overdue' | 'files'
+  >;
   /** With its secrets masked. */
   shownConfig(): Record<string, unknown>;
   /** When its schedules are due, up to a time. Of each it gives one more than `most`, at most. */
@@ -24,6 +27,12 @@ export interface ServedJob {
   /** Whether such a run would go through Redis if it were new, and there is one. */
   isShared(run: Run): boolean;
   post(event: TriggerEvent, posted: Posted): Promise<Run>;
+  /** A date that is text is in the job's time zone. */
+  backfill(
+    from: number | string,
+    to: number | string,
+    isDryRun: boolean,
+  ): Promise<BackfilledSlot[]>;
 }
 
 export interface ServedJobs {
@@ -43,6 +52,8 @@ export function getJob(jobs: ServedJobs, name: string): ServedJob {
 export function servedClass(settings: JobSettings, config: object = {}): ServedJob {
   const { name, concurrency, timeout, retry, methods } = settings;
   const instead = 'Post to it from a program, or through a job whose handler names it';
+  const refuse = () =>
+    Promise.reject(new LoopdError('INVALID_ARGUMENT', `${name} is a durable handler. ${instead}`));
   return {
     settings,
     nextTime: Infinity,
@@ -50,9 +61,7 @@ export function servedClass(settings: JobSettings, config: object = {}): ServedJ
     shownConfig: () => ({ triggers: [], ...config, methods, concurrency, timeout, retry }),
     slots: () => [],
     isShared: () => true,
-    post: () =>
-      Promise.reject(
-        new LoopdError('INVALID_ARGUMENT', `${name} is a durable handler. ${instead}`),
-      ),
+    post: refuse,
+    backfill: refuse,
   };
 }

@@ -1,16 +1,15 @@
 import type { Logger } from 'pino';
 import type { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
-import type { Action } from '../runs/action.js';
+import type { Action, JobEvent } from '../runs/action.js';
 import type { LeftoverRule } from '../runs/leftovers.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { FileNeed } from './missing-file.js';
+import type { HasSecrets } from './secret-mask.js';
 
 /** A job's action, as plain data. A reload keeps an action whose config and code are the same. */
-export interface ActionConfig {
+export interface ActionConfig extends HasSecrets {
   readonly kind: string;
-  /** The names of variables whose values are secret. */
-  readonly secrets?: readonly string[] | undefined;
 }
 
 export interface ActionSource extends JobSource {
@@ -42,8 +41,10 @@ export interface ActionKind<
   shown?(config: Config): ActionConfig;
   /** The parts of it for which a run fails if its event has no file. */
   fileNeeds?(config: Config): readonly FileNeed[];
-  /** Rejects if it cannot be put to work. */
-  load(config: Config, log: Logger, engine: Engine): Promise<Action>;
+  /** For `try --dry-run`, which otherwise shows the description. Its secrets are masked afterwards. */
+  preview?(config: Config, event: JobEvent): object;
+  /** Rejects if it cannot be put to work. There is no engine for `loopd try`. */
+  load(config: Config, log: Logger, engine: Engine | undefined): Promise<Action>;
   /** That of a job which gives none, if it is not 1. */
   concurrency?(config: Config): number | undefined;
   /** For one that starts processes: how to end those that a dead daemon left. */

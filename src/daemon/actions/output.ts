@@ -1,11 +1,10 @@
 import type { Logger } from 'pino';
 import { findCause } from '../../base/text/failure-cause.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
+import type { OutputListener, StreamName } from '../../engine/runs/followed-output.js';
 import type { Values } from '../settings/kind.js';
 import { LastBytes } from './last-bytes.js';
 import { type MaskedStream, Secrets } from './secret-mask.js';
-
-export type StreamName = 'stdout' | 'stderr';
 
 const LONGEST_LINE = 8192;
 const TAIL_BYTES = 2048;
@@ -20,13 +19,15 @@ export class Output {
   readonly #most: number;
   readonly #lines = { stdout: this.#splitter('stdout'), stderr: this.#splitter('stderr') };
   readonly #masks: Record<StreamName, MaskedStream>;
+  readonly #listener: OutputListener | undefined;
   #logged = 0;
   #total = 0;
   readonly #latest = new LastBytes(SEARCHED_BYTES);
   readonly #latestErrors = new LastBytes(SEARCHED_BYTES);
 
-  constructor(log: Logger, mostBytes: number, secrets = new Secrets()) {
+  constructor(log: Logger, mostBytes: number, secrets = new Secrets(), listener?: OutputListener) {
     this.#log = log;
+    this.#listener = listener;
     this.#most = mostBytes;
     this.#masks = { stdout: secrets.stream(), stderr: secrets.stream() };
   }
@@ -60,6 +61,7 @@ export class Output {
   }
 
   #keep(stream: StreamName, chunk: Buffer): void {
+    if (chunk.length > 0) this.#listener?.(stream, chunk, this.#most);
     this.#total += chunk.length;
     this.#latest.add(chunk);
     if (stream === 'stderr') this.#latestErrors.add(chunk);

@@ -2,6 +2,7 @@
 // can end inside a character. Line breaks are left out of the comparison, so a value is found
 // wherever it has been wrapped. Text without them is called flat.
 
+import type { Variables } from '../settings/expand-variables.js';
 import type { Values } from '../settings/kind.js';
 
 type Span = [start: number, end: number];
@@ -14,6 +15,27 @@ const HARMLESS_START = 3;
 const MAX_HELD_BREAKS = 65_536;
 
 const flatten = (text: string) => text.replace(/[\r\n]+/g, '');
+
+export interface HasSecrets {
+  /** The names of variables whose values are secret. */
+  readonly secrets?: readonly string[] | undefined;
+  /** Those of them that the config's own `envFile` sets. */
+  readonly secretValues?: Variables | undefined;
+}
+
+/** It adds nothing to a config that has none, as digests of those are stored. */
+export function withSecretValues<Config extends HasSecrets>(
+  config: Config,
+  variables: Variables,
+): Config {
+  const named = Object.entries(variables).filter(([name]) => config.secrets?.includes(name));
+  return named.length > 0 ? { ...config, secretValues: Object.fromEntries(named) } : config;
+}
+
+/** @param environment Variables beside those of the daemon and the config. */
+export function secretsOf({ secrets, secretValues = {} }: HasSecrets, environment = {}): Secrets {
+  return new Secrets(secrets, environment, process.env, secretValues);
+}
 
 /** The values of a job's `secrets`. */
 export class Secrets {

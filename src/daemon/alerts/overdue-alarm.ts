@@ -124,10 +124,16 @@ export class OverdueAlarm {
     const { database, runs, jobs, log, fleet } = this.#parts;
     const [job, since, { expectEvery }] = [this.#job, this.#silentSince, this];
     const alarm = digest(JSON.stringify([job, fleet?.toFleetTime(since) ?? since, expectEvery]));
-    const isFirst = (await fleet?.claimAlarm(job, alarm)) ?? true;
+    const { countsStreaks, triggers = [], fleetWide = [] } = jobs.find(job)?.config ?? {};
+    // The recovery is looked for where the job's triggers have it run.
+    const isHere = fleetWide.length === 0 || triggers.some(({ kind }) => !fleetWide.includes(kind));
+    const isFirst = (await fleet?.claimAlarm(job, alarm, !!countsStreaks && !isHere)) ?? true;
     await database.write((tx) => {
       if (this.#isClosed || !this.isOverdue) return;
-      runs.updateJob(tx, job, (record) => Object.assign(record, { alarmedAt: wallNow() }));
+      runs.updateJob(tx, job, (record) => {
+        record.alarmedAt = wallNow();
+        if (countsStreaks && isHere && isFirst) record.streak ??= 0;
+      });
       const event = overdueEvent(job, since, expectEvery);
       // Redis makes one run of what every daemon posts, so it does not matter if the first one dies.
       for (const target of jobs.followersOf(job, 'onFailure')) {

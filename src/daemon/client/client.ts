@@ -7,6 +7,7 @@ import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import { NoticeStream } from '../../control/notice-stream.js';
 import type { SubscribeOptions } from '../../control/protocol/notices.js';
 import type {
+  BackfillOptions,
   Changes,
   DaemonStatus,
   HistoryQuery,
@@ -15,7 +16,11 @@ import type {
   PostOptions,
   Requests,
 } from '../../control/protocol/protocol.js';
-import type { JobOutline, OutlineQuery } from '../../control/protocol/report-types.js';
+import type {
+  BackfilledSlot,
+  JobOutline,
+  OutlineQuery,
+} from '../../control/protocol/report-types.js';
 import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
 import { Connection } from '../../control/socket/connection.js';
 import { positionOf } from '../../engine/runs/run-order.js';
@@ -66,6 +71,7 @@ export class Client implements Disposable {
       at: true,
       key: true,
       id: true,
+      follow: 'hidden',
     });
     const { id, ...rest } = options;
     const path = options.path === undefined ? undefined : absolute(options.path);
@@ -85,6 +91,18 @@ export class Client implements Disposable {
       'WRONG_STATE',
       `The daemon is too old to take ${lacking}, and has queued run ${run.id} without it. Restart the daemon`,
     );
+  }
+
+  /** Queues a run for each slot that the job's `cron` had in a range, in order. */
+  async backfill(job: string, options: BackfillOptions): Promise<BackfilledSlot[]> {
+    warnOfUnknownOptions('Client.backfill', options, { from: true, to: true, dryRun: true });
+    const { from, to, dryRun } = options;
+    return this.#ask('backfill', { job, from: asTime('from', from), to: asTime('to', to), dryRun });
+  }
+
+  /** @internal */
+  output(id: string, from: number): Promise<Requests['output'][1]> {
+    return this.#ask('output', { run: id, from });
   }
 
   show(id: string): Promise<Run> {

@@ -47,7 +47,7 @@ function findOrigins(jobs: readonly JobConfig[]): Map<string, Origin> {
     const job = byName.get(name);
     if (!job) continue;
     reach(job.onFailure, origin);
-    if (needsOf(job).length === 0) reach(job.onSuccess, origin);
+    if (needsOf(job).length === 0) reach([...job.onSuccess, ...job.onRecovery], origin);
   }
   return origins;
 }

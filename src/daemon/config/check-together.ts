@@ -1,7 +1,13 @@
 // What is wrong only when the jobs of a config are seen together.
 
 import { isInstanceConfig } from '../actions/handler/instance-action.js';
-import type { ClassConfig, FollowUpKey, JobConfig } from '../jobs/job-config.js';
+import {
+  type ClassConfig,
+  FOLLOW_UP_KEYS,
+  type FollowUpKey,
+  isEnabled,
+  type JobConfig,
+} from '../jobs/job-config.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 import { checkMissingFiles } from './check-missing-files.js';
 import type { ConfigDocument } from './document.js';
@@ -30,7 +36,7 @@ export function checkTogether(
         `Failures would go round for ever: ${name} posts to ${handler.name}. Break the circle`,
       );
   }
-  checkAddresses(jobs, document);
+  checkAddresses(jobs.filter(isEnabled), document);
   checkMissingFiles(jobs, document);
 }
 
@@ -62,7 +68,7 @@ function checkCircles(jobs: readonly JobConfig[], document: ConfigDocument): voi
 function shortestCircle(start: string, byName: ReadonlyMap<string, JobConfig>): Step[] | undefined {
   const reachedBy = new Map<string, Step | undefined>([[start, undefined]]);
   for (const [from, previous] of reachedBy) {
-    for (const key of ['onFailure', 'onSuccess'] as const) {
+    for (const key of FOLLOW_UP_KEYS) {
       for (const to of byName.get(from)?.[key] ?? []) {
         const step = { from, key, previous };
         if (to === start && from !== start) return stepsUpTo(step);

@@ -2,6 +2,7 @@ import type { RedisConfig } from '../../engine/redis/redis-config.js';
 import type { Retention } from '../../engine/runs/history.js';
 import type { ClassConfig, JobConfig } from '../jobs/job-config.js';
 import type { LogConfig } from '../log/daemon-log.js';
+import type { Variables } from '../settings/expand-variables.js';
 import type { ListenAddress } from '../settings/kind.js';
 import type { ConfigProblem } from '../settings/problems.js';
 
@@ -10,6 +11,8 @@ export interface Config {
   readonly file: string;
   /** The files that `include` has brought in. */
   readonly included: readonly string[];
+  /** Those of its own `envFile`, which may be secrets. */
+  readonly variables: Variables;
   readonly stateDir: string;
   readonly log: LogConfig;
   readonly metrics: ListenAddress | undefined;

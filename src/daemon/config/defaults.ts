@@ -1,3 +1,4 @@
+import { FOLLOW_UP_KEYS } from '../jobs/job-config.js';
 import { DEFAULTABLE, KINDS } from './defaults-schema.js';
 import { type Fields, fieldsOf, isFields } from './fields.js';
 import { keysOf } from './job-schema.js';
@@ -9,7 +10,7 @@ type IsUnquoted = (job: string, key: string) => boolean;
  * What a default posts must not lead back to itself. An alert is meant to stay silent, its success is
  * no good news for a monitor, and it must not wait for the job that hangs.
  */
-const NOT_FOR_ALERTS = ['onFailure', 'onSuccess', 'expectEvery', 'heartbeat', 'limit'];
+const NOT_FOR_ALERTS = [...FOLLOW_UP_KEYS, 'expectEvery', 'heartbeat', 'limit'];
 
 /** Decides which of the config's `defaults` each job takes. It works on values as they are written. */
 export class Defaults {
@@ -26,7 +27,7 @@ export class Defaults {
     this.#sound = Object.keys(given).filter((key) => accepts(key, given[key]));
     this.#jobs = jobs;
     this.#isUnquoted = isUnquoted;
-    this.#afterFailure = this.#reachedFrom(given.onFailure);
+    this.#afterFailure = this.#reachedFrom(given.onFailure, given.onRecovery);
     this.#afterSuccess = this.#reachedFrom(given.onSuccess);
   }
 
@@ -68,11 +69,11 @@ export class Defaults {
   }
 
   /** These jobs, and all that they post by keys of their own. */
-  #reachedFrom(names: unknown): Set<string> {
-    const reached = new Set(namesIn(names));
+  #reachedFrom(...followers: unknown[]): Set<string> {
+    const reached = new Set(jobsIn(followers));
     for (const name of reached) {
-      const { onFailure, onSuccess } = fieldsOf(this.#jobs.get(name));
-      for (const next of namesIn(onFailure, onSuccess)) reached.add(next);
+      const job = fieldsOf(this.#jobs.get(name));
+      for (const next of jobsIn(FOLLOW_UP_KEYS.map((key) => job[key]))) reached.add(next);
     }
     return reached;
   }
@@ -80,6 +81,10 @@ export class Defaults {
 
 function accepts(key: string, value: unknown): boolean {
   return DEFAULTABLE.get(key)?.safeParse(value).success ?? false;
+}
+
+function jobsIn(followers: unknown[]): string[] {
+  return namesIn(...followers.flat().map((each) => (isFields(each) ? each.job : each)));
 }
 
 function namesIn(...values: unknown[]): string[] {

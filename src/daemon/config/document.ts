@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from '../../base/errors.js';
+import type { Variables } from '../settings/expand-variables.js';
 import { byLine, ConfigError, type ConfigProblem, type KeyPath } from '../settings/problems.js';
 import { checkTyping } from './check-typing.js';
 import { Defaults } from './defaults.js';
@@ -37,6 +38,9 @@ export class ConfigDocument {
   /** Throws if a file cannot be read, or is so broken that its keys cannot be trusted. */
   constructor(file: string) {
     this.#main = new ParsedFile(file);
+    // Every use of its variables would seem wrong too.
+    if (!this.#main.variables)
+      throw new ConfigError(this.#main.problems.filter(({ key }) => key?.startsWith('envFile')));
     const value = this.#take(this.#main);
     const { include, defaults, jobs, handlers } = fieldsOf(value);
     this.#include([include].flat());
@@ -52,6 +56,11 @@ export class ConfigDocument {
 
   get included(): string[] {
     return this.#files.slice(1).map(({ file }) => file);
+  }
+
+  /** Those that its own `envFile` sets. */
+  get variables(): Variables {
+    return this.#main.variables ?? {};
   }
 
   /** The folder that the paths in a job, or in one of its keys, are relative to. */
@@ -130,7 +139,7 @@ export class ConfigDocument {
   /** Returns why the file cannot be read. */
   #takeIncluded(path: string): readonly ConfigProblem[] {
     try {
-      const file = new ParsedFile(path);
+      const file = new ParsedFile(path, this.#main);
       const { error } = includedSchema.safeParse(this.#take(file), { reportInput: true });
       for (const [at, message] of explainIssues(error?.issues ?? [])) file.report(at, message);
       return [];

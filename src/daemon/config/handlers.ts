@@ -3,13 +3,14 @@
 import { existsSync } from 'node:fs';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import { maxOutputKey } from '../actions/output.js';
-import { secretsKey } from '../actions/secret-mask.js';
+import { secretsKey, withSecretValues } from '../actions/secret-mask.js';
 import type { ClassConfig } from '../jobs/job-config.js';
+import type { Variables } from '../settings/expand-variables.js';
 import { resolvePath } from '../settings/find-config.js';
 import type { KeyPath } from '../settings/problems.js';
 import * as values from '../settings/values.js';
 import { type Fields, fieldsOf } from './fields.js';
-import { jobNames as jobNamesSchema } from './job-schema.js';
+import { jobNames as jobNamesSchema } from './followers.js';
 
 const { section, text, count, z } = values;
 
@@ -36,7 +37,7 @@ export const handlerSchema = section(
 export function resolveHandlers(
   config: Fields,
   folder: string,
-  document: { report(path: KeyPath, message: string): void },
+  document: { report(path: KeyPath, message: string): void; readonly variables: Variables },
 ): ClassConfig[] {
   const jobNames = Object.keys(fieldsOf(config.jobs));
   const entries = Object.entries(fieldsOf(config.handlers));
@@ -54,6 +55,7 @@ export function resolveHandlers(
     for (const job of onFailure.filter((each) => !jobNames.includes(each)))
       report(`There is no job "${job}".${didYouMean(job, jobNames)}`, 'onFailure');
     const { args, threads, maxOutput, secrets } = data;
-    return { name, module, export: data.export, args, threads, onFailure, maxOutput, secrets };
+    const settings = { args, threads, onFailure, maxOutput, secrets };
+    return withSecretValues({ name, module, export: data.export, ...settings }, document.variables);
   });
 }

@@ -8,12 +8,10 @@ import type { KindWithKeys, Parsed } from '../settings/kind.js';
 import * as values from '../settings/values.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 import { explainBorrowedKey } from './borrowed-keys.js';
+import { followersShape } from './followers.js';
 
 const { choice, count, duration, flag, period, section, text, textOrNumber, withShortForm } =
   values;
-
-/** It stays as it was written, since the daemons of a fleet compare digests of what they parsed. */
-export const jobNames = values.z.union([text, values.z.array(text)]);
 
 const retry = withShortForm(
   textOrNumber,
@@ -30,6 +28,10 @@ const retry = withShortForm(
 const isHttpUrl = (url: string) => /^https?:\/\/[^/\s]\S*$/i.test(url) && URL.canParse(url);
 
 const ownShape = {
+  description: text.optional().describe('What the job is for. Shown by status and check.'),
+  enabled: flag
+    .optional()
+    .describe('With false, its triggers are not armed. It can still be posted. Default: true.'),
   key: text
     .optional()
     .describe(
@@ -43,10 +45,7 @@ const ownShape = {
     .describe('Default: skip for every and cron, otherwise queue.'),
   timeout: period.optional().describe('End a run that takes longer, as failed.'),
   retry: retry.optional(),
-  onSuccess: jobNames.optional().describe('The jobs to post when a run succeeds.'),
-  onFailure: jobNames
-    .optional()
-    .describe('The jobs to post when a run is out of attempts, or the job is overdue.'),
+  ...followersShape,
   heartbeat: text
     .refine(isHttpUrl, 'Expected a URL that starts with https:// or http://')
     .optional()

@@ -30,6 +30,7 @@ export function loadConfig(file: string): Config {
     jobNames: Object.keys(rawJobs),
     limitNames: Object.keys(fieldsOf(fieldsOf(raw).limits)),
     handlerNames: Object.keys(fieldsOf(fieldsOf(raw).handlers)),
+    variables: document.variables,
     hasRedis: 'queue' in fieldsOf(raw),
     http: http.success ? http.data : ('faulty' as const),
   };
@@ -67,6 +68,7 @@ export function loadConfig(file: string): Config {
   return {
     file,
     included: document.included,
+    variables: document.variables,
     stateDir,
     maxRunning,
     maxQueued,

@@ -12,11 +12,12 @@ import {
   type YAMLError,
 } from 'yaml';
 import { messageOf } from '../../base/errors.js';
-import { expandVariables, variableIn } from '../settings/expand-variables.js';
+import { expandVariables, type Variables, variableIn } from '../settings/expand-variables.js';
 import { hideUrls } from '../settings/hide-urls.js';
 import { byLine, ConfigError, type ConfigProblem, type KeyPath } from '../settings/problems.js';
 import { readText } from '../settings/read-text.js';
 import { AnchoredText, keysAbove } from './anchored-text.js';
+import { readOwnVariables } from './own-variables.js';
 import { cleanPasted } from './pasted-text.js';
 import { NAMING, spellingKey, TEXTUAL, UNEXPANDED } from './spelling.js';
 import { nameCharacter, oddCharacterIn, slipInLine, slipInUnquoted } from './typing-slips.js';
@@ -32,13 +33,20 @@ export class ParsedFile {
   readonly file: string;
   readonly problems: ConfigProblem[] = [];
   readonly warnings: ConfigProblem[] = [];
+  /** Those of the config's own `envFile`, or nothing if that cannot be read. */
+  variables: Variables | undefined;
   readonly #text: string;
   readonly #lines = new LineCounter();
   readonly #document: Document;
 
-  /** Throws if the file cannot be read, or is so broken that its keys cannot be trusted. */
-  constructor(file: string) {
+  /**
+   * Throws if the file cannot be read, or is so broken that its keys cannot be trusted.
+   *
+   * @param includer The main file, if this is not it.
+   */
+  constructor(file: string, includer?: ParsedFile) {
     this.file = file;
+    this.variables = includer ? includer.variables : {};
     const pasted = cleanPasted(readText(file));
     this.#text = pasted.text;
     // The library's own check for duplicate keys takes quadratic time.
@@ -58,11 +66,12 @@ export class ParsedFile {
     visit(this.#document, { Alias: (_key, alias) => this.#checkAlias(alias) });
     this.#throwIfProblems();
     const anchored = new AnchoredText(this.#document);
+    const envFiles = includer ? [] : this.#readEnvFiles();
     visit(this.#document, {
       Map: (_key, map) => this.#checkKeys(map.items.map(({ key }) => key)),
       Scalar: (role, scalar, parents) => {
         const nodes = [...parents, scalar];
-        if (role !== 'key' && !anchored.isUnused(nodes))
+        if (role !== 'key' && !anchored.isUnused(nodes) && !envFiles.includes(scalar))
           this.#interpret(scalar, keysAbove(parents), () => anchored.reachesCommand(nodes));
       },
     });
@@ -118,6 +127,20 @@ export class ParsedFile {
 
   warn(path: KeyPath, message: string): void {
     this.warnings.push(this.problemAt(path, message));
+  }
+
+  /** Returns the nodes that name them, which it has interpreted. */
+  #readEnvFiles(): Scalar[] {
+    const resolved = (node: unknown) => (isAlias(node) ? node.resolve(this.#document) : node);
+    const given = resolved(this.#document.get('envFile', true));
+    const names = (isSeq(given) ? given.items.map(resolved) : [given]).filter(isScalar);
+    for (const name of names) this.#interpret(name, ['envFile'], () => false);
+    const paths = names.map(({ value }) => value);
+    this.variables = readOwnVariables(paths, this.file, {
+      report: (i, message) => this.report(['envFile', i], message),
+      warn: (problem) => this.warnings.push(problem),
+    });
+    return names;
   }
 
   #throwIfProblems(): void {
@@ -250,7 +273,7 @@ export class ParsedFile {
     else if (slip) warn(slip.message);
     if (!scalar.value.includes('${')) return;
     const text = expandVariables(scalar.value, {
-      lookUp: (name) => variableIn(process.env, name),
+      lookUp: (name) => variableIn(this.variables ?? {}, name) ?? variableIn(process.env, name),
       onFault: (fault) => this.#add(offset, explainFault(fault, leaf), keys.join('.')),
       onSlip: slip ? undefined : warn,
       isForShell: reachesCommand(),

@@ -4,13 +4,15 @@ import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { ActionConfig, ActionKind, ActionSource } from '../actions/action-kind.js';
 import { ACTION_KINDS, actionKindOf } from '../actions/action-kinds.js';
 import { isInstanceConfig } from '../actions/handler/instance-action.js';
-import type { FollowUpKey, JobConfig } from '../jobs/job-config.js';
+import { withSecretValues } from '../actions/secret-mask.js';
+import type { JobConfig } from '../jobs/job-config.js';
 import type { GuardValues } from '../policies/guards.js';
 import { busyPolicyNamed, GUARD_KINDS } from '../policies/policy-kinds.js';
 import type { JobSource } from '../settings/kind.js';
 import type { TriggerConfig } from '../triggers/trigger-kind.js';
 import { TRIGGER_KINDS, triggerKindOf } from '../triggers/trigger-kinds.js';
 import { checkKeys } from './check-keys.js';
+import { resolveFollowers } from './followers.js';
 import { keysOf, type ParsedJob } from './job-schema.js';
 
 export interface NamedJobSource extends JobSource {
@@ -29,6 +31,7 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     backoff,
     maxBackoff = Math.max(backoff, HOUR),
   } = job.retry ?? { attempts: 1, backoff: 0 };
+  const { description, enabled = true } = job;
   checkModifiers(source);
   const triggers = TRIGGER_KINDS.flatMap((kind) => kind.resolve(job, source));
   const guards = Object.fromEntries(
@@ -41,55 +44,42 @@ export function resolveJob(job: ParsedJob, source: NamedJobSource): JobConfig {
     hasManyPaths: hasManyPaths(triggers) && !key?.includes('{path}'),
     lacksKey: key === undefined && triggers.length > 0,
   });
+  const schedules = triggers.flatMap((trigger) => {
+    const schedule = triggerKindOf(trigger).schedule?.(trigger);
+    return schedule ? { eventType: trigger.kind, definition: trigger, ...schedule } : [];
+  });
+  if (schedules.some(({ runsEverySlot }) => runsEverySlot)) checkKeepsSlots(job, source);
   const usual = !source.keys.includes('concurrency') && actionKindOf(action)?.concurrency?.(action);
   checkKeys(job, triggers, isInstanceConfig(action), source);
   return {
     name,
+    ...(description && { description }),
+    ...(!enabled && { enabled }),
     triggers,
     action,
     ...(key !== undefined && { key }),
     guards,
     ...fleet,
     isShared: fleet.fleetWide.length > 0,
-    schedules: triggers.flatMap((trigger) => {
-      const schedule = triggerKindOf(trigger).schedule?.(trigger);
-      return schedule ? { eventType: trigger.kind, definition: trigger, ...schedule } : [];
-    }),
+    schedules: enabled ? schedules : [],
     debounce,
     concurrency: usual || job.concurrency,
     limit: resolveLimit(job, source),
     onBusy,
     timeout,
     onInterrupt,
-    onSuccess: resolveFollowUps(job, 'onSuccess', source),
-    onFailure: resolveFollowUps(job, 'onFailure', source),
+    ...resolveFollowers(job, source),
     heartbeat,
-    expectEvery,
+    // Nothing is expected of a job that is switched off.
+    expectEvery: enabled ? expectEvery : undefined,
     retry: { attempts, backoff, maxBackoff },
   };
 }
 
-function resolveFollowUps(
-  job: ParsedJob,
-  key: FollowUpKey,
-  { name, jobNames, report }: NamedJobSource,
-): string[] {
-  const given = job[key] ?? [];
-  const targets = [given].flat().map((target) => target.normalize());
-  const instead = key === 'onFailure' ? 'To try again, use retry' : 'To repeat it, use every';
-  for (const [i, target] of targets.entries()) {
-    const path = Array.isArray(given) ? [key, i] : [key];
-    if (target === name) report(`A job cannot be its own ${key}. ${instead}`, ...path);
-    else if (!jobNames.includes(target)) {
-      const names = target.split(/[,\s]+/);
-      const isList = names.every((each) => jobNames.includes(each));
-      const hint = isList
-        ? ` For several, write [${names.join(', ')}]`
-        : didYouMean(target, jobNames);
-      report(`There is no job "${target}".${hint}`, ...path);
-    }
-  }
-  return [...new Set(targets)];
+function checkKeepsSlots({ debounce, onBusy = 'queue' }: ParsedJob, { report }: JobSource): void {
+  const clash = 'catchUp: all gives each slot a run of its own, and this would not. Remove one';
+  if (debounce) report(clash, 'debounce');
+  if (onBusy !== 'queue') report(clash, 'onBusy');
 }
 
 function resolveLimit(job: ParsedJob, { limitNames, report }: NamedJobSource): string | undefined {
@@ -128,7 +118,7 @@ function resolveAction(job: ParsedJob, source: ActionSource): ActionConfig {
       report(`This applies to ${either(owners)}, not to ${kind.noun}. Remove it`, key);
   }
   // Without a config, the schema has reported why.
-  return kind.resolve(job, source) ?? { kind: 'none' };
+  return withSecretValues(kind.resolve(job, source) ?? { kind: 'none' }, source.variables);
 }
 
 function batchedBy({ debounce, onBusy }: ParsedJob): ActionSource['batchedBy'] {

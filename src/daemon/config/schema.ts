@@ -81,6 +81,12 @@ export const configSchema = section({
     .union([text, z.array(text)])
     .optional()
     .describe('Further files with jobs, as paths or globs.'),
+  envFile: z
+    .union([text, z.array(text)])
+    .optional()
+    .describe(
+      "Files of NAME=value lines, for this config's own ${NAME}. Commands do not get them.",
+    ),
   defaults: defaultsSchema.nullish().describe('Settings for every job that does not give its own.'),
   stateDir: text
     .optional()

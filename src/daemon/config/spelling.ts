@@ -1,11 +1,12 @@
 // The keys whose values are read otherwise than usual. See `Spelling`.
 
 import { ACTION_KINDS } from '../actions/action-kinds.js';
+import { FOLLOW_UP_KEYS } from '../jobs/job-config.js';
 import type { Spelling } from '../settings/kind.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 
 /** Keys whose values are the names of jobs or of limits. */
-export const NAMING: ReadonlySet<string> = new Set(['onFailure', 'onSuccess', 'limit']);
+export const NAMING: ReadonlySet<string> = new Set([...FOLLOW_UP_KEYS, 'job', 'limit']);
 
 /** Keys below which the user chooses every name. */
 export const FREE_FORM: ReadonlySet<string> = new Set(['env', 'json', 'headers', 'match']);
@@ -13,6 +14,7 @@ export const FREE_FORM: ReadonlySet<string> = new Set(['env', 'json', 'headers',
 const ownSpelling: Spelling = {
   textual: [
     ...NAMING,
+    'description',
     'include',
     'name',
     'username',

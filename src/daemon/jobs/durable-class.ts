@@ -9,7 +9,7 @@ import type { JobSettings } from '../../engine/runs/job-settings.js';
 import type { Attempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome } from '../../engine/runs/run.js';
 import { HandlerLog } from '../actions/handler/handler-log.js';
-import { Secrets } from '../actions/secret-mask.js';
+import { type Secrets, secretsOf } from '../actions/secret-mask.js';
 import type { ClassConfig } from './job-config.js';
 
 type Host = Parameters<NonNullable<ThreadOptions['onLoaded']>>[0];
@@ -30,7 +30,7 @@ export class DurableClass implements Performer {
   private constructor(config: ClassConfig, logger: Logger) {
     this.name = config.name;
     this.config = config;
-    this.#secrets = new Secrets(config.secrets, process.env);
+    this.#secrets = secretsOf(config);
     const log = new HandlerLog(logger, config.maxOutput, this.#secrets);
     this.#log = log;
     this.#places = new Places(config.threads, {

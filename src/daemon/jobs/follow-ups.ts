@@ -8,6 +8,7 @@ import { formatDuration } from '../../base/text/units.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { durationOf } from '../../engine/runs/run.js';
 import type { Transaction } from '../../engine/store/transaction.js';
+import { chainOf } from '../runs/follow-up.js';
 import { causesOf } from '../runs/run-words.js';
 import type { SharedId } from '../triggers/trigger-job.js';
 import type { Job } from './job.js';
@@ -15,8 +16,13 @@ import type { Job } from './job.js';
 /** Of each part of a summary that comes from outside. The whole must fit a subject line. */
 const MAX_PART_LENGTH = 200;
 
-/** For a run that has succeeded, or is out of attempts. */
-export function endedEvent(run: Run): TriggerEvent {
+/**
+ * For a run that has succeeded, or is out of attempts.
+ *
+ * @param failures For a recovery: how many runs had failed before it.
+ */
+export function endedEvent(run: Run, failures?: number): TriggerEvent {
+  const { vars, firstTime } = chainOf(run.event);
   const { id, job, key, state, reason, exitCode, attempt, event, output = '' } = run;
   const payload = JSON.stringify({
     job,
@@ -28,10 +34,13 @@ export function endedEvent(run: Run): TriggerEvent {
     attempts: attempt,
     event: event.type,
     path: event.path,
-    summary: summaryOf(run),
+    failures,
+    firstTime,
+    vars: (vars ?? run.exported) && { ...vars, ...run.exported },
+    summary: summaryOf(run, failures),
     output,
   });
-  const type = state === 'succeeded' ? 'success' : 'failure';
+  const type = failures !== undefined ? 'recovery' : state === 'failed' ? 'failure' : 'success';
   return { type, time: wallNow(), path: event.path, payload };
 }
 
@@ -40,8 +49,10 @@ export function overdueEvent(job: string, since: number, expectEvery: number): T
   const [silence, period] = [wallNow() - since, expectEvery].map(formatDuration);
   const reason = `it has not succeeded for ${silence} (expectEvery: ${period})`;
   const summary = printable(`${job} is overdue on ${hostname()}: ${reason}`);
-  const fields = { job, reason, attempts: 0, event: 'overdue', summary, output: '' };
-  return { type: 'failure', time: wallNow(), payload: JSON.stringify(fields) };
+  const time = wallNow();
+  const firstTime = new Date(time).toISOString();
+  const fields = { job, reason, attempts: 0, event: 'overdue', firstTime, summary, output: '' };
+  return { type: 'failure', time, payload: JSON.stringify(fields) };
 }
 
 /** A target whose queue is full records the event as skipped. */
@@ -59,16 +70,19 @@ export function postFollowUp(
   }
 }
 
-function summaryOf(run: Run): string {
+function summaryOf(run: Run, failures: number | undefined): string {
   const { job, key, state, host = hostname(), event, events, attempt } = run;
   const ms = durationOf(run);
   const hasFailed = state === 'failed';
+  const verb = failures === undefined ? state : 'recovered';
   const outcome = [
-    printable(`${job}${event.method ? `.${event.method}` : ''} ${state} on ${host}`),
+    printable(`${job}${event.method ? `.${event.method}` : ''} ${verb} on ${host}`),
     key !== undefined && key !== event.path && `for ${shortened(key)}`,
     event.path && `for ${shortened(event.path)}${events > 1 ? ` and ${events - 1} more` : ''}`,
-    !hasFailed && ms !== undefined && `in ${formatDuration(ms)}`,
-    attempt > 1 && `after ${attempt} attempts`,
+    verb === 'succeeded' && ms !== undefined && `in ${formatDuration(ms)}`,
+    failures
+      ? `after ${failures} failed ${failures === 1 ? 'run' : 'runs'}`
+      : attempt > 1 && `after ${attempt} attempts`,
   ];
   const causes = hasFailed ? causesOf(run) : [];
   return [outcome.filter(Boolean).join(' '), ...causes.map(shortened)].join(': ');

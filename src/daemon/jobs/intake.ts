@@ -2,6 +2,7 @@ import { wallNow } from '../../base/clock.js';
 import { extended } from '../../base/extended.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Engine } from '../../engine/engine.js';
+import { runsEverySlot } from '../../engine/runs/job-settings.js';
 import {
   type Check,
   MAX_EVENTS_IN_BATCH,
@@ -38,6 +39,11 @@ export class Intake {
     // Only Redis knows whether another daemon was there for it.
     const missed = { ...sharedId, id: `${sharedId.id}-missed`, missedRun: sharedId.id, reason };
     return this.#engine.add(tx, { ...run, ...missed }, true);
+  }
+
+  fail(tx: Transaction, job: JobConfig, event: TriggerEvent, reason: string, key?: string): Run {
+    const run = this.#engine.newRun(job.name, event, key);
+    return this.#engine.history.record(tx, { ...run, state: 'failed', reason });
   }
 
   /**
@@ -174,8 +180,9 @@ export function rulesOf(job: JobConfig, event: TriggerEvent, checks: readonly Ch
   return { checks, debounce: job.debounce, onBusy: policy === 'queue' ? undefined : policy };
 }
 
-function policyFor({ onBusy }: JobConfig, { type }: TriggerEvent): string {
-  return onBusy ?? (findTriggerKind(type)?.schedule ? 'skip' : 'queue');
+function policyFor(job: JobConfig, { type }: TriggerEvent): string {
+  const mayLapse = findTriggerKind(type)?.schedule && !runsEverySlot(job, type);
+  return job.onBusy ?? (mayLapse ? 'skip' : 'queue');
 }
 
 function payloadLengthOf({ payloadLength, event }: Run): number {

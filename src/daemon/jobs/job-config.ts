@@ -6,6 +6,9 @@ import type { TriggerConfig } from '../triggers/trigger-kind.js';
 
 /** A job after loading: defaults filled in, paths absolute, durations in milliseconds. */
 export interface JobConfig extends JobSettings {
+  readonly description?: string;
+  /** Its triggers are then not armed, and it has no `schedules`. */
+  readonly enabled?: false;
   readonly triggers: readonly TriggerConfig[];
   /** The kinds of trigger, and `post`, whose runs go through Redis. */
   readonly fleetWide: readonly string[];
@@ -21,6 +24,9 @@ export interface JobConfig extends JobSettings {
   /** The names of the jobs that follow its runs. */
   readonly onSuccess: readonly string[];
   readonly onFailure: readonly string[];
+  readonly onRecovery: readonly string[];
+  /** Those of `onFailure` that have `when: first`. */
+  readonly onlyFirstFailure: readonly string[];
   /** A monitor's URL, which is a secret. */
   readonly heartbeat: string | undefined;
   readonly expectEvery: number | undefined;
@@ -38,4 +44,10 @@ export interface ClassConfig {
   readonly secrets: readonly string[] | undefined;
 }
 
-export type FollowUpKey = 'onSuccess' | 'onFailure';
+export function isEnabled({ enabled }: JobConfig): boolean {
+  return enabled !== false;
+}
+
+export const FOLLOW_UP_KEYS = ['onFailure', 'onSuccess', 'onRecovery'] as const;
+
+export type FollowUpKey = (typeof FOLLOW_UP_KEYS)[number];

@@ -1,9 +1,14 @@
 import { LoopdError } from '../../base/errors.js';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import type { Changes } from '../../control/protocol/protocol.js';
+import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Engine, EngineSettings } from '../../engine/engine.js';
+import type { Streak } from '../../engine/runs/streak.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import { performerOf } from '../runs/performer-of.js';
+import { leaderOf } from '../runs/leftovers.js';
+import { performerOf, type Workplace } from '../runs/performer-of.js';
+import type { Variables } from '../settings/expand-variables.js';
 import { keyed } from './event-key.js';
 import { endedEvent, postFollowUp } from './follow-ups.js';
 import { HandlerSet } from './handler-set.js';
@@ -15,26 +20,34 @@ import { sharingOf } from './sharing.js';
 export interface JobsConfig extends EngineSettings {
   readonly jobs: readonly JobConfig[];
   readonly handlers: readonly ClassConfig[];
+  readonly variables: Variables;
 }
 
 /** The jobs that are running. */
 export class JobSet {
   readonly handlers: HandlerSet;
+  /** Those of the config's own `envFile`. */
+  variables: Variables = {};
   readonly #engine: Engine;
   readonly #planning: PlanningParts;
+  readonly #workplace: Workplace;
   #jobs = new Map<string, Job>();
 
   /** @param ownPaths What the daemon writes to, which must not set a job off. */
-  constructor(engine: Engine, log: DaemonLog, ownPaths: readonly string[]) {
-    const { history, executor } = engine;
+  constructor(engine: Engine, log: DaemonLog, ownPaths: readonly string[], stateDir: string) {
+    const { history, executor, attempts } = engine;
+    this.#workplace = {
+      log: log.logger,
+      privateFolder: stateDir,
+      onProcess: (run, pid) => attempts.noteLeader(run, () => leaderOf(pid)),
+      listenerFor: (run, events) => engine.followed.listenerFor(run, events),
+    };
     this.#engine = engine;
     this.handlers = new HandlerSet(engine, log);
     this.#planning = { engine, log, ownPaths, newJob: (config) => new Job(config, engine, log) };
-    history.ending.connect((tx, run, followUps) => {
-      if (run.state !== 'succeeded' && run.state !== 'failed') return;
-      const targets = this.followersOf(run.job, run.state === 'failed' ? 'onFailure' : 'onSuccess');
-      for (const target of targets)
-        followUps.push({ job: target.name, run: postFollowUp(tx, target, endedEvent(run)).id });
+    history.ending.connect((tx, run, followUps, inFleet) => {
+      for (const [target, event] of this.#whatFollows(tx, run, inFleet))
+        followUps.push({ job: target.name, run: postFollowUp(tx, target, event).id });
     });
     executor.attempting.connect((name, events, over) => {
       for (const part of this.#jobs.get(name)?.parts.all ?? []) part.onAttempt(events, over);
@@ -83,6 +96,7 @@ export class JobSet {
     });
     const closing = this.#commit(plan, config, beforeServing);
     handlers.commit();
+    this.variables = config.variables;
     await Promise.all(closing);
     for (const job of plan.removed) {
       await job.retire();
@@ -106,10 +120,25 @@ export class JobSet {
     await Promise.all(this.all.map((job) => job.retire()));
   }
 
+  #whatFollows(tx: Transaction, run: Run, inFleet: Streak | undefined): [Job, TriggerEvent][] {
+    if (run.state !== 'succeeded' && run.state !== 'failed') return [];
+    const job = this.find(run.job);
+    const before = inFleet === undefined ? (job?.noteResult(tx, run) ?? null) : inFleet;
+    const told = (targets: Job[], failures?: number) =>
+      targets.map((target): [Job, TriggerEvent] => [target, endedEvent(run, failures)]);
+    if (run.state === 'failed') {
+      const hasHeard = ({ name }: Job) => before && job?.config.onlyFirstFailure.includes(name);
+      return told(this.followersOf(run.job, 'onFailure').filter((target) => !hasHeard(target)));
+    }
+    const followers = told(this.followersOf(run.job, 'onSuccess'));
+    if (before === null) return followers;
+    return [...followers, ...told(this.followersOf(run.job, 'onRecovery'), before)];
+  }
+
   /** It is not async, so no event can come in the middle of it. Returns what is left to wait for. */
   #commit(plan: ReloadPlan, settings: EngineSettings, beforeServing: () => void): unknown[] {
     const { jobs, removed, incoming, outgoing } = plan;
-    const [engine, { logger }] = [this.#engine, this.#planning.log];
+    const engine = this.#engine;
     const { performers } = engine.executor;
     const differing = jobs.filter(({ differs }) => differs);
     for (const { job } of differing)
@@ -123,7 +152,7 @@ export class JobSet {
         job.action = action;
         performers.install(
           job.name,
-          keyed(performerOf(action, logger, engine.attempts), () => job.config.key),
+          keyed(performerOf(action, this.#workplace), () => job.config.key),
         );
       }
       if (differs) job.configure(config);

@@ -3,6 +3,7 @@ import { lookAt } from '../../base/files/file-facts.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Posted } from '../../control/reports/served-jobs.js';
 import type { Engine } from '../../engine/engine.js';
+import { type Streak, streakAfter } from '../../engine/runs/streak.js';
 import { digest } from '../../engine/store/digest.js';
 import { JobState } from '../../engine/store/job-state.js';
 import { PersistentWrites } from '../../engine/store/persistent-writes.js';
@@ -12,10 +13,11 @@ import { Guards, type Readings } from '../policies/guards.js';
 import type { Action } from '../runs/action.js';
 import type { Admit, Submission, TriggerJob } from '../triggers/trigger-job.js';
 import type { Trigger } from '../triggers/trigger-kind.js';
+import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
 import { findKey } from './event-key.js';
 import { Gathering } from './gathering.js';
 import { Intake, rulesOf } from './intake.js';
-import type { JobConfig } from './job-config.js';
+import { isEnabled, type JobConfig } from './job-config.js';
 import { JobParts } from './job-parts.js';
 import { LocalJobRuns } from './local-job-runs.js';
 
@@ -72,6 +74,7 @@ export class Job implements TriggerJob {
     this.origin = digest(JSON.stringify(config.action)).slice(0, 12);
     this.#guards.configure(config.guards);
     this.#gathering.configure(config.debounce);
+    if (!isEnabled(config)) void this.#writes.write((tx) => this.#switchOff(tx));
   }
 
   fire(event: TriggerEvent, submission: Submission): void {
@@ -94,17 +97,19 @@ export class Job implements TriggerJob {
   }
 
   admit(tx: Transaction, event: TriggerEvent, submission: Submission, readings?: Readings) {
-    if (!submission.skip && !submission.joins && this.runs.room === 0) throw this.runs.fullQueue();
+    const { skip, fail, joins } = submission;
+    if (!skip && !fail && !joins && this.runs.room === 0) throw this.runs.fullQueue();
     if (submission.remember?.(tx) === false) return undefined;
     const { config } = this;
     const found = submission.key ?? (config.key && findKey(config.key, event));
     const key = found instanceof Error ? undefined : found;
-    // No policy may hide that it lacks its key.
-    if (found instanceof Error && !submission.skip)
+    // No policy may hide a failure, or that it lacks its key.
+    if (fail) return this.#intake.fail(tx, config, event, fail, key);
+    if (found instanceof Error && !skip)
       return this.#intake.placeAlone(tx, config, event, submission);
     const keyed = key === submission.key ? submission : { ...submission, key };
     const isShared = config.fleetWide.includes(submission.source);
-    const screened = submission.skip ?? this.#guards.screen(tx, event, { key, readings, isShared });
+    const screened = skip ?? this.#guards.screen(tx, event, { key, readings, isShared });
     if (typeof screened === 'string') return this.#intake.skip(tx, config, event, screened, keyed);
     const run = this.#intake.place(tx, config, event, keyed, screened);
     if (run.state === 'gathering') this.#gathering.noteEvent(tx, key);
@@ -155,6 +160,33 @@ export class Job implements TriggerJob {
     return (await this.#engine.find(made).catch(gone)) as Run;
   }
 
+  /** Queues all of them or none, each as a run of its own, whatever the job's guards and policies. */
+  backfill(events: readonly TriggerEvent[]): Promise<Run[]> {
+    return this.write((tx) => {
+      if (this.runs.room < events.length) throw this.runs.fullQueue();
+      const { config } = this;
+      return events.map((event) => {
+        const key = config.key && findKey(config.key, event);
+        const submission = { source: event.type, due: { date: event.time } };
+        const keyed = { ...submission, key: key instanceof Error ? undefined : key };
+        return this.#intake.place(tx, config, event, keyed, []);
+      });
+    });
+  }
+
+  /** For a run that has stayed on this machine. Returns the streak before it. */
+  noteResult(tx: Transaction, run: Run): Streak {
+    const { runs } = this.#engine;
+    const { streak: before = null } = runs.job(this.name);
+    // The job may have counted streaks once, and may do so again.
+    const streak = this.config.countsStreaks ? streakAfter(run, before) : null;
+    if (streak !== before)
+      runs.updateJob(tx, this.name, (record) =>
+        Object.assign(record, { streak: streak ?? undefined }),
+      );
+    return before;
+  }
+
   forget(tx: Transaction, path: string): void {
     const checks = this.#guards.forget(tx, path);
     if (this.config.hasRules && checks.length > 0)
@@ -187,5 +219,9 @@ export class Job implements TriggerJob {
     this.#writes.stop();
     await Promise.all(this.parts.all.map((part) => part.stop()));
     await this.#guards.finishReading();
+  }
+
+  #switchOff(tx: Transaction): void {
+    if (!isEnabled(this.config)) for (const kind of TRIGGER_KINDS) kind.switchOff?.(tx, this.state);
   }
 }

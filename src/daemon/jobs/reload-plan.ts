@@ -9,7 +9,7 @@ import { KeyError } from '../settings/problems.js';
 import type { Trigger, TriggerConfig } from '../triggers/trigger-kind.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 import type { Job } from './job.js';
-import type { JobConfig } from './job-config.js';
+import { isEnabled, type JobConfig } from './job-config.js';
 
 export interface PlanningParts {
   newJob(config: JobConfig): Job;
@@ -112,7 +112,9 @@ export async function planReload(
 }
 
 /** The triggers that this daemon arms. In a fleet, Redis fires the repeating ones. */
-function ownTriggers({ triggers, fleetWide }: JobConfig): Map<string, TriggerConfig> {
+function ownTriggers(config: JobConfig): Map<string, TriggerConfig> {
+  if (!isEnabled(config)) return new Map();
+  const { triggers, fleetWide } = config;
   const own = triggers.filter(
     (trigger) => !(triggerKindOf(trigger).schedule && fleetWide.includes(trigger.kind)),
   );

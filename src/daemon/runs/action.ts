@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
+import type { OutputListener } from '../../engine/runs/followed-output.js';
 import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome } from '../../engine/runs/run.js';
 
@@ -26,6 +27,10 @@ export interface Attempt
   /** Makes a logger for the run's lines. */
   newLog(): Logger;
   onProcess(pid: number): void;
+  /** Only the daemon's user can enter it. */
+  readonly privateFolder: string;
+  /** Present if someone is reading the output as it comes. */
+  readonly onOutput: OutputListener | undefined;
 }
 
 /** A performer that takes the daemon's kind of attempt. */

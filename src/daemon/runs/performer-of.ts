@@ -1,15 +1,23 @@
 import { basename, dirname } from 'node:path';
 import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
+import { lookAt } from '../../base/files/file-facts.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
-import type { AttemptTable } from '../../engine/runs/attempt-table.js';
+import type { OutputListener } from '../../engine/runs/followed-output.js';
 import { PAYLOAD_CUT } from '../../engine/runs/large-payloads.js';
 import type { Performer } from '../../engine/runs/performer.js';
-import type { Action, JobEvent } from './action.js';
-import { leaderOf } from './leftovers.js';
+import type { Action, Attempt, JobEvent } from './action.js';
+
+/** What actions use of the program that they run in. */
+export interface Workplace extends Pick<Attempt, 'privateFolder'> {
+  readonly log: Logger;
+  onProcess(run: Run, pid: number): void;
+  listenerFor(run: Run, events: readonly TriggerEvent[]): OutputListener | undefined;
+}
 
 /** Puts an action to work for the engine. */
-export function performerOf(action: Action, log: Logger, attempts: AttemptTable): Performer {
+export function performerOf(action: Action, workplace: Workplace): Performer {
+  const { log, privateFolder } = workplace;
   return {
     startsProcesses: action.startsProcesses,
     waitsToStart: action.waitsToStart,
@@ -24,18 +32,22 @@ export function performerOf(action: Action, log: Logger, attempts: AttemptTable)
         timeout,
         startTimeout,
         newLog: () => log.child({ job: run.job, run: run.id }),
-        onProcess: (pid) => attempts.noteLeader(run, () => leaderOf(pid)),
+        onProcess: (pid) => workplace.onProcess(run, pid),
+        privateFolder,
+        onOutput: workplace.listenerFor(run, events),
       }),
   };
 }
 
-/** Throws rather than let an action take part of a payload for the whole. */
-function jobEvent(
+/** Throws rather than let an action take a part for the whole, of a payload or of a set of files. */
+export function jobEvent(
   { job, key, id, attempt, event }: Run,
   events: readonly TriggerEvent[],
 ): JobEvent {
   const last = events.at(-1) ?? event;
   if (last.payloadCut) throw new Error(PAYLOAD_CUT);
+  const lacking = last.missing?.find((each) => !lookAt(each));
+  if (lacking) throw new Error(`${basename(lacking)} has still not come (waitFor)`);
   const { path } = last;
   const placed =
     path === undefined ? last : extended(last, { dir: dirname(path), name: basename(path) });

@@ -65,14 +65,24 @@ function readTime(match: RegExpExecArray | null) {
   };
 }
 
-/** Takes any date that has one meaning. With no offset it is in `timezone`, or local. */
-export function parseDate(text: string, timezone?: string): number {
-  const refuse = (why: string) => new InvalidArgumentError(`"${text}" ${why}`);
-  const plain = text
+function plainOf(text: string): string {
+  return text
     .normalize('NFKC')
     .toUpperCase()
     .replace(/[\s,]+/g, ' ')
     .trim();
+}
+
+/** For the end of a range. A date with no time takes in all of its day. */
+export function parseEndDate(text: string, timezone?: string): number {
+  const date = parseDate(text, timezone);
+  return TIME.test(plainOf(text)) ? date : parseDate(`${text} 23:59:59.999`, timezone);
+}
+
+/** Takes any date that has one meaning. With no offset it is in `timezone`, or local. */
+export function parseDate(text: string, timezone?: string): number {
+  const refuse = (why: string) => new InvalidArgumentError(`"${text}" ${why}`);
+  const plain = plainOf(text);
   const time = TIME.exec(plain);
   const { clock, ms, offset } = readTime(time);
   const words = plain

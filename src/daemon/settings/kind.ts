@@ -1,6 +1,7 @@
 // What the descriptors of triggers, actions and policies have in common.
 
 import type { z } from 'zod';
+import type { Variables } from './expand-variables.js';
 import type { KeyPath } from './problems.js';
 import type * as values from './values.js';
 
@@ -40,6 +41,8 @@ export interface ListenAddress {
 export interface JobSource {
   readonly name: string;
   readonly hasRedis: boolean;
+  /** Those of the config's own `envFile`. */
+  readonly variables: Variables;
   /** The config's `http`. It is `faulty` if that has been reported as wrong. */
   readonly http: ListenAddress | 'faulty' | undefined;
   /** The keys that the file gives, sound or not, and the defaults that the job takes. */

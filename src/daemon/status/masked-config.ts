@@ -3,6 +3,7 @@
 import { actionKindOf } from '../actions/action-kinds.js';
 import { isOneField } from '../actions/placeholder-syntax.js';
 import type { JobConfig } from '../jobs/job-config.js';
+import type { Variables } from '../settings/expand-variables.js';
 import type { KindWithKeys } from '../settings/kind.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 
@@ -18,21 +19,23 @@ interface Secrets {
   readonly values: readonly string[];
 }
 
-export function maskedConfig(job: JobConfig): Record<string, unknown> {
+/** @param variables Those of the config's own `envFile`. */
+export function maskedConfig(job: JobConfig, variables: Variables = {}): Record<string, unknown> {
   const {
     name: _name,
     schedules: _schedules,
     fleetWide: _fleetWide,
     hasRules: _hasRules,
     isShared: _isShared,
+    countsStreaks: _countsStreaks,
     guards,
     triggers,
     action,
     ...policies
   } = job;
   const kind = actionKindOf(action);
-  const { secrets: names = [], ...settings } = kind.shown?.(action) ?? action;
-  const values = secretValues([process.env, ...(kind.variables?.(action) ?? [])], names);
+  const { secrets: names = [], secretValues: _, ...settings } = kind.shown?.(action) ?? action;
+  const values = secretValuesOf(job, variables);
   const masked = (config: object, { secretKeys }: Pick<KindWithKeys, 'secretKeys'> = {}) =>
     mask(config, false, { keys: secretKeys?.resolved ?? [], values }) as object;
   return {
@@ -43,9 +46,21 @@ export function maskedConfig(job: JobConfig): Record<string, unknown> {
   };
 }
 
+/** For what an action would do with one event, where most values are meant to be seen. */
+export function maskedPreview(preview: object, job: JobConfig, ofConfig: Variables): object {
+  const { variables = {} } = preview as { variables?: object };
+  const own = Object.entries(variables).filter(([name]) => !name.startsWith('LOOPD_'));
+  const { secrets: names = [] } = job.action;
+  const keys = own
+    .map(([name]) => name)
+    .filter((name) => names.includes(name) || SECRET_VARIABLE.test(name));
+  return mask(preview, false, { keys, values: secretValuesOf(job, ofConfig) }) as object;
+}
+
 /** The longest first, since one may hold another. */
-function secretValues(sources: readonly object[], names: readonly string[]): string[] {
-  return sources
+function secretValuesOf({ action }: JobConfig, ofConfig: Variables): string[] {
+  const { secrets: names = [] } = action;
+  return [process.env, ofConfig, ...(actionKindOf(action).variables?.(action) ?? [])]
     .flatMap((variables) => Object.entries(variables))
     .filter(([name]) => names.includes(name) || SECRET_VARIABLE.test(name))
     .flatMap(([, value]) =>

@@ -4,6 +4,7 @@ import { wallNow } from '../../base/clock.js';
 import type { Run } from '../../control/protocol/trigger-event.js';
 import { type ServedJob, type ServedJobs, servedClass } from '../../control/reports/served-jobs.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
+import { slotEvents } from '../jobs/backfill.js';
 import type { HandlerSet } from '../jobs/handler-set.js';
 import type { Job } from '../jobs/job.js';
 import type { JobConfig } from '../jobs/job-config.js';
@@ -36,12 +37,19 @@ export function servedJobs(
     status: () =>
       Object.assign(
         { ...wordsOf(job.config), overdue: alarms.isOverdue(job.name) },
+        { description: job.config.description, enabled: job.config.enabled },
         ...job.parts.all.map((part) => part.status()),
       ),
-    shownConfig: () => maskedConfig(job.config),
+    shownConfig: () => maskedConfig(job.config, jobs.variables),
     slots: (delayed, until, most) => slotsOf(job, delayed, until, most),
     isShared: ({ event }) => job.config.fleetWide.includes(sourceOf(event)),
     post: (event, posted) => job.post(event, posted),
+    async backfill(from, to, isDryRun) {
+      const events = await slotEvents(job.config, from, to);
+      // A reload may have come in between.
+      const runs = isDryRun ? [] : await jobs.get(job.name).backfill(events);
+      return events.map(({ time }, i) => ({ time, run: runs[i]?.id }));
+    },
   });
   return {
     names: () => [...jobs.all, ...handlers.all].map(({ name }) => name),

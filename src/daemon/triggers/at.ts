@@ -29,7 +29,7 @@ export const at = defineTrigger({
           {
             kind: 'at',
             date: parseDate(text, timezone),
-            catchUp,
+            catchUp: catchUp !== false,
             ...resolveJitter(jitter, source),
           },
         ];

@@ -1,10 +1,18 @@
 import { wallNow } from '../../base/clock.js';
+import { messageOf } from '../../base/errors.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import { onClockSetBack, SMALLEST_STEP_MS } from '../../engine/time/clock-steps.js';
 import { checkCron } from '../../engine/time/cron-expression.js';
 import { cronSchedule } from '../../engine/time/cron-schedule.js';
-import { missedSlots, passedSlots, withDelay } from '../../engine/time/passed-slots.js';
-import { type PendingTimer, runAt } from '../../engine/time/timers.js';
+import {
+  MAX_CAUGHT_UP,
+  missedSlots,
+  type PassedSlots,
+  passedSlots,
+  pastCatchingUp,
+  withDelay,
+} from '../../engine/time/passed-slots.js';
+import { type PendingTimer, runAfter, runAt } from '../../engine/time/timers.js';
 import type { Subscription } from '../../index.js';
 import { cronWarnings } from './cron-warnings.js';
 import { cronInWords } from './cron-words.js';
@@ -17,11 +25,12 @@ interface CronConfig extends Jittered {
   readonly kind: 'cron';
   readonly expression: string;
   readonly timezone: string | undefined;
-  readonly catchUp: boolean;
+  readonly catchUp: boolean | 'all';
 }
 
 /** As in cron, a larger step back is a correction, after which times of day come round again. */
 const CORRECTION_MS = 3 * 3_600_000;
+const RETRY_MS = 1000;
 
 export const cron = defineTrigger({
   key: 'cron',
@@ -50,8 +59,13 @@ export const cron = defineTrigger({
       yield slot + delay;
   },
   timezone: ({ timezone }) => timezone,
+  // The slots that pass meanwhile are not missed.
+  switchOff(tx, state) {
+    for (const subject of [...state.subjects('slot')].flat()) state.delete(tx, 'slot', subject);
+  },
   schedule: ({ expression, timezone, catchUp, delay }) => ({
-    catchUp,
+    catchUp: catchUp !== false,
+    ...(catchUp === 'all' && { runsEverySlot: true }),
     repeat: { expression, timezone, ...(delay && { delay }) },
   }),
 });
@@ -63,7 +77,7 @@ function describe({ expression, timezone }: CronConfig): string {
 
 /**
  * Fires each slot once. However many slots a sleep, a step or a downtime passes over, they count as
- * one. Slots are reckoned and remembered without the jitter, so that a change to it repeats none.
+ * one, unless it has `catchUp: all`. Slots are reckoned and remembered without the jitter, so that a change to it repeats none.
  */
 class CronTrigger implements Trigger {
   readonly #config: CronConfig;
@@ -77,6 +91,8 @@ class CronTrigger implements Trigger {
   /** The clock has been set back, so slots that are accounted for come round again. */
   #mayRepeat = false;
   #isClosed = false;
+  /** With `catchUp: all`: how many slots in a row had passed by the time that they were planned. */
+  #late = 0;
 
   constructor(config: CronConfig, job: TriggerJob) {
     this.#config = config;
@@ -110,11 +126,15 @@ class CronTrigger implements Trigger {
 
   close(): void {
     // Its timer has not had its turn, and the next trigger would take the slot for one that was missed.
-    if (!this.#isClosed && this.#slot !== undefined && this.#slot <= this.#now())
+    if (!this.#isClosed && !this.#runsAll && this.#slot !== undefined && this.#slot <= this.#now())
       this.#fire(this.#slot, this.#now(), true);
     this.#isClosed = true;
     this.#event?.cancel();
     this.#steps?.close();
+  }
+
+  get #runsAll(): boolean {
+    return this.#config.catchUp === 'all';
   }
 
   /** The slots up to this time are due. */
@@ -127,10 +147,10 @@ class CronTrigger implements Trigger {
     const missed = this.#slotAfter(coveredUntil);
     this.#mayRepeat = this.#comesRoundAgain(coveredUntil - startedAt);
     let after = this.#mayRepeat ? this.#now() : coveredUntil;
-    if (missed !== undefined && missed <= startedAt - this.#delay) {
+    if (!this.#runsAll && missed !== undefined && missed <= startedAt - this.#delay) {
       after = Math.max(missed, startedAt - this.#delay);
       // A slot that was still waiting out a longer delay has not been missed.
-      this.#fire(missed, after, this.#config.catchUp || missed + lastDelay > startedAt);
+      this.#fire(missed, after, this.#config.catchUp !== false || missed + lastDelay > startedAt);
     }
     this.#plan(after);
 
@@ -152,30 +172,56 @@ class CronTrigger implements Trigger {
     this.#slot = slot;
     this.#event?.cancel();
     if (slot === undefined) return;
+    this.#late = slot <= this.#now() ? this.#late + 1 : 0;
     this.#event = runAt(slot + this.#delay, () => {
+      if (this.#runsAll) return this.#fireInTurn(slot);
       const until = Math.max(slot, this.#now());
       this.#fire(slot, until, true);
-      this.#plan(until);
+      return this.#plan(until);
     });
   }
 
+  /** The next slot waits until this one is stored, so a refusal or a crash leaves no gap. */
+  async #fireInTurn(slot: number): Promise<void> {
+    const isPastLimit = this.#late > MAX_CAUGHT_UP;
+    const until = isPastLimit ? this.#now() : slot;
+    const skip = isPastLimit ? pastCatchingUp(this.#passed(slot, until)) : undefined;
+    const event = { type: 'cron', time: slot + this.#delay };
+    const timer = this.#event;
+    const isStored = await this.#job
+      .submit(event, { source: 'cron', skip, remember: this.#remembering(slot, until) })
+      .then(
+        () => true,
+        (error) => this.#job.warn(`its slots are being held back: ${messageOf(error)}`),
+      );
+    if (this.#isClosed || this.#event !== timer) return;
+    if (isStored) this.#plan(until);
+    else this.#event = runAfter(RETRY_MS, () => this.#fireInTurn(slot));
+  }
+
   #fire(slot: number, until: number, runs: boolean): void {
-    const [delay, mayRepeat] = [this.#delay, this.#mayRepeat];
     // Slots are at least a second apart.
-    const passed =
-      !runs || until - slot >= 1000
-        ? passedSlots(withDelay(this.#slotAfter, delay), slot + delay, until + delay)
-        : undefined;
+    const passed = !runs || until - slot >= 1000 ? this.#passed(slot, until) : undefined;
     const skip = passed && !runs ? missedSlots('the daemon was not running', passed) : undefined;
     if (runs && passed && passed.count > 1)
       this.#job.info(`one late run stands for ${passed.words}`);
-    const remember = (tx: Transaction) => {
+    const remember = this.#remembering(slot, until);
+    this.#job.fire({ type: 'cron', time: slot + this.#delay }, { source: 'cron', skip, remember });
+  }
+
+  #passed(first: number, until: number): PassedSlots {
+    const delay = this.#delay;
+    return passedSlots(withDelay(this.#slotAfter, delay), first + delay, until + delay);
+  }
+
+  #remembering(slot: number, until: number): (tx: Transaction) => boolean {
+    const mayRepeat = this.#mayRepeat;
+    return (tx) => {
       const isNew = mayRepeat || slot > (this.#coveredUntil() ?? -Infinity);
       if (isNew) this.#cover(tx, until);
       this.#noteDelay(tx); // The disk may have refused that at the start.
       return isNew;
     };
-    this.#job.fire({ type: 'cron', time: slot + delay }, { source: 'cron', skip, remember });
   }
 
   #coveredUntil(): number | undefined {

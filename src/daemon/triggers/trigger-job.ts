@@ -15,6 +15,8 @@ export interface Submission {
   readonly remember?: ((tx: Transaction) => boolean) | undefined;
   /** Records the event as skipped for this reason. */
   readonly skip?: string | undefined;
+  /** Records it as a run that has failed for this reason, with all that follows from that. */
+  readonly fail?: string | undefined;
   /** It takes the place of the one that the job's `key` would give. */
   readonly key?: string | undefined;
   /** It must not run before this. */

@@ -2,6 +2,8 @@ import type { z } from 'zod';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
 import type { Schedule } from '../../engine/runs/job-settings.js';
 import type { RunGate } from '../../engine/runs/run-gate.js';
+import type { JobState } from '../../engine/store/job-state.js';
+import type { Transaction } from '../../engine/store/transaction.js';
 import type { JobSource, KindWithKeys, Parsed } from '../settings/kind.js';
 import type { TriggerJob } from './trigger-job.js';
 
@@ -33,7 +35,7 @@ export interface TriggerKind<
   /** The zone to show those times in. */
   timezone?(config: Config): string | undefined;
   /** For one that repeats. Redis then fires it for a fleet, and a busy job skips its events. */
-  schedule?(config: Config): Pick<Schedule, 'catchUp' | 'repeat'>;
+  schedule?(config: Config): Pick<Schedule, 'catchUp' | 'runsEverySlot' | 'repeat'>;
   /**
    * What no two triggers of this kind can both listen on. Triggers that listen are prepared one at a
    * time, so that each can share a port that one of the `others` has opened.
@@ -43,6 +45,8 @@ export interface TriggerKind<
   variedFields?(config: Config): string[];
   /** For one whose events have paths: the only path that it can report, if there are no others. */
   onlyPath?(config: Config): string | undefined;
+  /** Forgets what must not count any more once a job has `enabled: false`. */
+  switchOff?(tx: Transaction, state: JobState): void;
   /** Makes what this kind keeps for a job through reloads. Every job has one. */
   createPart?(job: TriggerJob): Part;
 }

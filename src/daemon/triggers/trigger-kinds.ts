@@ -28,6 +28,11 @@ export function triggerKindOf({ kind }: TriggerConfig): TriggerKind {
   return findTriggerKind(kind) as TriggerKind;
 }
 
+/** The zone in which a date for their job is meant. */
+export function timezoneOf(triggers: readonly TriggerConfig[]): string | undefined {
+  return triggers.map((each) => triggerKindOf(each).timezone?.(each)).find(Boolean);
+}
+
 export function describeTrigger(config: TriggerConfig): string {
   return `${config.kind} ${triggerKindOf(config).describe(config)}`;
 }

@@ -11,6 +11,10 @@ export interface FleetSuccesses {
   exchange(job: string, known: SuccessTimes): Promise<SuccessTimes>;
   /** The same moment by the fleet's clock, on which all its daemons agree. */
   toFleetTime(time: number): number;
-  /** Resolves with whether this daemon is the one that asked first about this alarm. */
-  claimAlarm(job: string, alarm: string): Promise<boolean>;
+  /**
+   * Resolves with whether this daemon is the one that asked first about this alarm.
+   *
+   * @param startsStreak Has the next success in Redis count as a recovery.
+   */
+  claimAlarm(job: string, alarm: string, startsStreak: boolean): Promise<boolean>;
 }

@@ -1,4 +1,5 @@
 import { codeOf } from '../../base/errors.js';
+import type { OutputShelf } from '../runs/followed-output.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
@@ -21,6 +22,7 @@ import { Spool } from './keys/spool.js';
 import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
 import { Claims } from './runs/claims.js';
+import { fleetOutput } from './runs/fleet-output.js';
 import { Forwarder } from './runs/forwarder.js';
 import { Releases } from './runs/releases.js';
 import { RunChanges } from './runs/run-changes.js';
@@ -38,6 +40,7 @@ const MAX_LOCAL_RUNS_TOLD = 100;
 export class RedisQueue implements RunQueue {
   readonly successes: Successes;
   readonly instances: FleetInstances;
+  readonly output: OutputShelf;
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #served = new Map<string, ServedJob>();
@@ -76,9 +79,10 @@ export class RedisQueue implements RunQueue {
     this.#beats = new Beats({ redis, ...ofFleet, ...ofRuns, turns, instances });
     this.instances = instances;
     this.#turns = turns;
-    this.#changes = new RunChanges(redis, parts, reader);
+    this.#changes = new RunChanges(redis, parts, reader, served);
     this.#overview = new Overview(redis, roster, reader, claims);
     this.successes = new Successes(redis, id);
+    this.output = fleetOutput(redis);
     this.#redis = redis;
     this.#parts = parts;
     this.#reader = reader;

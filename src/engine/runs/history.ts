@@ -5,6 +5,7 @@ import type { Transaction } from '../store/transaction.js';
 import { noteSuccess } from './job-record.js';
 import { durationOf, ENDED_STATES, type EndedState, type FollowUp, type Run } from './run.js';
 import type { RunTable } from './run-table.js';
+import type { Streak } from './streak.js';
 
 export interface Retention {
   readonly keep: number;
@@ -27,8 +28,13 @@ const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 export class History {
   /** A run has ended, and that is on disk. See `Effects` for the rest. */
   readonly ended = new Signal<[run: Run, answer: string | undefined, isKept: boolean]>();
-  /** A run is ending. What follows from that can be stored along with it, and added to the list. */
-  readonly ending = new Signal<[tx: Transaction, run: Run, followUps: FollowUp[]]>();
+  /**
+   * A run is ending. What follows from that can be stored along with it, and added to the list. One
+   * from Redis may come with the fleet's streak before it.
+   */
+  readonly ending = new Signal<
+    [tx: Transaction, run: Run, followUps: FollowUp[], inFleet: Streak | undefined]
+  >();
   /** An attempt has failed or was interrupted, and the run is stored as waiting for another. */
   readonly willRetry = new Signal<[run: Run]>();
   retention: Retention;
@@ -68,10 +74,10 @@ export class History {
    *
    * @param clockOffset How far this machine's clock is ahead of the one that the run's times are by.
    */
-  tally(tx: Transaction, run: Run, clockOffset = 0, answer?: string): Run {
+  tally(tx: Transaction, run: Run, clockOffset = 0, answer?: string, inFleet?: Streak): Run {
     this.#count(tx, run, clockOffset);
     const followUps: FollowUp[] = [];
-    this.ending.emit(tx, run, followUps);
+    this.ending.emit(tx, run, followUps, inFleet);
     const ended = followUps.length > 0 ? { ...run, followUps } : run;
     tx.afterCommit(() => this.ended.emit(ended, answer, true));
     return ended;

@@ -20,6 +20,8 @@ export interface JobRecord {
   expectedSince?: number | undefined;
   /** When it was reported as overdue, if it has not succeeded since. */
   alarmedAt?: number | undefined;
+  /** For a job that counts them: the `Streak` of its runs that stay on this machine. */
+  streak?: number | undefined;
   /** The queue's clock at the record's last change. */
   clock?: ClockReading | undefined;
 }

@@ -13,6 +13,8 @@ export interface JobSettings {
   readonly onInterrupt: 'retry' | 'fail';
   /** The jobs that are posted when a run of it succeeds. */
   readonly onSuccess?: readonly string[];
+  /** Whether what follows its runs depends on their `Streak`. */
+  readonly countsStreaks?: true;
   /** Present if its events are gathered into batches. */
   readonly debounce?: object | undefined;
   /** Whether any of its runs go through Redis. */
@@ -27,6 +29,10 @@ export function canPerform({ methods }: JobSettings, method: string | undefined)
   return method === undefined ? !methods : methods?.includes(method) === true;
 }
 
+export function runsEverySlot(job: JobSettings | undefined, type: string): boolean {
+  return job?.schedules.some((each) => each.runsEverySlot && each.eventType === type) ?? false;
+}
+
 /** Events that repeat. In a fleet Redis fires it, so that each slot comes once. */
 export interface Schedule {
   readonly eventType: string;
@@ -34,6 +40,8 @@ export interface Schedule {
   readonly definition: object;
   /** Whether a slot that no daemon was there for is run late. */
   readonly catchUp: boolean;
+  /** No slot is left out, whether it was missed or finds its job busy. */
+  readonly runsEverySlot?: true;
   readonly repeat:
     | {
         readonly expression: string;

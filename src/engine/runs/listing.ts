@@ -108,10 +108,11 @@ function entryOf(run: ListedRun, isLast: boolean): Entry {
 
 /** Returns the same run if it has no long text. Paths stay whole, or they would name other files. */
 function abridge(run: ListedRun): ListedRun {
-  const { event, reason, result, output } = run;
-  if (![event.payload, reason, result, output].some(isLong)) return run;
+  const { event, reason, result, output, exported } = run;
+  if (!exported && ![event.payload, reason, result, output].some(isLong)) return run;
   return {
     ...run,
+    ...(exported && { exported: undefined }),
     ...(isLong(event.payload) && { event: { ...event, payload: startOf(event.payload) } }),
     ...(isLong(reason) && { reason: startOf(reason) }),
     ...(isLong(result) && { result: startOf(result) }),

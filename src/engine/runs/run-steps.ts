@@ -42,6 +42,7 @@ function withoutOutcome(run: Run): Run {
     result: _result,
     output: _output,
     cause: _cause,
+    exported: _exported,
     waitsFor: _waitsFor,
     ...kept
   } = run;

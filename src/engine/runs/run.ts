@@ -14,6 +14,8 @@ export interface RunEvent {
   readonly payloadCut?: true | undefined;
   /** For an event of a durable handler: the method that it runs. */
   readonly method?: string | undefined;
+  /** Its poster reads the run's output as it comes. @internal */
+  readonly isFollowed?: true | undefined;
   /** See `Post.tag`. @internal */
   readonly tag?: string | undefined;
 }
@@ -37,6 +39,8 @@ export interface Outcome {
   readonly output?: string | undefined;
   /** For one that failed: the line of its output that says why. */
   readonly cause?: string | undefined;
+  /** What it has left for the runs that follow it. */
+  readonly exported?: Readonly<Record<string, string>> | undefined;
   /** The least wait before another attempt, if the other party has asked for one. */
   readonly retryAfter?: number | undefined;
   /** For one that failed: another attempt would be of no use. */
@@ -61,7 +65,8 @@ export interface FollowUp {
   readonly run: string;
 }
 
-export interface Run extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'output' | 'cause'> {
+export interface Run
+  extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'output' | 'cause' | 'exported'> {
   readonly id: string;
   readonly job: string;
   /** The runs of one job and key go one at a time, in order. */
@@ -92,7 +97,7 @@ export interface Run extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'o
   readonly missedRun?: string | undefined;
   /** The last 20, the oldest first. */
   readonly earlierAttempts?: readonly EarlierAttempt[] | undefined;
-  /** The runs that its `onSuccess` or `onFailure` has posted. */
+  /** The runs that were posted when it ended. */
   readonly followUps?: readonly FollowUp[] | undefined;
   /** It waits for code that has its method, and does not hold its key meanwhile. */
   readonly parked?: true | undefined;

@@ -8,6 +8,9 @@ export interface PassedSlots {
   readonly words: string;
 }
 
+/** How many late slots in a row `catchUp: all` runs. */
+export const MAX_CAUGHT_UP = 1000;
+
 const MOST_COUNTED = 1000;
 /** Each slot takes 0.2 ms to find, and thousands of jobs can have missed thousands. */
 const ALLOWANCE = { slots: 5000, ms: 10_000 };
@@ -43,6 +46,10 @@ export function passedSlots(slotAfter: SlotAfter, first: number, until: number):
 /** @param cause Such as "the daemon was not running". */
 export function missedSlots(cause: string, { count, words }: PassedSlots): string {
   return `${cause} at ${words} (catchUp would run ${count === 1 ? 'it late' : 'the first'})`;
+}
+
+export function pastCatchingUp({ words }: PassedSlots): string {
+  return `catchUp has run its limit of ${MAX_CAUGHT_UP} late slots, and leaves ${words} to "loopd backfill"`;
 }
 
 function iso(time: number): string {

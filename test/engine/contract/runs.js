@@ -4,6 +4,7 @@ import { START } from '../../support/rig.js';
 
 const FAILED = { state: 'failed', reason: 'no' };
 const MINUTE = 60_000;
+const SLOT = 2000;
 const AT_ONE_MINUTE = { cron: '1 0 * * *', timezone: 'UTC' };
 
 export function runsContract(newFleet) {
@@ -31,6 +32,50 @@ export function runsContract(newFleet) {
         expect.poll(() => rig.runs(job, states)).toMatchObject(runs),
     };
   }
+
+  describe('a streak of failures', () => {
+    const followed = { onFailure: ['each', { job: 'first', when: 'first' }], onRecovery: 'over' };
+    const jobs = (job) => ({ job, each: {}, first: {}, over: {} });
+
+    async function openFailing() {
+      const opened = await open(jobs(followed));
+      const { rig, post, expectRun } = opened;
+      const states = { bad: 'failed', good: 'succeeded', idle: 'skipped' };
+      rig.onAttempt = ({ event, end }) => end({ state: states[event.payload] ?? 'succeeded' });
+      const play = async (...payloads) => {
+        for (const payload of payloads)
+          await expectRun(await post(payload), { state: states[payload] });
+        await rig.pass(1, 1);
+      };
+      const told = async (job) =>
+        (await rig.runs(job)).map(({ event }) => JSON.parse(event.payload));
+      const expectTold = (job, payloads) => expect.poll(() => told(job)).toMatchObject(payloads);
+      return { ...opened, play, expectTold };
+    }
+
+    test('is told of when it starts and when it is over, through skips and a restart', async () => {
+      const { rig, play, expectTold } = await openFailing();
+      await play('good', 'bad', 'idle', 'bad');
+      await rig.stop();
+      await rig.start();
+      await play('bad', 'good', 'good', 'bad');
+      await expectTold('each', [{}, {}, {}, {}]);
+      await expectTold('first', [{}, {}]);
+      const summary = expect.stringMatching(/^job recovered on .+ after 3 failed runs$/);
+      await expectTold('over', [{ job: 'job', failures: 3, summary }]);
+    });
+
+    test('that ended while nothing asked about it does not hide the next', async () => {
+      const { play, reload, expectTold } = await openFailing();
+      await play('bad');
+      await reload(jobs({}));
+      await play('good');
+      await reload(jobs(followed));
+      await play('bad');
+      await expectTold('first', [{}, {}]);
+      await expectTold('over', []);
+    });
+  });
 
   describe('order', () => {
     test('runs start in the order of their coming, and a delayed run comes when it is due', async () => {
@@ -276,6 +321,44 @@ export function runsContract(newFleet) {
       const [event, reason] = [{ time: START + MINUTE }, expect.stringContaining('at 3 slots')];
       await expectRuns('job', [{ state: 'skipped', event, reason }], ENDED);
       await expectRuns('late', [{ state: 'succeeded', event }], ENDED);
+    });
+
+    test.for([{}, { key: '{event}' }])(
+      'with catchUp: all runs, in order, even if it was missed or its job is busy: %o',
+      async (more) => {
+        const job = { cron: '*/2 * * * * *', catchUp: 'all', ...more };
+        const { rig, pass } = await open({ job });
+        const slots = () => rig.attempts.map(({ event }) => (event.time - START) / SLOT);
+        await rig.stop();
+        await rig.clock.advance(3.5 * SLOT);
+        rig.onAttempt = () => {};
+        await rig.start();
+        await pass(2 * SLOT);
+        expect(slots()).toEqual([1]);
+        rig.onAttempt = ({ end }) => end();
+        rig.running[0].end();
+        await rig.pass(1, 1);
+        await expect.poll(slots).toEqual([1, 2, 3, 4, 5]);
+        await pass(SLOT);
+        await expect.poll(slots).toEqual([1, 2, 3, 4, 5, 6]);
+        expect(await rig.runs('job', ['skipped'])).toEqual([]);
+      },
+    );
+
+    test('that passes while its job is disabled is neither run nor missed', async () => {
+      const job = { cron: '*/2 * * * * *', catchUp: 'all' };
+      const { pass, post, reload, expectRuns } = await open({ job });
+      await reload({ job: { ...job, enabled: false } });
+      await pass(2.5 * SLOT);
+      await post('by hand');
+      await reload({ job });
+      await pass(SLOT);
+      const events = [{ payload: 'by hand' }, { time: START + 3 * SLOT }];
+      await expectRuns(
+        'job',
+        events.map((event) => ({ state: 'succeeded', event })),
+        ENDED,
+      );
     });
 
     test('runs once, whichever way a reload moves its jitter', async () => {

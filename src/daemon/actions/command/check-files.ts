@@ -15,7 +15,7 @@ import { codeOf } from '../../../base/errors.js';
 import type { Account } from '../../os/accounts.js';
 import type { JobSource } from '../../settings/kind.js';
 import { FIELDS_ALONE } from '../placeholder-syntax.js';
-import { Secrets } from '../secret-mask.js';
+import { secretsOf, withSecretValues } from '../secret-mask.js';
 import {
   type NeededFile,
   neededFiles,
@@ -32,10 +32,10 @@ import { IN_CODE, IN_DATA, placeholdersIn } from './placeholders.js';
 const LONGEST_SHEBANG = 256;
 
 /** Warns of a folder, a program or a script for lack of which a command would not start. */
-export function checkFiles(config: CommandConfig, { warn }: JobSource): void {
+export function checkFiles(config: CommandConfig, { warn, variables }: JobSource): void {
   const { run, shell, user } = config;
   const environment = environmentOf(config);
-  const secrets = new Secrets(config.secrets, environment ?? config.env, process.env);
+  const secrets = secretsOf(withSecretValues(config, variables), environment ?? config.env);
   const folders = [config.cwd, ...config.cwdFallbacks];
   const cwd = folders.find((folder) => !faultOfFolder(folder));
   if (!cwd) warn(secrets.mask(explainCwd(folders)), 'cwd');

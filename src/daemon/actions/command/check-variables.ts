@@ -8,7 +8,7 @@ import type { CommandConfig } from './command-config.js';
 import { baseEnvironment } from './invocation.js';
 
 /** These only warn, since a file may be made or mended before the first run. */
-export function checkVariables(config: CommandConfig, { warn }: JobSource): void {
+export function checkVariables(config: CommandConfig, { warn, variables }: JobSource): void {
   const { env, envFiles = [], secrets = [] } = config;
   const fromFiles: Record<string, string> = {};
   for (const [i, file] of envFiles.entries()) {
@@ -30,7 +30,8 @@ export function checkVariables(config: CommandConfig, { warn }: JobSource): void
   const own = Object.keys({ ...fromFiles, ...env });
   const unmasked = own.filter((name) => !secrets.includes(name));
   for (const name of secrets) {
-    const hint = !own.includes(name) && !(name in process.env) && didYouMean(name, unmasked);
+    const isSet = own.includes(name) || name in process.env || name in variables;
+    const hint = !isSet && didYouMean(name, unmasked);
     if (hint) warn(`Nothing sets ${name}, so it masks nothing.${hint}`, 'secrets');
   }
 }

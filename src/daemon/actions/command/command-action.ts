@@ -1,15 +1,19 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { findSignalName } from '../../../base/signal-names.js';
+import type { StreamName } from '../../../engine/runs/followed-output.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { waitAtMost } from '../../../engine/time/timers.js';
 import { ProcessGroup } from '../../os/process-group.js';
-import type { Action, Attempt } from '../../runs/action.js';
-import { Output, type StreamName } from '../output.js';
+import type { Action, Attempt, JobEvent } from '../../runs/action.js';
+import { Output } from '../output.js';
 import { PlaceholderError } from '../payload-fields.js';
-import { Secrets } from '../secret-mask.js';
+import { Secrets, secretsOf } from '../secret-mask.js';
 import type { CommandConfig } from './command-config.js';
 import { CommandFields } from './command-fields.js';
+import { meaningOf, outcomeOfExit } from './exit-codes.js';
+import { withExported } from './export-file.js';
 import { type Place, placesOfCode } from './field-places.js';
 import { baseEnvironment, Invocation, withEnvFiles } from './invocation.js';
 import { discardOutput, discardOutputAtExit } from './left-output.js';
@@ -42,36 +46,67 @@ export class CommandAction implements Action {
     let invocation: Invocation | undefined;
     let secrets = new Secrets();
     try {
-      this.#environment ??= baseEnvironment(this.#config);
       const fields = new CommandFields(attempt.event);
-      const filled = { ...this.#environment, ...fields.variables(this.#config.env) };
-      const environment = withEnvFiles(filled, this.#config);
-      secrets = new Secrets(this.#config.secrets, environment, process.env);
-      invocation = new Invocation(this.#config, attempt.event, fields, this.#code);
+      const environment = this.#environmentWith(fields);
+      secrets = secretsOf(this.#config, environment);
+      invocation = new Invocation(this.#config, attempt, fields, this.#code);
       return await this.#run(invocation, environment, secrets, attempt);
     } catch (error) {
       const exitCode = { ENOENT: 127, EACCES: 126 }[String(codeOf(error))];
       const reason = secrets.mask(this.#whyNotStarted(error, invocation?.argv[0]));
-      return { state: 'failed', reason, exitCode, isPermanent: error instanceof PlaceholderError };
+      const isFatal = meaningOf(exitCode, this.#config.exitCodes) === 'fatal';
+      const isPermanent = isFatal || error instanceof PlaceholderError;
+      return { state: 'failed', reason, exitCode, isPermanent };
     } finally {
       invocation?.removeFiles();
     }
   }
 
+  /** It leaves out the variables that the command only inherits. */
+  preview(event: JobEvent): object {
+    const { env, user } = this.#config;
+    const fields = new CommandFields(event);
+    const own = Object.entries(this.#environmentWith(fields)).filter(
+      ([name, value]) => name in env || value !== process.env[name],
+    );
+    const invocation = new Invocation(
+      this.#config,
+      { event, privateFolder: tmpdir() },
+      fields,
+      this.#code,
+    );
+    const { argv: command, variables, stdinFile } = invocation;
+    const stdin = stdinFile && readFileSync(stdinFile, 'utf8');
+    invocation.removeFiles();
+    const all = { ...Object.fromEntries(own), ...variables };
+    return { command, folder: this.#folder(), user: user?.name, stdin, variables: all };
+  }
+
   async close(): Promise<void> {}
+
+  #environmentWith(fields: CommandFields): NodeJS.ProcessEnv {
+    this.#environment ??= baseEnvironment(this.#config);
+    const filled = { ...this.#environment, ...fields.variables(this.#config.env) };
+    return withEnvFiles(filled, this.#config);
+  }
+
+  #folder(): string {
+    return this.#folders.find(isFolder) ?? this.#config.cwd;
+  }
 
   async #run(
     invocation: Invocation,
     environment: NodeJS.ProcessEnv,
     secrets: Secrets,
-    { newLog, earlyEnd, onProcess }: Attempt,
+    attempt: Attempt,
   ): Promise<Outcome> {
+    const { newLog, earlyEnd, onProcess, onOutput } = attempt;
     const { argv, variables, stdinFile } = invocation;
-    const { user, detach } = this.#config;
-    const cwd = this.#folders.find(isFolder) ?? this.#config.cwd;
+    const { user, detach, exitCodes } = this.#config;
+    const cwd = this.#folder();
     const env = { ...environment, ...variables };
     const { pid, exited, streams } = startProcess({ argv, env, cwd, user, stdinFile });
-    const output = new Output(newLog(), this.#config.maxOutput, secrets);
+    const output = new Output(newLog(), this.#config.maxOutput, secrets, onOutput);
     const drained = Object.entries(streams).map(([name, stream]) => {
       stream
         ?.on('data', (chunk: Buffer) => output.write(name as StreamName, chunk))
@@ -88,17 +123,24 @@ export class CommandAction implements Action {
     // A timeout or a cancel is for all that the command started, detached or not.
     if (!detach || earlyEnd.outcome) await group.ended();
     earlyEnd.workIsDone();
+    const how = killer ? `killed by ${nameOfSignal(killer)}` : `exit code ${code}`;
+    // The code of a command that was told to end says nothing of its work.
+    const exit = outcomeOfExit(
+      killer ? 128 + killer : code,
+      how,
+      earlyEnd.outcome ? {} : exitCodes,
+    );
     // What it has put in other groups would go on beside its retry.
-    if (!detach && !earlyEnd.outcome && (killer || code)) await group.end(this.#config.killTimeout);
+    if (!detach && !earlyEnd.outcome && exit.state === 'failed')
+      await group.end(this.#config.killTimeout);
     await waitAtMost(LAST_OUTPUT_MS, Promise.all(drained));
     // What is detached must outlive a crash too, which leaves no time to hand anything over.
     const leave = detach ? discardOutput : discardOutputAtExit;
     for (const stream of Object.values(streams)) if (stream) leave(stream.unref());
 
-    const ending = { exitCode: killer ? 128 + killer : code, output: output.end() };
-    if (ending.exitCode === 0) return { state: 'succeeded', ...ending };
-    const reason = killer ? `killed by ${nameOfSignal(killer)}` : `exit code ${code}`;
-    return { state: 'failed', reason, ...ending, cause: output.cause() };
+    const outcome = { ...exit, output: output.end() };
+    if (exit.state === 'failed') outcome.cause = output.cause();
+    return withExported(outcome, invocation.exportFile, attempt, secrets);
   }
 
   #whyNotStarted(error: unknown, program: string | undefined): string {

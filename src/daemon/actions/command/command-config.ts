@@ -5,6 +5,7 @@ import type { ActionSource } from '../action-kind.js';
 import { killTimeoutKey } from '../kill-timeout.js';
 import { maxOutputKey } from '../output.js';
 import { secretsKey } from '../secret-mask.js';
+import { checkExitCodes, type ExitCodes, exitCodesKey } from './exit-codes.js';
 
 export interface CommandConfig {
   readonly kind: 'run';
@@ -25,9 +26,10 @@ export interface CommandConfig {
   readonly detach: boolean;
   readonly killTimeout: number;
   readonly maxOutput: number;
-  /** This and the next are absent unless they are given, as digests of the config are stored. */
+  /** This and those below are absent unless they are given, as digests of the config are stored. */
   readonly envFiles?: readonly string[];
   readonly secrets?: readonly string[];
+  readonly exitCodes?: ExitCodes;
 }
 
 export function commandSchema(values: Values) {
@@ -65,6 +67,7 @@ export function commandSchema(values: Values) {
     detach: flag
       .default(false)
       .describe('End the run with its first process, and leave what that started running.'),
+    exitCodes: exitCodesKey(values),
     killTimeout: killTimeoutKey(values),
     maxOutput: maxOutputKey(values),
   };
@@ -88,6 +91,8 @@ export function resolveCommand(
   const [cwd = folder, ...cwdFallbacks] = job.cwd.map(pathIn('cwd'));
   const envFiles = job.envFile?.map(pathIn('envFile'));
   const batches = batchedBy !== undefined;
+  const { exitCodes } = job;
+  if (exitCodes) checkExitCodes(exitCodes, source);
   return {
     kind: 'run',
     run,
@@ -104,6 +109,7 @@ export function resolveCommand(
     maxOutput,
     ...(envFiles && { envFiles }),
     ...(secrets && { secrets }),
+    ...(exitCodes && { exitCodes }),
   };
 }
 

@@ -2,7 +2,7 @@ import { readEnvFile } from '../../settings/env-file.js';
 import { hideUrls } from '../../settings/hide-urls.js';
 import { defineAction } from '../action-kind.js';
 import { isOneField } from '../placeholder-syntax.js';
-import { Secrets } from '../secret-mask.js';
+import { secretsOf } from '../secret-mask.js';
 import { checkBatches } from './check-batches.js';
 import { checkPlaceholders } from './check-command.js';
 import { checkFields } from './check-fields.js';
@@ -35,12 +35,13 @@ export const command = defineAction({
     checkFiles(config, source);
     return config;
   },
-  describe: ({ run, secrets, env }) =>
-    hideUrls(new Secrets(secrets, process.env, fixed(env)).mask([run].flat().join(' '))),
+  describe: (config) =>
+    hideUrls(secretsOf(config, fixed(config.env)).mask([config.run].flat().join(' '))),
   variables: ({ env, envFiles = [] }) => [fixed(env), ...envFiles.map(variablesIn)],
   // It only follows from the policies.
   shown: ({ batches: _, ...settings }) => settings,
   fileNeeds: (config) => fileNeedsOf(config),
+  preview: (config, event) => new CommandAction(config).preview(event),
   load: async (config) => new CommandAction(config),
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });

@@ -8,13 +8,14 @@ import { hasRawBytes } from '../../../base/files/raw-names.js';
 import { makeScratchFolder } from '../../../base/files/scratch-folder.js';
 import { FsEvent, maskNames } from '../../../fs/index.js';
 import { type Account, ownAccount } from '../../os/accounts.js';
-import type { JobEvent } from '../../runs/action.js';
-import { followUpText } from '../../runs/follow-up.js';
+import type { Attempt, JobEvent } from '../../runs/action.js';
+import { chainOf, followUpText } from '../../runs/follow-up.js';
 import { readEnvFile } from '../../settings/env-file.js';
 import { missingFile } from '../missing-file.js';
 import { type Field, isField } from '../placeholder-syntax.js';
 import type { CommandConfig } from './command-config.js';
 import type { CommandFields } from './command-fields.js';
+import { newExportPath } from './export-file.js';
 import type { Place } from './field-places.js';
 import { fileNeedsOf } from './file-needs.js';
 import { IN_CODE, IN_DATA, type Placeholder } from './placeholders.js';
@@ -63,12 +64,13 @@ export class Invocation {
   readonly argv: string[];
   readonly variables: NodeJS.ProcessEnv;
   readonly stdinFile: string | undefined;
+  readonly exportFile: string;
   readonly #folder: string | undefined;
 
   /** @param code The places where a field of the payload is not replaced. */
   constructor(
     { run, shell, stdin, user, batches }: CommandConfig,
-    event: JobEvent,
+    { event, privateFolder }: Pick<Attempt, 'event' | 'privateFolder'>,
     fields: CommandFields,
     code: ReadonlySet<Place>,
   ) {
@@ -118,14 +120,17 @@ export class Invocation {
       files.set('paths', values.paths);
       files.set('events', event.events.map((each) => `${JSON.stringify(each)}\n`).join(''));
     }
+    if (user) files.set('export', '');
     // Not in the state folder, which a command that runs as another user cannot enter.
     const folder =
       files.size > 0 ? makeScratchFolder((made) => writeFiles(made, files, user)) : undefined;
     const pathOf = (name: string) => (folder && files.has(name) ? join(folder, name) : undefined);
     this.#folder = folder;
     this.stdinFile = pathOf('stdin');
+    this.exportFile = pathOf('export') ?? newExportPath(privateFolder);
     this.variables = {
       ...followUpVariables(event),
+      LOOPD_EXPORT: this.exportFile,
       LOOPD_JOB: event.job,
       LOOPD_RUN_ID: event.runId,
       ...(event.key !== undefined && { LOOPD_KEY: event.key }),
@@ -166,7 +171,14 @@ function writeFiles(
 function followUpVariables(event: JobEvent): NodeJS.ProcessEnv {
   const told = followUpText(event);
   const fit = (text: string) => text.replaceAll('\0', '').slice(0, LONGEST_VARIABLE);
-  return told ? { LOOPD_SUMMARY: fit(told.summary), LOOPD_OUTPUT: fit(told.output) } : {};
+  const { vars = {}, firstTime } = chainOf(event);
+  return {
+    ...(told && { LOOPD_SUMMARY: fit(told.summary), LOOPD_OUTPUT: fit(told.output) }),
+    ...Object.fromEntries(
+      Object.entries(vars).map(([name, value]) => [`LOOPD_VAR_${name}`, value]),
+    ),
+    LOOPD_FIRST_TIME: firstTime,
+  };
 }
 
 function fileVariables({ path, dir, name, from, mask = 0 }: JobEvent): NodeJS.ProcessEnv {

@@ -5,6 +5,7 @@ import { Socket } from 'node:net';
 import { devNull } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { signalNumber } from '../../../base/signal-names.js';
+import type { StreamName } from '../../../engine/runs/followed-output.js';
 import { type Stdio, withCoveredDescriptors } from '../../../engine/store/private-descriptors.js';
 import {
   type Command,
@@ -13,7 +14,6 @@ import {
   findAddon,
   quickSpawn,
 } from '../../../linux/index.js';
-import type { StreamName } from '../output.js';
 import type { Report } from './run-as-user.js';
 
 export interface Launch extends Command {

@@ -5,7 +5,7 @@ import type { JobSettings } from '../../../engine/runs/job-settings.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
 import type { Action, Attempt } from '../../runs/action.js';
-import { Secrets } from '../secret-mask.js';
+import { type Secrets, secretsOf } from '../secret-mask.js';
 import { HandlerLog } from './handler-log.js';
 import { type Ending, HandlerThread, type LoadedHandler } from './handler-thread.js';
 
@@ -42,7 +42,7 @@ export class HandlerAction implements Action {
 
   private constructor(config: HandlerConfig, log: Logger) {
     this.#config = config;
-    this.#secrets = new Secrets(config.secrets, process.env);
+    this.#secrets = secretsOf(config);
     this.#log = new HandlerLog(log, config.maxOutput, this.#secrets);
     this.#first = this.#thread = this.#newThread();
   }
@@ -65,8 +65,15 @@ export class HandlerAction implements Action {
     );
   }
 
-  async perform(attempt: Attempt): Promise<Outcome> {
+  perform(attempt: Attempt): Promise<Outcome> {
+    const { onOutput } = attempt;
     this.#log.renew();
+    if (!onOutput) return this.#perform(attempt);
+    this.#log.listeners.add(onOutput);
+    return this.#perform(attempt).finally(() => this.#log.listeners.delete(onOutput));
+  }
+
+  async #perform(attempt: Attempt): Promise<Outcome> {
     for (;;) {
       const ending = await this.#current().perform(attempt);
       const early = attempt.earlyEnd.outcome;

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
-import { Output, type StreamName } from '../output.js';
+import type { OutputListener, StreamName } from '../../../engine/runs/followed-output.js';
+import { Output } from '../output.js';
 import type { Secrets } from '../secret-mask.js';
 
 /** About what an entry costs in the log beyond its text. */
@@ -7,6 +8,8 @@ const ENTRY_OVERHEAD = 100;
 
 /** Logs what happens on a handler's thread. That cannot be told apart by run, so it names none. */
 export class HandlerLog {
+  /** Those of the runs that are under way. Each hears all that the thread prints. */
+  readonly listeners = new Set<OutputListener>();
   readonly #log: Logger;
   readonly #most: number;
   readonly #secrets: Secrets;
@@ -17,7 +20,9 @@ export class HandlerLog {
     this.#log = log;
     this.#most = mostBytes;
     this.#secrets = secrets;
-    this.#output = new Output(log, mostBytes, secrets);
+    this.#output = new Output(log, mostBytes, secrets, (...printed) => {
+      for (const listener of this.listeners) listener(...printed);
+    });
   }
 
   /** Starts the allowances afresh. */

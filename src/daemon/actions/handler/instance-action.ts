@@ -1,5 +1,5 @@
 import { wallNow } from '../../../base/clock.js';
-import { codeOf, messageOf } from '../../../base/errors.js';
+import { codeOf, InvalidArgumentError, messageOf } from '../../../base/errors.js';
 import type { Engine } from '../../../engine/engine.js';
 import type { Asked } from '../../../engine/runs/instances.js';
 import type { Post } from '../../../engine/runs/key-changes.js';
@@ -56,7 +56,11 @@ export class InstanceAction implements Action {
     });
   }
 
-  static async load(config: InstanceConfig, engine: Engine): Promise<InstanceAction> {
+  static async load(config: InstanceConfig, engine: Engine | undefined): Promise<InstanceAction> {
+    if (!engine)
+      throw new InvalidArgumentError(
+        `This job changes the stored state of ${config.name}, which a trial may not. Post it to a daemon instead`,
+      );
     const { encodeValue } = await import('../../../durable/values/stored-values.js');
     const owner = `${config.name}.${config.method}`;
     return new InstanceAction(config, engine, (args) => encodeValue(args, 'the event', owner));

@@ -2,9 +2,10 @@ import { realpathSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import picomatch from 'picomatch';
 import { inFolder, isWithin } from '../../../base/files/file-facts.js';
-import { withoutCompanionMarks } from './companion-names.js';
+import { isCompanion } from './awaited-names.js';
 import { Gitignore } from './gitignore.js';
 import { withoutStagingMarks } from './staging-names.js';
+import { withoutToolFileMarks } from './tool-file-names.js';
 import { mayBeInternal, withoutVolumeMarks } from './volume-layout.js';
 import type { WatchConfig } from './watch-config.js';
 
@@ -40,6 +41,8 @@ export class PathFilter {
   readonly #included: readonly ((path: string) => boolean)[];
   readonly #excluded: ((path: string) => boolean) | undefined;
   readonly #gitignore: Gitignore | undefined;
+  /** A companion is seen whatever else the watch says of its name. */
+  readonly #waitFor: WatchConfig['waitFor'];
 
   /** @param ownPaths What the daemon writes to, which must not set it off. */
   constructor(config: WatchConfig, ownPaths: readonly string[]) {
@@ -50,6 +53,7 @@ export class PathFilter {
       ...include.filter((glob) => glob.startsWith('!')).map((glob) => glob.slice(1)),
     ];
     this.#root = path;
+    this.#waitFor = config.waitFor;
     this.#recursive = recursive;
     this.#ownPaths = ownPaths;
     this.#included = wanted.map((glob) => matcherFor([glob], path));
@@ -70,11 +74,12 @@ export class PathFilter {
   readonly ignores = (path: string, isDir: boolean): boolean => {
     if (this.#own.some((own) => isWithin(path, own) || path.replace(/\.\d+$/, '') === own))
       return true;
+    if (!isDir && isCompanion(path, this.#waitFor)) return false;
     return Boolean(this.#gitignore?.ignores(path, isDir) || this.#excluded?.(this.#relative(path)));
   };
 
   includes(path: string): boolean {
-    if (this.#included.length === 0) return true;
+    if (this.#included.length === 0 || isCompanion(path, this.#waitFor)) return true;
     const inner = this.#relative(path);
     return this.#included.some((matches) => matches(inner));
   }
@@ -91,12 +96,12 @@ export class PathFilter {
 
   /** Whether a transfer tool keeps an unfinished file there, or the file is treated as such. */
   isStaging(path: string): boolean {
-    return this.isCompanion(path) || this.#isMarked(path, withoutStagingMarks);
+    return this.isToolFile(path) || this.#isMarked(path, withoutStagingMarks);
   }
 
   /** Whether some tool keeps the file beside a user's files, for its own purposes. */
-  isCompanion(path: string): boolean {
-    return this.#isMarked(path, withoutCompanionMarks);
+  isToolFile(path: string): boolean {
+    return this.#isMarked(path, withoutToolFileMarks);
   }
 
   /** Whether it is a part of a Kubernetes volume that programs are not meant to read. */

@@ -3,6 +3,7 @@ import { extname, join } from 'node:path';
 import { type BackendName, FsEvent } from '../../../fs/index.js';
 import { resolvePath } from '../../settings/find-config.js';
 import type { JobSource, Values } from '../../settings/kind.js';
+import { faultOfTemplate } from './awaited-names.js';
 import { EVENT_NAMES, parseEventName, rawMask } from './watch-events.js';
 
 export interface WatchConfig {
@@ -16,6 +17,8 @@ export interface WatchConfig {
   readonly backend: BackendName | 'auto';
   readonly settle: number;
   readonly quiet?: number | undefined;
+  readonly waitFor?: readonly string[] | undefined;
+  readonly maxWait?: number | undefined;
   readonly noLoop: boolean;
   readonly initial: boolean;
   readonly catchUp: boolean;
@@ -47,6 +50,12 @@ export function watchSchema(values: Values) {
       quiet: period
         .optional()
         .describe('How long each file must be left alone before it counts as written.'),
+      waitFor: oneOrList(text)
+        .optional()
+        .describe('Hold each file until its companion is written too, such as "{name}.md5".'),
+      maxWait: period
+        .optional()
+        .describe('How long a file waits for that, before its run fails. Default: 1h.'),
       noLoop: flag
         .default(false)
         .describe("Skip what happens to a file during that file's own run."),
@@ -66,12 +75,17 @@ export function resolveWatch(
   { folder, report }: JobSource,
 ): WatchConfig[] {
   const refuse = (key: string, message: string) => report(message, 'watch', index, key);
-  const { events, quiet, catchUp = jobCatchesUp } = watch;
+  const { events, catchUp = jobCatchesUp } = watch;
   const written = events.includes('written');
   if (!(rawMask(events) & FsEvent.ALL_EVENTS) && !written && !events.includes('move'))
     refuse('events', 'These are only flags. Add an event, such as written');
-  if (quiet !== undefined && !written)
-    refuse('quiet', 'This applies to the event written. Add that, or remove this');
+  for (const key of ['quiet', 'waitFor'] as const)
+    if (watch[key] !== undefined && !written)
+      refuse(key, 'This applies to the event written. Add that, or remove this');
+  if (watch.maxWait !== undefined && !watch.waitFor)
+    refuse('maxWait', 'This has no effect without waitFor. Add that, or remove this');
+  for (const fault of watch.waitFor?.map(faultOfTemplate) ?? [])
+    if (fault) refuse('waitFor', fault);
   return watch.path.map((given) => {
     const path = resolvePath(folder, given);
     if (/[*?]/.test(given) && !existsSync(path))

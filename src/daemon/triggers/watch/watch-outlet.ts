@@ -2,6 +2,7 @@ import { wallNow } from '../../../base/clock.js';
 import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { Transaction } from '../../../engine/store/transaction.js';
 import type { TriggerJob } from '../trigger-job.js';
+import { isCompanion } from './awaited-names.js';
 import type { FileEvent } from './files/file-offers.js';
 import type { JobFiles } from './files/job-files.js';
 import { RunawayDetector } from './runaway.js';
@@ -40,6 +41,8 @@ export class WatchOutlet {
     fields: Omit<FileEvent, 'time'>,
     remember?: (tx: Transaction) => boolean,
   ): Promise<void> {
+    if (isCompanion(fields.path, this.#config.waitFor))
+      return remember && this.#files.write(remember);
     const event = { ...fields, time: wallNow() };
     const offer = { event, origin: this.origin, skip: this.whySkip(event.path) };
     this.observe(event.path, await this.#files.offer(offer, remember));

@@ -10,11 +10,11 @@ export const watch = defineTrigger({
     catchUp: catchUpKey(values),
   }),
   spelling: {
-    textual: ['watch', 'path', 'include', 'exclude'],
+    textual: ['watch', 'path', 'include', 'exclude', 'waitFor'],
     untrimmed: ['watch', 'path', 'include', 'exclude'],
   },
   resolve: ({ watch, catchUp }, source) =>
-    watch.flatMap((each, i) => resolveWatch(each, i, catchUp, source)),
+    watch.flatMap((each, i) => resolveWatch(each, i, catchUp !== false, source)),
   describe: ({ path }) => path,
   inWords: ({ path }, near) => `Files in ${near(path)}`,
   fleetWide: 'if shared',

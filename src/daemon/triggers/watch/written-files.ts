@@ -17,7 +17,7 @@ import type { WatchOutlet } from './watch-outlet.js';
 const { CREATE, MODIFY, CLOSE_WRITE, DELETE, MOVED_TO, MOVE } = FsEvent;
 
 /** A file server keeps several for each file of a share, and they all stay. */
-const MAX_COMPANIONS_MENTIONED = 20;
+const MAX_TOOL_FILES_MENTIONED = 20;
 
 /** Decides, from one watch's events, when a file counts as written. */
 export class WrittenFiles {
@@ -29,7 +29,7 @@ export class WrittenFiles {
   readonly #untouched: SettlingFiles;
   /** One that stays is mentioned in the log, in case it is a real file with such a name. */
   readonly #staged: SettlingFiles;
-  readonly #companions = new Set<string>();
+  readonly #toolFiles = new Set<string>();
 
   constructor(
     config: WatchConfig,
@@ -43,7 +43,7 @@ export class WrittenFiles {
     this.#filter = filter;
     this.#outlet = outlet;
     const mention = (path: string) => {
-      const what = filter.isCompanion(path) ? "a tool's own file" : 'an unfinished transfer';
+      const what = filter.isToolFile(path) ? "a tool's own file" : 'an unfinished transfer';
       job.info(
         `${path} has the name of ${what}, so it does not count as written. To have it count, name it in include`,
       );
@@ -156,10 +156,10 @@ export class WrittenFiles {
 
   #passesOver(path: string): boolean {
     if (!this.#filter.isStaging(path)) return false;
-    if (this.#filter.isCompanion(path)) {
-      if (this.#companions.has(path) || this.#companions.size >= MAX_COMPANIONS_MENTIONED)
+    if (this.#filter.isToolFile(path)) {
+      if (this.#toolFiles.has(path) || this.#toolFiles.size >= MAX_TOOL_FILES_MENTIONED)
         return true;
-      this.#companions.add(path);
+      this.#toolFiles.add(path);
     }
     this.#staged.track(path);
     return true;

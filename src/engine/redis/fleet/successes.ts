@@ -29,8 +29,8 @@ export class Successes implements FleetSuccesses {
     return time - this.#redis.clock.offBy;
   }
 
-  async claimAlarm(job: string, alarm: string): Promise<boolean> {
-    const given = { queue: queueOf(job), alarm, daemon: this.#daemon };
+  async claimAlarm(job: string, alarm: string, startsStreak: boolean): Promise<boolean> {
+    const given = { queue: queueOf(job), alarm, daemon: this.#daemon, startsStreak };
     return (await this.#redis.ask('control', claimAlarm, given)) === 1;
   }
 }

@@ -32,6 +32,8 @@ export interface Release {
    * `outcome` is logged and counted.
    */
   readonly change: 'none' | 'undo' | 'outcome';
+  /** That of its job. */
+  readonly countsStreaks?: true | undefined;
 }
 
 const MARK = 'release';
@@ -137,7 +139,7 @@ export class Releases {
 
   async #deliver(release: Release): Promise<void> {
     const { job, claim, run, change } = release;
-    const [standing, hasMore] = await this.#tell(release);
+    const [standing, hasMore, noted] = await this.#tell(release);
     const hasMark = !this.#leaveUnkept(release);
     if (standing === 'cancel' && run) {
       const ended = cancelled(run, this.#redis.clock.now());
@@ -148,10 +150,11 @@ export class Releases {
     if (change === 'none' || (release.to.state === 'uncounted' && standing === 'released')) return;
     const { database, history, log } = this.#parts;
     const outcome = change === 'outcome' ? run : undefined;
+    const streak = noted === -1 ? null : (noted ?? undefined);
     const count = (tx: Transaction) => {
       if (hasMark) this.#marksOf(job).delete(tx, MARK, subjectOf(claim));
       return outcome && hasEnded(outcome) && standing !== 'lost'
-        ? history.tally(tx, outcome, this.#redis.clock.offBy)
+        ? history.tally(tx, outcome, this.#redis.clock.offBy, undefined, streak)
         : outcome;
     };
     const counting = hasMore ? database.writeWithNext(count) : database.write(count);
@@ -179,7 +182,9 @@ export class Releases {
   #tell(release: Release) {
     const { claim, to, run, change } = release;
     const { retention } = this.#parts.history;
-    const given = { claim, to, failures: run?.failures ?? 0, retention };
+    const isResult = to.state === 'succeeded' || to.state === 'failed';
+    const attempt = release.countsStreaks && isResult ? run?.attempt : undefined;
+    const given = { claim, to, failures: run?.failures ?? 0, retention, attempt };
     const uncounted = to.state === 'uncounted' || undefined;
     const data = change === 'none' ? '' : dataOf(release, run, uncounted);
     return this.#redis.runWithOthers(releaseRun, given, data);

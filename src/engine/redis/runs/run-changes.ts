@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import { LoopdError, messageOf } from '../../../base/errors.js';
+import { runsEverySlot } from '../../runs/job-settings.js';
 import { hasEnded, type Run } from '../../runs/run.js';
 import { noSuchRun, wrongState } from '../../runs/run-queue.js';
 import { cancelled, canRetry, requeued } from '../../runs/run-steps.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
-import type { RedisQueueParts } from '../redis-queue-parts.js';
+import type { RedisQueueParts, ServedJobs } from '../redis-queue-parts.js';
 import { cancelRun, pruneRuns, retryRun, type SeenRun } from '../scripts/operating.js';
 import { queueOf } from '../scripts/script.js';
 import { laneOf } from './admission.js';
@@ -17,8 +18,15 @@ export class RunChanges {
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #reader: RunReader;
+  readonly #served: ServedJobs;
 
-  constructor(redis: RedisConnection, parts: RedisQueueParts, reader: RunReader) {
+  constructor(
+    redis: RedisConnection,
+    parts: RedisQueueParts,
+    reader: RunReader,
+    served: ServedJobs,
+  ) {
+    this.#served = served;
     this.#redis = redis;
     this.#parts = parts;
     this.#reader = reader;
@@ -28,7 +36,8 @@ export class RunChanges {
     const { database, history, log } = this.#parts;
     return this.#change(job, id, async ({ run, stored: [data, , slotOptions] }, seen) => {
       if (hasEnded(run)) throw wrongState(run, 'cancel');
-      if (slotOptions) await makeNextSlot(this.#redis, seen.queue, id, slotOptions);
+      const leavesNone = runsEverySlot(this.#served.get(job)?.job, run.event.type);
+      if (slotOptions) await makeNextSlot(this.#redis, seen.queue, id, slotOptions, leavesNone);
       const ended = cancelled(run, this.#redis.clock.now());
       const given = { ...seen, retention: history.retention, at: ended.at };
       const result = await this.#redis.ask('runs', cancelRun, given, withRun(data, ended));

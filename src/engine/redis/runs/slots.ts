@@ -5,7 +5,13 @@ import type { Retention } from '../../runs/history.js';
 import type { JobSettings, Schedule } from '../../runs/job-settings.js';
 import { digest } from '../../store/digest.js';
 import { cronSchedule } from '../../time/cron-schedule.js';
-import { missedSlots, passedSlots, withDelay } from '../../time/passed-slots.js';
+import {
+  MAX_CAUGHT_UP,
+  missedSlots,
+  passedSlots,
+  pastCatchingUp,
+  withDelay,
+} from '../../time/passed-slots.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import type { StoredScheduler } from '../scripts/beat.js';
 import type { TakenSlot } from '../scripts/running.js';
@@ -22,6 +28,8 @@ type Repeat = (
 ) & {
   /** How many slots there have been. */
   readonly count?: number;
+  /** For a schedule that runs every slot: how many in a row had passed by the time that they were made. */
+  readonly late?: number | undefined;
 };
 
 /** A slot that is taken sooner than this has not been kept waiting. Telling of a run's end takes time. */
@@ -96,15 +104,27 @@ export function wantedSchedulers(
   });
 }
 
-/** Call it before the slot runs or is cancelled. */
+/**
+ * Call it before the slot runs or is cancelled.
+ *
+ * @param leavesNone The slots that have passed meanwhile follow one by one, up to a limit.
+ */
 export async function makeNextSlot(
   redis: RedisConnection,
   queue: string,
   id: string,
   slotOptions: string,
+  leavesNone: boolean,
 ): Promise<void> {
-  const { scheduler, time } = parseSlotId(id);
-  const next = slotAfter(scheduler, time, JSON.parse(slotOptions), redis.clock.now());
+  const [{ scheduler, time }, now] = [parseSlotId(id), redis.clock.now()];
+  const options: { repeat: Repeat } = JSON.parse(slotOptions);
+  // If the next has passed, this one is late too.
+  const { late = 1, ...repeat } = options.repeat;
+  const passed = leavesNone && late <= MAX_CAUGHT_UP && 'pattern' in repeat && cronOf(repeat)(time);
+  const next =
+    passed && passed <= now
+      ? slotAt(scheduler, passed, { ...options, repeat: { ...repeat, late: late + 1 } })
+      : slotAfter(scheduler, time, { ...options, repeat }, now);
   if (next) await redis.ask('control', addNextSlot, { queue, after: id, next });
 }
 
@@ -123,6 +143,13 @@ export function whySkipSlot(
   }
   const isSkipped = wasBusy && now - time >= PROMPT_MS;
   return isSkipped ? 'an earlier run was still going (onBusy: skip)' : undefined;
+}
+
+/** `whySkipSlot` for a schedule that runs every slot. */
+export function whyPastLimit(time: number, [options]: TakenSlot, now: number): string | undefined {
+  const { repeat }: { repeat?: Repeat } = JSON.parse(options);
+  if (!repeat || !('pattern' in repeat) || (repeat.late ?? 0) <= MAX_CAUGHT_UP) return undefined;
+  return pastCatchingUp(passedSlots(cronOf(repeat), time, now));
 }
 
 function cronOf({ pattern, tz, jitter }: Extract<Repeat, { pattern: string }>) {

@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { extended } from '../../../base/extended.js';
 import type { Permit } from '../../runs/executor.js';
-import type { JobSettings } from '../../runs/job-settings.js';
+import { type JobSettings, runsEverySlot } from '../../runs/job-settings.js';
 import { hasEnded, type Outcome, type Run, type RunEvent } from '../../runs/run.js';
 import {
   CANCELLED,
@@ -20,7 +20,7 @@ import { admissionOf } from './admission.js';
 import type { Claims } from './claims.js';
 import type { PermitLoans } from './permit-loans.js';
 import { destinationOf, type Release, type Releases } from './releases.js';
-import { makeNextSlot, whySkipSlot } from './slots.js';
+import { makeNextSlot, whyPastLimit, whySkipSlot } from './slots.js';
 import { StopGate } from './stop-gate.js';
 import {
   decodeData,
@@ -108,16 +108,22 @@ export class TakenRuns {
       event: events.at(-1) ?? saved.event,
       events: events.length || saved.events,
     };
-    const untouched: Release = extended(passage.release, { run, slot: data.slot });
+    const { job, gate, ruleSlot } = served.get(name) ?? {};
+    const untouched: Release = extended(passage.release, {
+      run,
+      slot: data.slot,
+      countsStreaks: job?.countsStreaks,
+    });
     passage.release = untouched;
-    if (slot) await this.#stop.unlessClosed(makeNextSlot(redis, claim.queue, id, slot[0]));
+    const leavesNone = slot !== null && runsEverySlot(job, run.event.type);
+    if (slot)
+      await this.#stop.unlessClosed(makeNextSlot(redis, claim.queue, id, slot[0], leavesNone));
     if (hasEnded(run)) {
       // Otherwise an earlier loopd has counted it, and left it to be put away.
       const isToCount = data.uncounted || (run.missedRun && run.state === 'skipped');
       return { ...untouched, to: destinationOf(run), change: isToCount ? 'outcome' : 'none' };
     }
 
-    const { job, gate, ruleSlot } = served.get(name) ?? {};
     if (!job || !gate) return untouched;
     const conclude = (outcome: Outcome) => this.#withOutcome(untouched, run, outcome, job);
     if (cancel) return conclude(cancel === '1' ? CANCELLED : { ...CANCELLED, reason: cancel });
@@ -129,7 +135,9 @@ export class TakenRuns {
     if (!slot || !data.slot || data.run) return this.#attempt(passage, run, verdict.events, job);
     // Rules have their own say on a job that is busy.
     const seen = ruleSlot ? ([slot[0], slot[1], null] satisfies typeof slot) : slot;
-    const reason = whySkipSlot(run.event.time, data.slot, seen, redis.clock.now());
+    const reason = leavesNone
+      ? whyPastLimit(run.event.time, slot, redis.clock.now())
+      : whySkipSlot(run.event.time, data.slot, seen, redis.clock.now());
     if (reason) return conclude({ state: 'skipped', reason });
     if (!ruleSlot) return this.#attempt(passage, run, verdict.events, job);
     await this.#admit(claim, await ruleSlot(movedTo(run, 'queued', run.at)), job);
@@ -195,7 +203,7 @@ export class TakenRuns {
       permit.execute(attempt, events),
       isLaned ? undefined : restore,
     );
-    const isFollowed = served.get(job.name)?.job.onSuccess?.length !== 0;
+    const isFollowed = job.countsStreaks || served.get(job.name)?.job.onSuccess?.length !== 0;
     passage.isSimple = outcome.state === 'succeeded' && !isRecorded && !isFollowed;
     return this.#withOutcome(passage.release, attempt, outcome, job);
   }

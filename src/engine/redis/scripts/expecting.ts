@@ -27,7 +27,10 @@ return { tonumber(since), latest }
 `,
 );
 
-export const claimAlarm = defineScript<{ queue: string; alarm: string; daemon: string }, 1 | null>(
+export const claimAlarm = defineScript<
+  { queue: string; alarm: string; daemon: string; startsStreak: boolean },
+  1 | null
+>(
   'alarm',
   `
 local key = keysOf(given.queue) .. '@expected'
@@ -35,6 +38,7 @@ local alarm, daemon = unpack(call('HMGET', key, 'alarm', 'alarmedBy'))
 if alarm == given.alarm then return daemon == given.daemon end
 goOnIfFull()
 call('HSET', key, 'alarm', given.alarm, 'alarmedBy', given.daemon)
+if given.startsStreak then call('SET', keysOf(given.queue) .. '@streak', 0, 'NX') end
 return true
 `,
 );

@@ -7,6 +7,7 @@ import { LANES } from './lanes-lua.js';
 import { RULES } from './rules-lua.js';
 import { defineScript, defineScriptForEach } from './script.js';
 import { CLAIMS, ENDING, WAITING } from './shared-lua.js';
+import { STREAK } from './streak-lua.js';
 
 /** The right to one run, from taking it to releasing it. */
 export interface Claim {
@@ -183,17 +184,29 @@ export type Destination =
  * let a run that was cancelled wait again.
  */
 export const releaseRun = defineScriptForEach<
-  { claim: Claim; to: Destination; failures: number; retention: Retention },
-  [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null]
+  {
+    claim: Claim;
+    to: Destination;
+    failures: number;
+    retention: Retention;
+    /** For a success or a failure of a job that counts streaks. */
+    attempt?: number | undefined;
+  },
+  [standing: Exclude<Standing, 'held'>, hasMore?: 1 | null, streak?: number | null]
 >('release', {
-  uses: [WAITING, ENDING, LANES, CLAIMS, 'local hasMoreIn, endings = {}, {}\n'],
+  uses: [WAITING, ENDING, LANES, CLAIMS, STREAK, 'local hasMoreIn, endings, isWell = {}, {}, {}\n'],
   each: `
 local claim, to = given.claim, given.to
 local standing = standingOf(claim)
 local willWait = to.state == 'queued' or to.state == 'delayed'
-if standing ~= 'held' and (standing ~= 'cancel' or willWait) then return { standing } end
-goOnIfFull()
 local q = keysOf(claim.queue)
+if standing ~= 'held' and (standing ~= 'cancel' or willWait) then
+  return { standing, false, given.attempt and notedStreak(q, claim.id, given.attempt) }
+end
+goOnIfFull()
+local streak = given.attempt and noteStreak(q, claim.id, given.attempt, to.state)
+-- The job may have counted streaks once, and may do so again.
+if not streak and to.state == 'succeeded' and not isWell[q] then isWell[q] = call('DEL', q .. '@streak') end
 local key = q .. claim.id
 if hasMoreIn[claim.queue] == nil then noteDueSlots(q) end
 local isToFront = to.state == 'queued' or to.state == 'uncounted'
@@ -219,7 +232,7 @@ else
   ending[4][claim.id] = to.at
 end
 hasMoreIn[claim.queue] = hasMoreIn[claim.queue] or willWait or call('EXISTS', q .. 'wait', q .. '@queued') > 0
-return { 'released', hasMoreIn[claim.queue] }
+return { 'released', hasMoreIn[claim.queue], streak }
 `,
   after: `
 for _, ending in pairs(endings) do listEnded(unpack(ending)) end

@@ -14,6 +14,11 @@ function runningAsAnn(jobs, files) {
 }
 
 describe.runIf(canMakeUsers)('a command that runs as another user', () => {
+  test('can export variables', async () => {
+    const site = await runningAsAnn({ job: { run: 'echo "WHO=$USER" >> "$LOOPD_EXPORT"' } });
+    expect(await site.runOnce('job')).toMatchObject({ exported: { WHO: 'ann' } });
+  });
+
   test("has all of that user's groups, and nothing of the daemon's", async () => {
     const site = await runningAsAnn({
       status: { run: ['grep', '-E', '^([UG]id|Groups|Sig[BI]..|CapPrm):', '/proc/self/status'] },

@@ -103,7 +103,7 @@ test.each([
   '@Recycle/a.csv',
   '$RECYCLE.BIN/S-1-5/a.csv',
   'System Volume Information/a',
-])('%j is a companion at any depth, whatever extensions are included', (name) => {
+])('%j is a file of a tool at any depth, whatever extensions are included', (name) => {
   const include = ['*', '.*', '**/*', '*.{csv,xlsx,jpg,db,ini,log}', '*.csv*'];
   for (const path of [name, `d/e/${name}`])
     expect([isStaging(path), isStaging(path, include)]).toEqual([true, true]);
@@ -128,7 +128,7 @@ test.each([
   'Thumbs.db/a',
   'recycle/a',
   '12:30.csv',
-])('%s only looks like a companion', (name) => {
+])('%s only looks like a file of a tool', (name) => {
   expect(isStaging(name)).toBe(false);
 });
 

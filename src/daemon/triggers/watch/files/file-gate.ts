@@ -6,6 +6,7 @@ import type { RunGate, Verdict } from '../../../../engine/runs/run-gate.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { FsEvent } from '../../../../fs/index.js';
 import type { TriggerJob } from '../../trigger-job.js';
+import type { CompanionWaits } from './companion-waits.js';
 import type { FileLedger } from './file-ledger.js';
 import type { FileOffers } from './file-offers.js';
 import type { JobWatch, JobWatches } from './job-watches.js';
@@ -17,6 +18,7 @@ export interface FileGateParts {
   readonly unfinished: UnfinishedFiles;
   readonly reserved: ReservedNames;
   readonly offers: FileOffers;
+  readonly companions: CompanionWaits;
   readonly watches: JobWatches;
   /** Whether no file is on its way to a run. */
   readonly isIdle: () => boolean;
@@ -46,6 +48,7 @@ export class FileGate implements RunGate {
   readonly #unfinished: UnfinishedFiles;
   readonly #reserved: ReservedNames;
   readonly #offers: FileOffers;
+  readonly #companions: CompanionWaits;
   readonly #watches: JobWatches;
   readonly #isIdle: () => boolean;
   /** Newest first. They are kept while anything is waiting that may be theirs. */
@@ -57,6 +60,7 @@ export class FileGate implements RunGate {
     this.#unfinished = parts.unfinished;
     this.#reserved = parts.reserved;
     this.#offers = parts.offers;
+    this.#companions = parts.companions;
     this.#watches = parts.watches;
     this.#isIdle = parts.isIdle;
   }
@@ -145,6 +149,8 @@ export class FileGate implements RunGate {
     if (!entry || entry.fragment) return FILE_GONE;
     if (this.#offers.holds({ ...event, path }) && !this.#job.mayDropEvents)
       return 'the file was written again, and a later run has it';
+    if (this.#companions.size > 0 && this.#companions.holds(path))
+      return 'the file was written again, and a later run has it once its companion is written too';
     if (entry.run === undefined || entry.run <= id) return undefined;
     const { state } = this.#job.runs.get(entry.run) ?? {};
     return state === 'skipped' || state === 'cancelled'

@@ -18,6 +18,8 @@ export interface LedgerEntry {
   readonly stock?: true | undefined;
   /** It is what a transfer left when it was cut off. */
   readonly fragment?: true | undefined;
+  /** For a companion: the names of the files whose runs this version of it has set off. */
+  readonly usedBy?: readonly string[] | undefined;
 }
 
 /**
@@ -75,8 +77,9 @@ export class FileLedger {
     const print = fingerprint(stats);
     const isSame = before?.print === print && !before.stock;
     const isOtherContent = this.#noteContent(tx, path);
+    const usedBy = isSame ? before.usedBy : undefined;
     if (!isSame || sighting === 'closed')
-      this.#set(tx, path, { print, early: sighting !== 'closed', run: before?.run });
+      this.#set(tx, path, { print, early: sighting !== 'closed', run: before?.run, usedBy });
     return !before || (isOtherContent ?? (!isSame || (sighting === 'closed' && !before.early)));
   }
 
@@ -99,6 +102,11 @@ export class FileLedger {
   noteRun(tx: Transaction, path: string, run: string): void {
     const entry = this.entry(path);
     if (entry && entry.run !== run) this.#set(tx, path, { ...entry, run });
+  }
+
+  noteUse(tx: Transaction, companion: string, name: string): void {
+    const entry = this.entry(companion);
+    if (entry) this.#set(tx, companion, { ...entry, usedBy: [...(entry.usedBy ?? []), name] });
   }
 
   forget(tx: Transaction, path: string): void {

@@ -14,6 +14,8 @@ export interface Offer {
   readonly origin: string;
   /** Records the event as skipped for this reason. */
   readonly skip?: string | undefined;
+  /** Records it as failed for this reason. */
+  readonly fail?: string | undefined;
 }
 
 const ROOM_CHECK_MS = 50;
@@ -89,7 +91,7 @@ export class FileOffers {
 
   #admitOrHold(tx: Transaction, offer: Offer, admit: Admit): Run | undefined {
     const key = keyOf(offer);
-    const needsRoom = !offer.skip && !this.#runToJoin(offer);
+    const needsRoom = !offer.skip && !offer.fail && !this.#runToJoin(offer);
     if (!needsRoom || (this.#held.size === 0 && this.#job.runs.room > 0))
       return this.#admit(tx, offer, admit);
     this.#job.state.set(tx, 'held', key, offer);
@@ -103,9 +105,9 @@ export class FileOffers {
   }
 
   #admit(tx: Transaction, offer: Offer, admit: Admit): Run | undefined {
-    const { event, origin, skip } = offer;
+    const { event, origin, skip, fail } = offer;
     const joins = this.#runToJoin(offer);
-    const run = admit({ source: 'watch', origin, skip, joins });
+    const run = admit({ source: 'watch', origin, skip, fail, joins });
     if (run && event.type === 'written' && !hasEnded(run))
       this.#ledger.noteRun(tx, event.path, run.id);
     return run;

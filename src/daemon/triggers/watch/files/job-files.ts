@@ -3,8 +3,10 @@ import { wallNow } from '../../../../base/clock.js';
 import type { FilesStatus } from '../../../../control/protocol/report-types.js';
 import type { Run, TriggerEvent } from '../../../../control/protocol/trigger-event.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
+import { FsEvent } from '../../../../fs/index.js';
 import type { TriggerJob } from '../../trigger-job.js';
 import type { JobPart } from '../../trigger-kind.js';
+import { CompanionWaits } from './companion-waits.js';
 import { FileGate } from './file-gate.js';
 import { FileLedger, type Sighting } from './file-ledger.js';
 import { FileOffers, type Offer } from './file-offers.js';
@@ -37,6 +39,7 @@ export class JobFiles implements JobPart {
   readonly ownChanges = new OwnChanges();
   readonly #job: TriggerJob;
   readonly #offers: FileOffers;
+  readonly #companions: CompanionWaits;
   /** The latest for each path that is on its way to the disk. */
   readonly #completions = new Map<string, Completion>();
   readonly #work = new Set<Promise<unknown>>();
@@ -54,12 +57,30 @@ export class JobFiles implements JobPart {
     this.#offers = new FileOffers(job, this.ledger);
     const { ledger, unfinished, reserved, watches } = this;
     const offers = this.#offers;
+    const companions = new CompanionWaits(job, {
+      ...{ ledger, unfinished, watches },
+      offer: (offer, remember) => this.offer(offer, remember),
+      settle: (path, stats, stillMs) => {
+        const isCompanion = companions.isCompanion(path);
+        const wait = { stillMs, mask: FsEvent.CLOSE_WRITE, origin: job.origin, isCompanion };
+        void this.wait(path, stats, wait);
+      },
+    });
+    this.#companions = companions;
     const isIdle = () => this.isIdle;
-    this.gate = new FileGate(job, { ledger, unfinished, reserved, watches, offers, isIdle });
+    this.gate = new FileGate(job, {
+      ledger,
+      unfinished,
+      reserved,
+      watches,
+      offers,
+      companions,
+      isIdle,
+    });
   }
 
   get isIdle(): boolean {
-    return this.#work.size + this.#offers.held + this.unfinished.size === 0;
+    return this.#work.size + this.#offers.held + this.unfinished.size + this.#companions.size === 0;
   }
 
   /** Nothing for a job that has no watch, and nothing left from one. */
@@ -68,7 +89,8 @@ export class JobFiles implements JobPart {
     const problems = [...this.watches].flatMap((watch) => watch.problems());
     const more = problems.length - MAX_PROBLEMS_SHOWN;
     if (more > 0) problems.splice(MAX_PROBLEMS_SHOWN, more, `${more} more paths are not watched`);
-    return { files: { unfinished: this.unfinished.size, held: this.#offers.held, problems } };
+    const [{ held }, awaiting] = [this.#offers, this.#companions.size || undefined];
+    return { files: { unfinished: this.unfinished.size, awaiting, held, problems } };
   }
 
   beforeChange(): boolean {
@@ -79,18 +101,21 @@ export class JobFiles implements JobPart {
     this.ledger.resume();
     this.unfinished.resume();
     this.#offers.resume();
+    this.#companions.resume();
   }
 
   /** What is waiting stays on disk. */
   async stop(): Promise<void> {
     this.unfinished.stop();
     this.#offers.stop();
+    this.#companions.stop();
     while (this.#work.size > 0) await Promise.all(this.#work);
   }
 
   /** Its `quiet` holds for the files that are already waiting too. */
   addWatch(watch: JobWatch): void {
     this.watches.add(watch);
+    this.#companions.review();
     this.unfinished.retime((path, stillMs) =>
       watch.covers(path)
         ? Math.max(
@@ -131,6 +156,7 @@ export class JobFiles implements JobPart {
     this.unfinished.unclosed.delete(path);
     return this.write((tx) => {
       this.ledger.forget(tx, path);
+      this.#companions.drop(tx, path);
       if (wait) this.#endWait(tx, path, wait);
     });
   }
@@ -168,9 +194,15 @@ export class JobFiles implements JobPart {
     const { stats, mask, origin, skip } = given;
     const sighting = this.#completions.get(path)?.sighting === 'closed' ? 'closed' : given.sighting;
     const completion = { ...given, sighting };
+    const written = { event: { type: 'written', path, mask, time: wallNow() }, origin, skip };
     const remember = (tx: Transaction) => {
       if (this.#completions.get(path) !== completion) return false;
-      if (!completion.isFragment) return this.ledger.note(tx, path, stats, sighting);
+      if (!completion.isFragment) {
+        const isNews = this.ledger.note(tx, path, stats, sighting);
+        this.#companions.onWritten(tx, path);
+        if (!isNews || wait?.isCompanion || this.#companions.isCompanion(path)) return false;
+        return skip !== undefined || !this.#companions.hold(tx, written);
+      }
       this.ledger.noteFragment(tx, path, stats);
       this.#job.warn(
         `${path} is dated the start of 1970, which is how rsync --partial marks a file that it did not finish, so it does not count as written. If it is whole, touch it`,
@@ -178,8 +210,7 @@ export class JobFiles implements JobPart {
       return false;
     };
     const offer = async () => {
-      const event = { type: 'written', path, mask, time: wallNow() };
-      const run = await this.#offers.offer({ event, origin, skip }, remember);
+      const run = await this.#offers.offer(written, remember);
       if (this.#completions.get(path) === completion) this.#completions.delete(path);
       // Only now, so that a crash leaves the wait or the run, and never neither.
       if (wait) await this.write((tx) => this.#endWait(tx, path, wait));

@@ -15,6 +15,8 @@ export interface Wait {
   readonly origin: string;
   /** It has not been seen complete, so it is dropped if the job stops watching it. */
   readonly tentative?: boolean | undefined;
+  /** Another file waits for it, and it makes no event of its own. */
+  readonly isCompanion?: boolean | undefined;
   /** Runs that are waiting for it. */
   readonly runs?: readonly string[] | undefined;
 }

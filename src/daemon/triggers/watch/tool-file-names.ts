@@ -1,7 +1,7 @@
 // What desktops, editors and file servers keep beside a user's files. docs/watching.md lists them.
 
 /** Each matches the part of a name that gives it away, which is never a document's extension. */
-const COMPANION_FILES = [
+const TOOL_FILES = [
   /(?<=^\.)(_|#|~lock(?=\..*#$))/,
   /(?<=^\.)(DS_Store$|localized$|apdisk$|directory$|VolumeIcon(?=\.icns$))/,
   /(?<=^\.)(sync_[\da-f]+|csync_journal)(?=\.db(-wal|-shm|-journal)?$)/,
@@ -11,7 +11,7 @@ const COMPANION_FILES = [
   /:Zone(?=\.Identifier$)/,
 ];
 
-const COMPANION_FOLDERS = [
+const TOOL_FOLDERS = [
   /^(@eaDir|[@#]recycle|__MACOSX|\$RECYCLE(?=\.BIN$)|System Volume Information)(?=$|\.BIN$)/,
   /(?<=^\.)(@__thumb|@__qini|@upload_cache|stfolder|dropbox\.cache|Trash(es|-\d+)?)$/,
   /(?<=^\.)(Apple(Double|DB|Desktop)|fseventsd|TemporaryItems|(Spotlight|DocumentRevisions)-V100)$/,
@@ -21,13 +21,13 @@ const COMPANION_FOLDERS = [
 const anyOf = (marks: readonly RegExp[]) =>
   new RegExp(marks.map(({ source }) => source).join('|'), 'is');
 
-const FILE_MARK = anyOf(COMPANION_FILES);
-const FOLDER_MARK = anyOf(COMPANION_FOLDERS);
+const FILE_MARK = anyOf(TOOL_FILES);
+const FOLDER_MARK = anyOf(TOOL_FOLDERS);
 /** Every file is asked about, and this rules out nearly all of them in one pass. */
 const MAY_BE_MARKED = /(^|\/)([.~@#$_]|icon|(eh)?thumbs|desktop|system )|:/i;
 
-/** The path with all that marks it as a companion replaced. For any other, the path itself. */
-export function withoutCompanionMarks(relative: string): string {
+/** The path with all that marks it as a tool's own replaced. For any other, the path itself. */
+export function withoutToolFileMarks(relative: string): string {
   if (!MAY_BE_MARKED.test(relative)) return relative;
   const names = relative.split('/');
   return names

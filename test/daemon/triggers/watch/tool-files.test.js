@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { DAEMON_BACKENDS, NAME, settled, watch } from '../../../support/inbox.js';
 import { running } from '../../../support/site.js';
 
-describe.each(DAEMON_BACKENDS)('companion files on %s', (backend) => {
+describe.each(DAEMON_BACKENDS)('files of tools on %s', (backend) => {
   const names = ['._a.csv', 'd/~$b.csv', '.a.csv.~5f3a9c2d', 'd/@eaDir/a.csv', '.@__thumb/a.csv'];
   const filesIn = (folder) =>
     Object.fromEntries([...names, 'a.csv'].map((name) => [`in/${folder}/${name}`, 'x']));
