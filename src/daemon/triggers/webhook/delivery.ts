@@ -1,23 +1,31 @@
 import { isUtf8 } from 'node:buffer';
-import type { IncomingHttpHeaders } from 'node:http';
 import type { JsonText } from '../../../base/text/json-text.js';
 import type { TriggerEvent } from '../../../control/protocol/trigger-event.js';
 import { formPayloadIn, jsonIn } from '../../runs/body-json.js';
+import type { Head } from './http/hook-server.js';
 
 /** What a sender has posted. */
 export class Delivery {
   readonly body: Buffer;
-  readonly #headers: IncomingHttpHeaders;
+  readonly #head: Head;
   #parsed: { readonly json: JsonText | undefined } | undefined;
 
-  constructor(headers: IncomingHttpHeaders, body: Buffer) {
-    this.#headers = headers;
+  constructor(head: Head, body: Buffer) {
+    this.#head = head;
     this.body = body;
+  }
+
+  get query(): string {
+    return this.#head.query;
+  }
+
+  withBody(body: Buffer): Delivery {
+    return new Delivery(this.#head, body);
   }
 
   /** Each character is one byte. An empty header counts as none. */
   header(name: string): string | undefined {
-    return this.#headers[name.toLowerCase()]?.toString() || undefined;
+    return this.#head.headers[name.toLowerCase()]?.toString() || undefined;
   }
 
   formPayload(): string | undefined {
@@ -28,6 +36,12 @@ export class Delivery {
   json(): JsonText | undefined {
     this.#parsed ??= { json: jsonIn(this.body) };
     return this.#parsed.json;
+  }
+
+  /** The string at a dotted path into the JSON, if there is one. */
+  text(path: string): string | undefined {
+    const value = this.json()?.valueAt(path);
+    return typeof value === 'string' ? value : undefined;
   }
 
   asPayload(): Pick<TriggerEvent, 'payload' | 'encoding'> {

@@ -1,4 +1,3 @@
-import type { IncomingHttpHeaders } from 'node:http';
 import { wallNow } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { Serial } from '../../../base/serial.js';
@@ -9,12 +8,14 @@ import type { TriggerJob } from '../trigger-job.js';
 import type { Trigger, TriggerContext } from '../trigger-kind.js';
 import { Delivery } from './delivery.js';
 import { DeliveryMemory } from './delivery-memory.js';
-import { asLabel, whyFiltered } from './filters.js';
+import { asLabel, Filters } from './filters.js';
 import { type Answer, refusal } from './http/answer.js';
 import type { Body } from './http/bodies.js';
 import type { HookPort } from './http/hook-port.js';
-import { type Hook, HookServer } from './http/hook-server.js';
-import { SCHEMES, type Scheme, whyUnproven } from './schemes.js';
+import { type Head, type Hook, HookServer } from './http/hook-server.js';
+import { type Forms, findProof, type Proof } from './schemes/proof.js';
+import type { Scheme } from './schemes/scheme.js';
+import { schemeOf } from './schemes/schemes.js';
 import type { WebhookConfig } from './webhook-config.js';
 
 const PRUNE_MS = 6 * 3_600_000;
@@ -23,6 +24,7 @@ const PRUNE_MS = 6 * 3_600_000;
 export class WebhookTrigger implements Trigger, Hook {
   readonly #config: WebhookConfig;
   readonly #scheme: Scheme;
+  readonly #filters: Filters;
   readonly #job: TriggerJob;
   readonly #memory: DeliveryMemory;
   readonly #server: HookServer;
@@ -34,7 +36,8 @@ export class WebhookTrigger implements Trigger, Hook {
 
   private constructor(config: WebhookConfig, job: TriggerJob, server: HookServer, port: HookPort) {
     this.#config = config;
-    this.#scheme = SCHEMES[config.scheme];
+    this.#scheme = schemeOf(config);
+    this.#filters = new Filters(config, this.#scheme.greeting);
     this.#job = job;
     this.#memory = new DeliveryMemory(job);
     this.#server = server;
@@ -61,22 +64,37 @@ export class WebhookTrigger implements Trigger, Hook {
     await Promise.all([released, ...this.#storing, this.#pruning.run(() => {})]);
   }
 
-  screen(headers: IncomingHttpHeaders): Answer | undefined {
-    const head = new Delivery(headers, Buffer.alloc(0));
-    const needsBody = this.#scheme.signsBody && head.header(this.#scheme.proofHeader);
-    return needsBody ? undefined : this.#checkProof(head);
+  screen(head: Head): Answer | undefined {
+    const { proofs, answerOpenCheck } = this.#scheme;
+    const bare = new Delivery(head, Buffer.alloc(0));
+    const needsBody =
+      answerOpenCheck || proofs.some((each) => each.signsBody && each.offered(bare));
+    if (needsBody) return undefined;
+    const proof = findProof(proofs, [bare], this.#config.secrets);
+    return typeof proof === 'string' ? this.#refuseUnproven(proof) : undefined;
   }
 
-  async receive(headers: IncomingHttpHeaders, { bytes, packed }: Body): Promise<Answer> {
-    const delivery = new Delivery(headers, bytes);
-    const unproven = this.#checkProof(delivery, packed && new Delivery(headers, packed));
-    if (unproven) return unproven;
-    const storing = this.#store(delivery).catch((error) => {
-      this.warn(messageOf(error));
-      // The error may name a path on this machine, which is not the sender's business.
-      const isFull = codeOf(error) === 'QUEUE_FULL';
-      return refusal(503, isFull ? "the job's queue is full" : 'it cannot be stored');
-    });
+  async receive(head: Head, { bytes, packed }: Body): Promise<Answer> {
+    const scheme = this.#scheme;
+    const sent = new Delivery(head, bytes);
+    const toOpenCheck = scheme.answerOpenCheck?.(sent);
+    if (toOpenCheck) return toOpenCheck;
+    // Some senders sign a body before they pack it, and some after.
+    const forms: Forms = packed ? [sent, sent.withBody(packed)] : [sent];
+    const proof = findProof(scheme.proofs, forms, this.#config.secrets);
+    if (typeof proof === 'string') return this.#refuseUnproven(proof);
+    const delivery = scheme.rewrite?.(sent) ?? sent;
+    const toCheck = scheme.answerCheck?.(delivery);
+    if (toCheck) return toCheck;
+    const storing = this.#store(delivery, proof).then(
+      (answer) => scheme.receipt ?? answer,
+      (error) => {
+        this.warn(messageOf(error));
+        // The error may name a path on this machine, which is not the sender's business.
+        const isFull = codeOf(error) === 'QUEUE_FULL';
+        return refusal(503, isFull ? "the job's queue is full" : 'it cannot be stored');
+      },
+    );
     this.#storing.add(storing);
     return storing.finally(() => this.#storing.delete(storing));
   }
@@ -85,24 +103,20 @@ export class WebhookTrigger implements Trigger, Hook {
     this.#job.warn(`a delivery was refused: ${reason}`);
   }
 
-  /** Some senders sign a body before they pack it, and some after. */
-  #checkProof(delivery: Delivery, packed?: Delivery): Answer | undefined {
-    const { secrets } = this.#config;
-    const reason = whyUnproven(this.#scheme, packed ? [delivery, packed] : [delivery], secrets);
-    if (!reason) return undefined;
+  #refuseUnproven(reason: string): Answer {
     this.warn(reason);
-    const isBearer = this.#config.scheme === 'bearer';
+    const { challenge } = this.#scheme;
     return {
       ...refusal(401, reason),
-      ...(isBearer && { headers: { 'www-authenticate': 'Bearer' } }),
+      ...(challenge && { headers: { 'www-authenticate': challenge } }),
     };
   }
 
-  async #store(delivery: Delivery): Promise<Answer> {
-    const id = delivery.header(this.#scheme.idHeader);
-    const named = this.#scheme.eventOf(delivery);
-    const name = typeof named === 'string' ? asLabel(named) : undefined;
-    const skip = whyFiltered(this.#config, delivery, name);
+  async #store(delivery: Delivery, proof: Proof): Promise<Answer> {
+    const id = proof.signedId?.(delivery) ?? this.#scheme.idOf?.(delivery);
+    const named = this.#scheme.eventOf?.(delivery);
+    const name = named && asLabel(named);
+    const skip = this.#filters.whySkip(delivery, name);
     const event = {
       type: 'webhook',
       time: wallNow(),

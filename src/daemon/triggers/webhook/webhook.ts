@@ -1,5 +1,6 @@
 import { defineTrigger } from '../trigger-kind.js';
-import { resolveWebhooks, type WebhookConfig, webhookSchema } from './webhook-config.js';
+import { resolveWebhooks, type Wanted, type WebhookConfig } from './webhook-config.js';
+import { webhookSchema } from './webhook-schema.js';
 
 export const webhook = defineTrigger({
   key: 'webhook',
@@ -18,9 +19,13 @@ export const webhook = defineTrigger({
   fleetWide: 'always',
   prepare: async (config, context) =>
     (await import('./webhook-trigger.js')).WebhookTrigger.prepare(config, context),
-  variedFields: ({ match }) => Object.keys(match).filter((path) => Number(match[path]?.length) > 1),
+  variedFields: ({ match }) => Object.keys(match).filter((path) => takesSeveral(match[path])),
   address: ({ path }) => path,
 });
+
+function takesSeveral(wanted: readonly Wanted[] = []): boolean {
+  return wanted.length > 1 || wanted.some((each) => typeof each !== 'string');
+}
 
 function describe({ scheme, address: { host, port }, path }: WebhookConfig): string {
   const escaped = path.replace(/[%?# ]/g, encodeURIComponent);

@@ -217,7 +217,7 @@ test.each([
   ['{ scheme: github, secret: [a, " "] }', /secret\[1\]: This cannot be empty/],
   ['{ scheme: github }', /secret: This is required/],
   ['{ scheme: githb, secret: a }', /Did you mean "github"/],
-  ['{ scheme: standard, secret: whsec_ }', /whsec_ and then base64/],
+  ['{ scheme: standard, secret: whsec_ }', /Copy it whole/],
   ['{ scheme: bearer, secret: a, events: push }', /names no event/],
   ['{ scheme: gitlab, secret: a, events: push }', /"Push Hook"/],
   ['{ scheme: github, secret: a, path: hooks }', /Write a path like/],

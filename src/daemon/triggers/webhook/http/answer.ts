@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 
 export interface Answer {
   readonly status: number;
-  readonly body: Readonly<Record<string, unknown>>;
+  readonly body?: Readonly<Record<string, unknown>>;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
@@ -17,9 +17,9 @@ export function send(
   response: ServerResponse,
   { status, body, headers }: Answer,
 ): void {
-  const text = `${JSON.stringify(body)}\n`;
+  const text = body ? `${JSON.stringify(body)}\n` : '';
   response.writeHead(status, {
-    'content-type': 'application/json',
+    ...(body && { 'content-type': 'application/json' }),
     'content-length': Buffer.byteLength(text),
     ...(status === 503 && { 'retry-after': RETRY_AFTER_SECONDS }),
     ...(!request.complete && { connection: 'close' }),

@@ -14,12 +14,19 @@ import { Connections } from './connections.js';
 import { HookPort } from './hook-port.js';
 import { unpackerFor } from './packing.js';
 
+/** What is known of a request before its body. */
+export interface Head {
+  readonly headers: IncomingHttpHeaders;
+  /** What follows the `?`, still escaped. It may hold a secret. */
+  readonly query: string;
+}
+
 /** What takes the deliveries to one path. */
 export interface Hook {
-  /** Refuses a delivery that its headers are enough to rule out. */
-  screen(headers: IncomingHttpHeaders): Answer | undefined;
+  /** Refuses a delivery that its head is enough to rule out. */
+  screen(head: Head): Answer | undefined;
   /** Never rejects. */
-  receive(headers: IncomingHttpHeaders, body: Body): Promise<Answer>;
+  receive(head: Head, body: Body): Promise<Answer>;
   /** Hears why a delivery did not get as far as `receive`. */
   warn(reason: string): void;
 }
@@ -104,18 +111,19 @@ export class HookServer {
     if (!hook) return this.#noHook();
     if (method !== 'POST') return ONLY_POST;
     const refuse = (answer: Answer) => {
-      hook.warn(String(answer.body.error));
+      hook.warn(String(answer.body?.error));
       return answer;
     };
     if (Number(headers['content-length']) > MAX_BODY_BYTES) return refuse(TOO_LARGE);
-    const refused = hook.screen(headers);
+    const head = { headers, query: url.replace(/^[^?]*\??/, '') };
+    const refused = hook.screen(head);
     if (refused) return refused;
     const unpack = unpackerFor(headers);
     if (typeof unpack === 'object') return refuse(unpack);
     goAhead();
     const receive = async (body: Body) => {
       // A reload may have replaced the hook while the body was coming.
-      const receiving = this.#hooks.get(path)?.receive(headers, body);
+      const receiving = this.#hooks.get(path)?.receive(head, body);
       return receiving ? this.#connections.protect(socket, receiving) : this.#noHook();
     };
     return this.#bodies.read(request, unpack, receive, refuse);
