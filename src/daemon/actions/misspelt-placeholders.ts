@@ -2,7 +2,7 @@
 // if it is very near a placeholder, or is what other tools call one.
 
 import { nearestWithin } from '../../base/text/did-you-mean.js';
-import { isOneField } from './placeholder-syntax.js';
+import { CUT_NAMES, isOneField } from './placeholder-syntax.js';
 
 export interface Misspelling {
   /** With its braces. */
@@ -36,6 +36,10 @@ export function misspeltPlaceholders(
   const words = Array.from(text.matchAll(IN_BRACES)).flatMap(
     ([written, before, word = '', tail, after]) => {
       if (isOneField(written) || fields.some((each) => each.written === written)) return [];
+      if (/^:\d+$/.test(tail ?? '')) {
+        const cut = nearestWithin(isCode ? 0 : 1, word, CUT_NAMES);
+        if (cut) return { written, meant: names.includes(cut) ? `${cut}${tail}` : undefined };
+      }
       const isBare = !before && !tail && !after;
       if (isBare ? names.includes(word) : isCode) return [];
       const near = nearestWithin(tail ? 0 : word.length < 7 ? 1 : 2, word, names);

@@ -3,6 +3,12 @@
 /** A placeholder for one field of the payload, without its braces. */
 export type Field = `payload.${string}`;
 
+/** The placeholders of a request that can be given a length, as in `{output:1500}`. */
+export const CUT_NAMES = ['summary', 'output'] as const;
+
+/** One of those with its length, without its braces. */
+export type Cut = `${(typeof CUT_NAMES)[number]}:${number}`;
+
 export interface Found<Name> {
   readonly name: Name;
   readonly before: string;
@@ -18,6 +24,8 @@ const ANY_FIELD = new RegExp(String.raw`\{${FIELD}\}`, 'g');
 /** `${payload.a}` and `${{payload.a}}` belong to other languages. */
 const FIELDS = String.raw`(?<!\$\{?)\{(${FIELD})\}`;
 const ESCAPED_FIELDS = String.raw`(?<!\$)\{(\{${FIELD}\})\}`;
+/** `${output:5}` is a shell's. */
+const CUT = String.raw`(?<!\$\{)(?:${CUT_NAMES.join('|')}):[1-9]\d*`;
 const NOTHING = '((?!))';
 
 /** A set of placeholders. `{{path}}` stands for the text `{path}`. */
@@ -39,12 +47,15 @@ export class Placeholders<Name extends string> {
     return new Placeholders(names, false, false);
   }
 
-  /** `isAfterDollarToo` is for the names alone. A field after a `$` is always text. */
   static withFields<Name extends string = never>(
     names: readonly Name[],
-    { isAfterDollarToo = false } = {},
   ): Placeholders<Name | Field> {
-    return new Placeholders(names, true, isAfterDollarToo);
+    return new Placeholders(names, true, false);
+  }
+
+  /** A plain name counts after a `$` too. A field or a name with a length is text there. */
+  static ofRequest<Name extends string>(names: readonly Name[]): Placeholders<Name | Field | Cut> {
+    return new Placeholders([...names, CUT], true, true);
   }
 
   find(text: string): Found<Name>[] {
@@ -80,6 +91,10 @@ export const FIELDS_ALONE = Placeholders.withFields([]);
 
 export function isField(name: string): name is Field {
   return name.startsWith('payload.');
+}
+
+export function isCut(name: string): name is Cut {
+  return CUT_NAMES.some((each) => name.startsWith(`${each}:`));
 }
 
 /** Whether the text is one field in its braces, and nothing more. */

@@ -74,7 +74,7 @@ function kindOf(value: unknown): string {
   if (typeof value === 'string' || typeof value === 'number') return `${KINDS[typeof value]}`;
   // A placeholder that lacks its quotes is no secret.
   const mayShow = Object.keys(fieldsOf(value)).every((key) =>
-    /^([a-z]{1,7}|payload\.[\w.-]+)$/.test(key),
+    /^([a-z]{1,7}|(output|summary):\d+|payload\.[\w.-]+)$/.test(key),
   );
   return mayShow ? show(value) : 'keys and values';
 }

@@ -18,7 +18,7 @@ export interface HttpRequest {
 }
 
 type Encode = (text: string) => string;
-type TextOf = (name: Placeholder) => string;
+type TextOf = (name: Placeholder, escaped?: Encode) => string;
 
 const ENTITIES: Record<string, string> = {
   '&': '&amp;',
@@ -37,7 +37,7 @@ const ENCODERS: Record<BodyFormat, Encode> = {
 
 export function buildRequest(config: RequestConfig, event: JobEvent): HttpRequest {
   const fields = new PayloadFields(event);
-  const valueFor: TextOf = (name) => textOf(name, event, fields);
+  const valueFor: TextOf = (name, escaped) => textOf(name, event, fields, escaped);
   const url = buildUrl(config.url, event, valueFor);
   const headers: Record<string, string> = {};
   if (url.username || url.password) {
@@ -75,11 +75,13 @@ function buildBody(config: RequestConfig, event: JobEvent, valueFor: TextOf): Bu
     return Buffer.from(event.payload ?? '', event.encoding);
   if (body) {
     const encode = ENCODERS[body.format];
-    return Buffer.from(fill(body.template, (name) => encode(escaped(valueFor(name)))));
+    return Buffer.from(fill(body.template, (name) => encode(escaped(valueFor(name, escaped)))));
   }
   if (json === undefined) return undefined;
   const encode: Encode = (text) => wellFormed(escaped(text));
-  return Buffer.from(JSON.stringify(fillJson(json, event, valueFor, encode)));
+  return Buffer.from(
+    JSON.stringify(fillJson(json, event, (name) => valueFor(name, escaped), encode)),
+  );
 }
 
 function fillJson(value: unknown, event: JobEvent, valueFor: TextOf, encode: Encode): unknown {

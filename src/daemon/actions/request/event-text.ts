@@ -4,15 +4,30 @@ import type { JobEvent } from '../../runs/action.js';
 import { followUpText } from '../../runs/follow-up.js';
 import { describeEvent } from '../../runs/run-words.js';
 import type { PayloadFields } from '../payload-fields.js';
-import { isField } from '../placeholder-syntax.js';
+import { isCut, isField } from '../placeholder-syntax.js';
+import { endWithin, startWithin } from './cut-text.js';
 import type { Placeholder } from './template.js';
 
 const LONGEST_HEADLINE = 200;
 const LONGEST_OUTPUT = 2048;
 
-/** What a placeholder stands for, before it is encoded. */
-export function textOf(name: Placeholder, event: JobEvent, fields: PayloadFields): string {
+/**
+ * What a placeholder stands for, before it is escaped or encoded.
+ *
+ * @param escaped Makes the escapes that the receiver counts against a length.
+ */
+export function textOf(
+  name: Placeholder,
+  event: JobEvent,
+  fields: PayloadFields,
+  escaped = (text: string) => text,
+): string {
   if (isField(name)) return fields.textOf(name, 'the request');
+  if (isCut(name)) {
+    const [whole, most] = name.split(':') as [Placeholder, string];
+    const within = whole === 'output' ? endWithin : startWithin;
+    return within(Number(most), textOf(whole, event, fields), escaped);
+  }
   switch (name) {
     case 'event':
       return event.type;

@@ -1,13 +1,20 @@
 import { didYouMean } from '../../../base/text/did-you-mean.js';
 import { namesFile } from '../missing-file.js';
 import { misspeltPlaceholders } from '../misspelt-placeholders.js';
-import { type Field, Placeholders, replaceFieldForms } from '../placeholder-syntax.js';
+import {
+  CUT_NAMES,
+  type Cut,
+  type Field,
+  Placeholders,
+  replaceFieldForms,
+} from '../placeholder-syntax.js';
 
 const NAMES = ['path', 'dir', 'name', 'event', 'payload', 'paths', 'summary', 'output'] as const;
 
-export type Placeholder = (typeof NAMES)[number] | Field;
+export type Placeholder = (typeof NAMES)[number] | Field | Cut;
 
-const PLACEHOLDERS = Placeholders.withFields(NAMES, { isAfterDollarToo: true });
+const PLACEHOLDERS = Placeholders.ofRequest(NAMES);
+const WITH_A_LENGTH = /(?<![{$%@^#\\])\{([a-z]+):( *)([\w.-]*)\}/g;
 
 export function fill(template: string, value: (name: Placeholder) => string): string {
   return PLACEHOLDERS.fill(template, value);
@@ -15,18 +22,40 @@ export function fill(template: string, value: (name: Placeholder) => string): st
 
 /** Says what is wrong with each word in braces that looks like a placeholder, and is none. */
 export function falsePlaceholdersIn(template: string): string[] {
-  // Braces within braces, with no quote between them, are a language such as GraphQL.
-  const isCode = /\{\s*\w[^{}"]*\{/.test(template);
   const hints = new Map<string, string>();
   const words = PLACEHOLDERS.remove(template).matchAll(/(?<![{$\w])\{([a-zA-Z]{3,})\}/g);
   for (const [written, word = ''] of words) hints.set(written, didYouMean(word, NAMES));
-  for (const { written, meant } of misspeltPlaceholders(template, NAMES, isCode))
+  for (const { written, meant } of misspeltPlaceholders(template, NAMES, isCode(template)))
     hints.set(written, meant ? ` Did you mean "${meant}"?` : '');
+  for (const [written, name = '', space, length = ''] of template.matchAll(WITH_A_LENGTH)) {
+    const takesLength = CUT_NAMES.some((each) => each === name);
+    // It is a placeholder, or `badLengthsIn` has it.
+    if (takesLength && !space) hints.delete(written);
+    else if (isCode(template) || !/^\d+$/.test(length)) continue;
+    else if (takesLength) hints.set(written, ` Did you mean "${name}:${length}"?`);
+    else if (hasPlaceholder(`{${name}}`) && !space)
+      hints.set(written, ' Only {summary} and {output} take a length');
+  }
   return Array.from(
     hints,
     ([written, hint]) =>
       `${written} is no placeholder, and is sent as it stands.${hint || ` The placeholders are: ${NAMES.join(', ')}`}`,
   );
+}
+
+/** Says what is wrong with the like of `{output:0}` and `{output:abc}`. */
+export function badLengthsIn(template: string): string[] {
+  if (isCode(template)) return [];
+  return Array.from(template.matchAll(WITH_A_LENGTH)).flatMap(([written, name, space]) =>
+    CUT_NAMES.some((each) => each === name) && !space && !hasPlaceholder(written)
+      ? `The length in ${written} must be a number of bytes, from 1 up. Write it like {${name}:1500}`
+      : [],
+  );
+}
+
+/** Braces within braces, with no quote between them, are a language such as GraphQL. */
+function isCode(template: string): boolean {
+  return /\{\s*\w[^{}"]*\{/.test(template);
 }
 
 export function hasPlaceholder(template: string): boolean {
