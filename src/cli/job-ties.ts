@@ -2,6 +2,7 @@
 
 import { formatDuration } from '../base/text/units.js';
 import type { JobConfig } from '../daemon/jobs/job-config.js';
+import { heartbeatUrls } from '../daemon/settings/heartbeat.js';
 import { type Cell, table } from './terminal.js';
 
 /** It has only the keys that the job has. */
@@ -15,7 +16,9 @@ export function tiesOf(job: JobConfig) {
     onRecovery: unlessEmpty(job.onRecovery),
     limit,
     // The rest of the URL is a secret.
-    heartbeat: heartbeat && new URL(heartbeat).host,
+    heartbeat:
+      heartbeat &&
+      [...new Set(heartbeatUrls(heartbeat).map((url) => new URL(url).host))].join(', '),
     expectEvery,
   };
 }

@@ -172,7 +172,7 @@ export class Daemon implements AsyncDisposable {
 
   #applyJobs(config: Config): Promise<Changes> {
     return this.#parts.jobs.apply(config, () => {
-      this.#parts.heartbeats.configure(config.jobs);
+      this.#parts.heartbeats.configure(config.jobs, config.proxy);
       this.#parts.alarms.configure();
     });
   }

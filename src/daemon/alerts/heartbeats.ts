@@ -4,7 +4,9 @@ import type { Executor } from '../../engine/runs/executor.js';
 import type { History } from '../../engine/runs/history.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { DaemonLog } from '../log/daemon-log.js';
-import { Monitor, type Ping } from './monitor.js';
+import { heartbeatUrls } from '../settings/heartbeat.js';
+import type { ProxyConfig } from '../settings/proxy.js';
+import { loadSenders, Monitor, type Ping } from './monitor.js';
 
 export interface HeartbeatParts {
   readonly executor: Executor;
@@ -15,9 +17,10 @@ export interface HeartbeatParts {
 /** Tells each job's `heartbeat` when a run starts, and how it ends. No run waits for that. */
 export class Heartbeats {
   readonly #log: DaemonLog;
-  /** By URL. */
+  /** By the first URL of their heartbeat. */
   readonly #monitors = new Map<string, Monitor>();
   #jobs = new Map<string, JobConfig>();
+  #proxy: ProxyConfig | undefined;
 
   constructor({ executor, history, log }: HeartbeatParts) {
     this.#log = log;
@@ -32,28 +35,40 @@ export class Heartbeats {
     });
   }
 
-  configure(jobs: readonly JobConfig[]): void {
+  configure(jobs: readonly JobConfig[], proxy: ProxyConfig | undefined): void {
+    this.#proxy = proxy;
     this.#jobs = new Map(jobs.flatMap((job) => (job.heartbeat ? [[job.name, job]] : [])));
+    // By the first ping, an upgrade may have replaced the file. That ping reports a failure to load.
+    if (this.#jobs.size > 0) loadSenders().catch(() => {});
   }
 
   async close(): Promise<void> {
-    this.configure([]);
+    this.#jobs.clear();
     await Promise.all(Array.from(this.#monitors.values(), (monitor) => monitor.close()));
   }
 
   #ping(run: Run, kind: Ping['kind']): void {
     const { heartbeat, concurrency = 1 } = this.#jobs.get(run.job) ?? {};
     if (heartbeat === undefined) return;
-    const url = new URL(heartbeat);
-    if (kind !== 'success')
-      url.pathname = `${url.pathname.replace(/\/+$/, '')}/${kind === 'start' ? kind : failureOf(run)}`;
-    // By `rid`, the monitor pairs the starts and ends of runs that overlap.
-    if (concurrency > 1 && !url.searchParams.has('rid'))
-      url.search += `${url.search ? '&' : ''}rid=${uuidOf(run)}`;
-    const monitor = this.#monitors.get(heartbeat) ?? new Monitor(this.#log);
-    this.#monitors.set(heartbeat, monitor);
-    monitor.send({ job: run.job, kind, url });
+    const isOneUrl = typeof heartbeat === 'string';
+    const url = isOneUrl ? healthchecksUrl(heartbeat, run, kind, concurrency) : heartbeat[kind];
+    if (url === undefined) return;
+    const [first = ''] = heartbeatUrls(heartbeat);
+    const monitor = this.#monitors.get(first) ?? new Monitor(this.#log, () => this.#proxy);
+    this.#monitors.set(first, monitor);
+    const method = isOneUrl ? 'POST' : heartbeat.method;
+    monitor.send({ job: run.job, kind, url: new URL(url), method });
   }
+}
+
+function healthchecksUrl(base: string, run: Run, kind: Ping['kind'], concurrency: number): URL {
+  const url = new URL(base);
+  if (kind !== 'success')
+    url.pathname = `${url.pathname.replace(/\/+$/, '')}/${kind === 'start' ? kind : failureOf(run)}`;
+  // By `rid`, the monitor pairs the starts and ends of runs that overlap.
+  if (concurrency > 1 && !url.searchParams.has('rid'))
+    url.search += `${url.search ? '&' : ''}rid=${uuidOf(run)}`;
+  return url;
 }
 
 /** A command that has timed out may still exit with 0, which a monitor would take for a success. */

@@ -5,6 +5,7 @@ import type { LogConfig } from '../log/daemon-log.js';
 import type { Variables } from '../settings/expand-variables.js';
 import type { ListenAddress } from '../settings/kind.js';
 import type { ConfigProblem } from '../settings/problems.js';
+import type { ProxyConfig } from '../settings/proxy.js';
 
 /** A config after loading: defaults filled in, paths absolute, durations in milliseconds. */
 export interface Config {
@@ -17,6 +18,7 @@ export interface Config {
   readonly log: LogConfig;
   readonly metrics: ListenAddress | undefined;
   readonly http: ListenAddress | undefined;
+  readonly proxy: ProxyConfig | undefined;
   /** How many runs at once, by the name that jobs share. */
   readonly limits: Readonly<Record<string, number>>;
   readonly history: Retention;

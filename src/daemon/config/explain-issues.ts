@@ -19,7 +19,7 @@ const KINDS: Record<string, string> = {
 
 /** Under these keys, a value of the wrong kind is not shown. */
 const MAY_HOLD_SECRET = new Set([
-  ...['heartbeat', 'url', 'password', 'sentinelPassword'],
+  ...['heartbeat', 'proxy', 'url', 'password', 'sentinelPassword'],
   ...[...TRIGGER_KINDS, ...ACTION_KINDS].flatMap(({ secretKeys }) => secretKeys?.written ?? []),
 ]);
 

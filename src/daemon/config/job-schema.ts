@@ -4,6 +4,7 @@ import type { z } from 'zod';
 import { ACTION_KINDS } from '../actions/action-kinds.js';
 import { debounceSchema } from '../policies/debounce.js';
 import { BUSY_POLICIES, GUARD_KINDS } from '../policies/policy-kinds.js';
+import { heartbeatSchema } from '../settings/heartbeat.js';
 import type { KindWithKeys, Parsed } from '../settings/kind.js';
 import * as values from '../settings/values.js';
 import { TRIGGER_KINDS } from '../triggers/trigger-kinds.js';
@@ -25,8 +26,6 @@ const retry = withShortForm(
   }),
 );
 
-const isHttpUrl = (url: string) => /^https?:\/\/[^/\s]\S*$/i.test(url) && URL.canParse(url);
-
 const ownShape = {
   description: text.optional().describe('What the job is for. Shown by status and check.'),
   enabled: flag
@@ -46,10 +45,7 @@ const ownShape = {
   timeout: period.optional().describe('End a run that takes longer, as failed.'),
   retry: retry.optional(),
   ...followersShape,
-  heartbeat: text
-    .refine(isHttpUrl, 'Expected a URL that starts with https:// or http://')
-    .optional()
-    .describe('A URL to ping as runs start and end, as healthchecks.io defines.'),
+  heartbeat: heartbeatSchema(values),
   expectEvery: period
     .optional()
     .describe('Post onFailure once when the job has not succeeded for this long.'),

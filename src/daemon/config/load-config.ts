@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { statePaths } from '../../engine/store/state-paths.js';
 import { resolvePath } from '../settings/find-config.js';
+import { resolveProxy } from '../settings/proxy.js';
 import { defaultStateDir } from '../state/state-folder.js';
 import { checkTogether } from './check-together.js';
 import type { Config } from './config.js';
@@ -26,7 +27,12 @@ export function loadConfig(file: string): Config {
   const folder = dirname(file);
   const rawJobs = fieldsOf(fieldsOf(raw).jobs);
   const http = configSchema.shape.http.safeParse(fieldsOf(raw).http);
+  const proxy = resolveProxy(data?.proxy, {
+    report: (message) => document.report(['proxy'], message),
+    warn: (message) => document.warn(['proxy'], message),
+  });
   const shared = {
+    proxy,
     jobNames: Object.keys(rawJobs),
     limitNames: Object.keys(fieldsOf(fieldsOf(raw).limits)),
     handlerNames: Object.keys(fieldsOf(fieldsOf(raw).handlers)),
@@ -81,6 +87,7 @@ export function loadConfig(file: string): Config {
     log: { ...log, file: log.file ? resolvePath(folder, log.file) : statePaths(stateDir).log },
     metrics,
     http: given.http,
+    proxy,
     limits: given.limits,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };

@@ -24,7 +24,7 @@ interface Block {
 const FENCE = /^\s*(`{3,}|~{3,})([^`]*)$/;
 const JOBS_KEY = /(^|[{,])\s*["']?jobs["']?\s*:|^include:/;
 const SETTING =
-  /^((\$schema|version|stateDir|log|metrics|history|maxRunning|maxQueued|shutdownTimeout|queue|include|defaults|http|limits|jobs|x-\S+)|\s+[^\s:#]+):(\s|$)/;
+  /^((\$schema|version|stateDir|log|metrics|history|maxRunning|maxQueued|shutdownTimeout|queue|include|defaults|http|proxy|limits|jobs|x-\S+)|\s+[^\s:#]+):(\s|$)/;
 
 const blank = (line: string) => ' '.repeat(line.length);
 const isYaml = (text: string) => parseDocument(text, { uniqueKeys: false }).errors.length === 0;

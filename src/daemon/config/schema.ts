@@ -3,6 +3,8 @@
 import { z } from 'zod';
 import { didYouMean } from '../../base/text/did-you-mean.js';
 import { DEFAULT_RETENTION } from '../../engine/runs/history.js';
+import { proxySchema } from '../settings/proxy.js';
+import * as values from '../settings/values.js';
 import {
   choice,
   count,
@@ -94,6 +96,7 @@ export const configSchema = section({
   log: withShortForm(z.string(), (given) => ({ level: given }), log).prefault({}),
   metrics: listener.optional().describe('Where Prometheus can scrape.'),
   http: listener.optional().describe('Where webhooks are taken.'),
+  proxy: proxySchema(values),
   limits: z
     .record(jobName, count)
     .default({})

@@ -3,7 +3,17 @@
 import type { VariableFault } from '../settings/expand-variables.js';
 
 /** Their values go to another party, which no shell stands before. */
-const SENT = new Set(['request', 'url', 'headers', 'json', 'body', 'heartbeat']);
+const SENT = new Set([
+  'request',
+  'url',
+  'headers',
+  'json',
+  'body',
+  'heartbeat',
+  'start',
+  'success',
+  'failure',
+]);
 const IN_REQUEST: Readonly<Record<string, string>> = {
   LOOPD_SUMMARY: '{summary}',
   LOOPD_OUTPUT: '{output}',
@@ -32,7 +42,7 @@ export function slipInVariable(
 export function explainFault(fault: VariableFault, key: string): string {
   if (fault.kind === 'required') return fault.message;
   if (fault.kind === 'unset') return explainUnset(fault.name, key);
-  const name = /secret|password/i.test(key) ? undefined : fault.name;
+  const name = /secret|password|proxy/i.test(key) ? undefined : fault.name;
   return `${fault.explain(name ?? 'NAME')}. For plain text, write $\${ in place of \${`;
 }
 

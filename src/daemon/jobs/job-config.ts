@@ -2,6 +2,7 @@ import type { JobSettings } from '../../engine/runs/job-settings.js';
 import type { ActionConfig } from '../actions/action-kind.js';
 import type { DebounceConfig } from '../policies/debounce.js';
 import type { GuardValues } from '../policies/guards.js';
+import type { HeartbeatConfig } from '../settings/heartbeat.js';
 import type { TriggerConfig } from '../triggers/trigger-kind.js';
 
 /** A job after loading: defaults filled in, paths absolute, durations in milliseconds. */
@@ -27,8 +28,8 @@ export interface JobConfig extends JobSettings {
   readonly onRecovery: readonly string[];
   /** Those of `onFailure` that have `when: first`. */
   readonly onlyFirstFailure: readonly string[];
-  /** A monitor's URL, which is a secret. */
-  readonly heartbeat: string | undefined;
+  /** A monitor's URLs, which are secrets. */
+  readonly heartbeat: HeartbeatConfig | undefined;
   readonly expectEvery: number | undefined;
 }
 

@@ -3,6 +3,7 @@
 import type { z } from 'zod';
 import type { Variables } from './expand-variables.js';
 import type { KeyPath } from './problems.js';
+import type { ProxyConfig } from './proxy.js';
 import type * as values from './values.js';
 
 /**
@@ -45,6 +46,7 @@ export interface JobSource {
   readonly variables: Variables;
   /** The config's `http`. It is `faulty` if that has been reported as wrong. */
   readonly http: ListenAddress | 'faulty' | undefined;
+  readonly proxy: ProxyConfig | undefined;
   /** The keys that the file gives, sound or not, and the defaults that the job takes. */
   readonly keys: readonly string[];
   /** The folder of the file that the job is in. */

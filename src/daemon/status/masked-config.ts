@@ -4,6 +4,7 @@ import { actionKindOf } from '../actions/action-kinds.js';
 import { isOneField } from '../actions/placeholder-syntax.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { Variables } from '../settings/expand-variables.js';
+import { maskedHeartbeat } from '../settings/heartbeat.js';
 import type { KindWithKeys } from '../settings/kind.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
 
@@ -41,7 +42,7 @@ export function maskedConfig(job: JobConfig, variables: Variables = {}): Record<
   return {
     triggers: triggers.map((trigger) => masked(trigger, triggerKindOf(trigger))),
     action: masked(settings, kind),
-    ...masked({ ...guards, ...policies }),
+    ...masked({ ...guards, ...policies, heartbeat: maskedHeartbeat(job.heartbeat) }),
     ...(names.length > 0 && { secrets: names }),
   };
 }

@@ -10,7 +10,7 @@ import { freePort, HOLD, running, Site } from '../../support/site.js';
 async function startMonitor(answer = () => 200) {
   const requests = [];
   const server = createServer((request, response) => {
-    requests.push({ url: request.url, headers: request.headers, response });
+    requests.push({ method: request.method, url: request.url, headers: request.headers, response });
     const status = answer(request.url);
     if (status) response.writeHead(status).end('OK');
   });
@@ -89,6 +89,49 @@ test('a monitor that is dead, slow or refusing holds nothing up, and only its ho
   expect(stdout + shown).not.toContain('hunter2');
 });
 
+test('each kind of ping can have a URL of its own, which is sent as it is and never shown', async () => {
+  const { url, host, requests } = await startMonitor();
+  const push = `${url}/push/hunter2'hunter2`;
+  const site = await running({
+    kuma: {
+      run: 'exit $LOOPD_PAYLOAD',
+      concurrency: 2,
+      heartbeat: { success: `${push}?status=up`, failure: `${push}?status=down`, method: 'get' },
+    },
+    both: { run: ['true'], heartbeat: { start: `${url}/began`, success: `${url}/ended/` } },
+  });
+  const lines = () => requests.map(({ method, url }) => `${method} ${url}`);
+  await site.runOnce('kuma', '3');
+  await site.runOnce('kuma', '0');
+  await expect
+    .poll(lines)
+    .toEqual(['down', 'up'].map((status) => `GET /push/hunter2'hunter2?status=${status}`));
+  await site.runOnce('both');
+  await expect.poll(() => lines().slice(2)).toEqual(['POST /began', 'POST /ended/']);
+
+  const shown = [await site.client.job('kuma'), await site.json('check')];
+  expect(shown[1].jobs[0].heartbeat).toBe(host);
+  expect(JSON.stringify(shown)).toContain(`"success":"${url}/***"`);
+  expect(JSON.stringify(shown)).not.toContain('hunter2');
+});
+
+test('a ping that healthchecks.io answers with 200 and does not count is warned of', async () => {
+  const { url, host, requests } = await startMonitor(() => undefined);
+  const site = await running({ job: { run: ['true'], heartbeat: `${url}/p` } });
+  await site.runOnce('job');
+  await site.runOnce('job');
+  for (const [i, body] of ['OK', 'OK (rate limited)', '{"ok":true}', 'OK (not found)'].entries()) {
+    await expect.poll(() => requests.length).toBe(i + 1);
+    requests[i].response.end(body);
+  }
+  await site.daemon.prints('It has no check with that URL');
+  const said = site.lines('state/loopd.log').map((line) => JSON.parse(line).msg);
+  expect(requests.map(({ url }) => url)).toEqual(['/p/start', '/p', '/p/start', '/p']);
+  expect(said.filter((message) => message.includes('heartbeat'))[0]).toBe(
+    `the heartbeat to ${host} failed: it answered "OK (rate limited)", so the ping did not count. Ping a check at most five times a minute`,
+  );
+});
+
 test('a ping that times out or meets a passing fault is tried again, and few are kept', async () => {
   let answer;
   const monitor = await startMonitor((url) => answer?.(url));
@@ -124,3 +167,21 @@ test.each(['hc-ping.com/hunter2', 'ftp://host/hunter2', 'https:///hunter2', 'htt
     expect(said).not.toContain('hunter2');
   },
 );
+
+const secretUrl = 'https://monitor.invalid/hunter2';
+
+test.each([
+  [{}, /heartbeat: This pings nothing/],
+  [{ method: 'GET' }, /heartbeat: This pings nothing/],
+  ['', /heartbeat: This cannot be empty/],
+  [{ success: 'monitor.invalid/hunter2' }, /heartbeat.success: Expected a URL/],
+  [{ success: [secretUrl] }, /heartbeat.success: Expected text, got a list/],
+  [{ fail: secretUrl }, /heartbeat.fail: Unknown key.*failure/],
+  [{ url: secretUrl, method: 'GET' }, /Give the URL as start, success or failure/],
+  [{ success: secretUrl, method: 'FETCH' }, /method: Expected GET, HEAD, POST, or PUT/],
+  [{ failure: `${secretUrl}?msg={output:1500}` }, /takes no placeholders/],
+])('check refuses the heartbeat %j', (heartbeat, words) => {
+  const { verdict, said } = judgeJob({ run: 'x', heartbeat });
+  expect([verdict, said]).toEqual(['refused', expect.stringMatching(words)]);
+  expect(said).not.toContain('hunter2');
+});

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { unescape as percentDecode } from 'node:querystring';
 import { wallNow } from '../../../base/clock.js';
 import { runAfter } from '../../../engine/time/timers.js';
+import type { ProxyConfig } from '../../settings/proxy.js';
 import type { HttpRequest } from './build-request.js';
 
 const KEPT_LENGTH = 2048;
@@ -17,6 +18,7 @@ const SHORTEST_SECRET = 6;
 export async function readStart(
   response: IncomingMessage,
   requests: readonly HttpRequest[],
+  proxy: ProxyConfig | undefined,
 ): Promise<string | undefined> {
   const giveUp = runAfter(READ_MS, () => response.destroy());
   let start = Buffer.alloc(0);
@@ -29,7 +31,9 @@ export async function readStart(
     // What has come will do.
   }
   giveUp.cancel();
-  const secrets = requests.flatMap(secretsOf).sort((a, b) => b.length - a.length);
+  const secrets = [...requests.flatMap(secretsOf), ...secretsOfProxy(proxy)].sort(
+    (a, b) => b.length - a.length,
+  );
   const text = secrets.reduce((left, secret) => left.replaceAll(secret, '***'), `${start}`);
   return (text.length > KEPT_LENGTH ? `${text.slice(0, KEPT_LENGTH)}\n[cut]` : text) || undefined;
 }
@@ -57,4 +61,12 @@ function secretsOf({ url, headers: { 'content-type': _type, ...headers } }: Http
     ...Object.values(headers).flatMap((value) => [value, value.split(' ').at(-1) as string]),
   ].filter(({ length }) => length >= SHORTEST_SECRET);
   return [...wholes, ...parts].flatMap((secret) => [secret, percentDecode(secret)]);
+}
+
+/** A proxy answers a plain request itself if it cannot pass it on, and may quote its headers. */
+function secretsOfProxy(proxy: ProxyConfig | undefined): string[] {
+  const login = proxy?.http?.login;
+  if (!login) return [];
+  const token = Buffer.from(login).toString('base64').replace(/=+$/, '');
+  return [token, encodeURIComponent(token), login.slice(login.indexOf(':') + 1)].filter(Boolean);
 }

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { JobSource, Values } from '../../settings/kind.js';
+import type { ProxyConfig } from '../../settings/proxy.js';
 import { FIELDS_ALONE, isOneField } from '../placeholder-syntax.js';
 import {
   badLengthsIn,
@@ -22,6 +23,8 @@ export interface RequestConfig {
   readonly escape: 'slack' | undefined;
   /** Absent if the job has a `timeout` of its own. */
   readonly timeout: number | undefined;
+  /** The config's. It is here so that a reload which changes it replaces the action. */
+  readonly proxy?: ProxyConfig;
 }
 
 /** A body that is only this is the payload's own bytes, with no encoding. */
@@ -117,6 +120,7 @@ export function resolveRequest(
     body: body === undefined ? undefined : { template: body, format: formatOf(body, type, report) },
     escape: given.escape,
     timeout: hasTimeout ? undefined : DEFAULT_TIMEOUT_MS,
+    ...(source.proxy && { proxy: source.proxy }),
   };
 }
 

@@ -14,10 +14,11 @@ export const request = defineAction({
     job.request && resolveRequest(job.request, 'timeout' in job && Boolean(job.timeout), source),
   // The rest of a URL may be a secret.
   describe: ({ method, url }) => `${method} ${new URL(url).host}`,
+  shown: ({ proxy: _proxy, ...config }) => config,
   fileNeeds({ url }) {
     const name = fileInPathOf(url);
     const advice = () => `Move {${name}} to the URL's query, or send {summary} in the body`;
     return name ? [{ at: ['request', 'url'], advice }] : [];
   },
-  load: async (config) => new (await import('./request-action.js')).RequestAction(config),
+  load: async (config) => new (await import('./senders.js')).RequestAction(config),
 });
