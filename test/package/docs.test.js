@@ -13,6 +13,7 @@ const pages = readdirSync(join(root, 'docs'))
 const VARIABLES = {
   HOOK_SECRET: 'secret',
   SLACK_URL: 'https://slack.invalid/hook',
+  DISCORD_URL: 'https://discord.invalid/hook',
   NTFY_TOPIC: 'topic',
 };
 const read = (page) => readFileSync(join(root, page), 'utf8');
