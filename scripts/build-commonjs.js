@@ -8,7 +8,7 @@ import { build } from 'esbuild';
 const COPY = 'commonjs-copy.cjs';
 
 /** Packages that exist only as ES modules, and that the copy loads. */
-const ES_ONLY = /^(chokidar|devalue)$/;
+const ES_ONLY = /^(chokidar|devalue|https-proxy-agent)$/;
 
 const entryPoint = (name) => `try {
   module.exports = require('./${name}.js');

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { codeBlocks, nodeArguments, promisedOutput, TSC } from '../support/printed.js';
 import { project, root, run } from '../support/processes.js';
 import { hasRedis, startRedis } from '../support/redis.js';
-import { CLI, Site } from '../support/site.js';
+import { CLI, isAlive, Site } from '../support/site.js';
 
 const pages = readdirSync(join(root, 'docs'))
   .filter((name) => name.endsWith('.md'))
@@ -63,6 +63,21 @@ test.for(pages.filter((page) => codeBlocks(read(page)).length > 0))(
     }
   },
 );
+
+test('Ctrl-C ends the dev loop of the recipes at once, with a build that will not stop', async () => {
+  const { code } = examplesIn('docs/recipes.md').find(({ code }) => code.includes('rebuild:'));
+  const npm = '#!/bin/sh\ntrap "" TERM\necho $$ >> out\nsleep 100\n';
+  const site = new Site(code, { 'bin/npm': npm, 'src/main.js': '' });
+  chmodSync(site.at('bin/npm'), 0o755);
+  await site.start({ env: { PATH: `${site.at('bin')}:${process.env.PATH}` } });
+  await expect.poll(() => site.lines()).toHaveLength(1);
+  site.write({ 'src/main.js': 'saved' });
+  await expect.poll(() => site.lines().length).toBeGreaterThan(1);
+  site.daemon.child.kill('SIGINT');
+  // By default, it would wait for 30 seconds.
+  await expect.poll(() => site.daemon.child.exitCode, { timeout: 20_000 }).toBe(0);
+  expect(site.lines().filter(isAlive)).toEqual([]);
+});
 
 test('the TypeScript examples compile against the published types', async () => {
   const files = Object.fromEntries(

@@ -30,7 +30,9 @@ export class Heartbeats {
       if (run.failures === 0) queueMicrotask(() => this.#ping(run, 'start'));
     });
     history.ended.connect((run) => {
-      if (run.state === 'succeeded') this.#ping(run, 'success');
+      // A command that has found nothing to do has started, and its monitor waits for an end.
+      const hadNoWork = run.state === 'skipped' && run.exitCode !== undefined;
+      if (run.state === 'succeeded' || hadNoWork) this.#ping(run, 'success');
       else if (run.state === 'failed') this.#ping(run, 'failure');
     });
   }

@@ -19,7 +19,11 @@ export function checkKeys(
   if (job.key !== undefined) {
     const { problems, warnings } = checkKeyTemplate(job.key);
     for (const problem of problems) report(problem, 'key');
-    if (!mayBeFixed || job.key.includes('{')) for (const warning of warnings) warn(warning, 'key');
+    // One key for all keeps a job's runs in order through their retries. With a dot, it may lack its braces.
+    const isOneLane =
+      job.retry !== undefined && !/\.|^(path|dir|name|event|payload)$/.test(job.key);
+    if (!(mayBeFixed || isOneLane) || job.key.includes('{'))
+      for (const warning of warnings) warn(warning, 'key');
     return;
   }
   const [path] = triggers.flatMap(

@@ -66,6 +66,13 @@ test('a run pings its start and then its result, once however many attempts it t
   expect(urls('/last')).toEqual(['/last/start', '/last']);
 });
 
+test('a run that its exit code skips ends as a success for the monitor', async () => {
+  const { url, expectUrls } = await startMonitor();
+  const job = { run: 'exit 99', exitCodes: { skip: 99 }, heartbeat: `${url}/idle` };
+  await (await running({ job })).runOnce('job');
+  await expectUrls('/idle', ['/start', '']);
+});
+
 test('a monitor that is dead, slow or refusing holds nothing up, and only its host is logged', async () => {
   const monitor = await startMonitor((url) => (url.startsWith('/gone') ? 404 : undefined));
   const dead = `127.0.0.1:${await freePort()}`;

@@ -2,13 +2,7 @@ import type { z } from 'zod';
 import type { JobSource, Values } from '../../settings/kind.js';
 import type { ProxyConfig } from '../../settings/proxy.js';
 import { FIELDS_ALONE, isOneField } from '../placeholder-syntax.js';
-import {
-  badLengthsIn,
-  falsePlaceholdersIn,
-  fill,
-  hasPlaceholder,
-  withPlainFields,
-} from './template.js';
+import { falsePlaceholdersIn, fill, hasPlaceholder, withPlainFields } from './template.js';
 
 export type BodyFormat = 'json' | 'form' | 'markup' | 'text';
 
@@ -87,7 +81,6 @@ export function resolveRequest(
   for (const key of ['url', 'headers', 'json', 'body'] as const) {
     for (const slip of new Set(textsIn(given[key]).flatMap(falsePlaceholdersIn)))
       source.warn(slip, 'request', key);
-    for (const fault of new Set(textsIn(given[key]).flatMap(badLengthsIn))) report(fault, key);
   }
   if (
     typeof json === 'string' &&

@@ -29,8 +29,10 @@ export function falsePlaceholdersIn(template: string): string[] {
     hints.set(written, meant ? ` Did you mean "${meant}"?` : '');
   for (const [written, name = '', space, length = ''] of template.matchAll(WITH_A_LENGTH)) {
     const takesLength = CUT_NAMES.some((each) => each === name);
-    // It is a placeholder, or `badLengthsIn` has it.
-    if (takesLength && !space) hints.delete(written);
+    if (takesLength && !space && (hasPlaceholder(written) || isCode(template)))
+      hints.delete(written);
+    else if (takesLength && !space)
+      hints.set(written, ` A length is a number of bytes, from 1 up, as in {${name}:1500}`);
     else if (isCode(template) || !/^\d+$/.test(length)) continue;
     else if (takesLength) hints.set(written, ` Did you mean "${name}:${length}"?`);
     else if (hasPlaceholder(`{${name}}`) && !space)
@@ -40,16 +42,6 @@ export function falsePlaceholdersIn(template: string): string[] {
     hints,
     ([written, hint]) =>
       `${written} is no placeholder, and is sent as it stands.${hint || ` The placeholders are: ${NAMES.join(', ')}`}`,
-  );
-}
-
-/** Says what is wrong with the like of `{output:0}` and `{output:abc}`. */
-export function badLengthsIn(template: string): string[] {
-  if (isCode(template)) return [];
-  return Array.from(template.matchAll(WITH_A_LENGTH)).flatMap(([written, name, space]) =>
-    CUT_NAMES.some((each) => each === name) && !space && !hasPlaceholder(written)
-      ? `The length in ${written} must be a number of bytes, from 1 up. Write it like {${name}:1500}`
-      : [],
   );
 }
 

@@ -52,10 +52,12 @@ test('no text gets past its length, and no character is split', () => {
 const withBody = (body) => ({ request: { url, body } });
 
 test.each([
-  [withBody('{output:0}'), 'refused', /body: The length in \{output:0\} must be a number of bytes/],
-  [withBody('{output:abc}'), 'refused', /The length in \{output:abc\}/],
-  [withBody('{summary:-5}'), 'refused', /Write it like \{summary:1500\}/],
-  [{ request: `${url}?a={output:1.5}` }, 'refused', /The length in \{output:1.5\}/],
+  [withBody('{output:0}'), 'warned', /body: \{output:0\} is no placeholder.* A length is a number/],
+  [withBody('{output:abc}'), 'warned', /\{output:abc\} .* A length is a number/],
+  [withBody('{summary:-5}'), 'warned', /as in \{summary:1500\}/],
+  [{ request: `${url}?a={output:1.5}` }, 'warned', /\{output:1.5\} .* A length is a number/],
+  [{ request: url, key: 'alerts', retry: 3 }, 'accepted', /^$/],
+  [{ request: url, key: 'payload.job', retry: 3 }, 'warned', /has no placeholder/],
   [{ request: { url, json: { a: { 'output:15': null } } } }, 'refused', /quotes: "\{output:15\}"/],
   [withBody({ 'output:15': null }), 'refused', /quotes: "\{output:15\}"/],
   [withBody('{output: 1500}'), 'warned', /Did you mean "output:1500"/],
