@@ -67,7 +67,7 @@ test.for(pages.filter((page) => codeBlocks(read(page)).length > 0))(
 test('Ctrl-C ends the dev loop of the recipes at once, with a build that will not stop', async () => {
   const { code } = examplesIn('docs/recipes.md').find(({ code }) => code.includes('rebuild:'));
   const npm = '#!/bin/sh\ntrap "" TERM\necho $$ >> out\nsleep 100\n';
-  const site = new Site(code, { 'bin/npm': npm, 'src/main.js': '' });
+  const site = new Site(`stateDir: state\n${code}`, { 'bin/npm': npm, 'src/main.js': '' });
   chmodSync(site.at('bin/npm'), 0o755);
   await site.start({ env: { PATH: `${site.at('bin')}:${process.env.PATH}` } });
   await expect.poll(() => site.lines()).toHaveLength(1);

@@ -10,10 +10,10 @@ function sent(request, text) {
   return buildRequest(action, failure(text));
 }
 
-const failure = (text) => ({
-  type: 'failure',
-  payload: JSON.stringify({ summary: text, output: text }),
-});
+function failure(text) {
+  const event = { type: 'failure', payload: JSON.stringify({ summary: text, output: text }) };
+  return { ...event, events: [event] };
+}
 
 test.each([
   ['{output:8}|{summary:8}', '0123456789', '…56789|01234…'],
@@ -46,7 +46,9 @@ test('no text gets past its length, and no character is split', () => {
     expect(text.startsWith(start.replace(/…$/, ''))).toBe(true);
     expect(text.endsWith(end.replace(/^…/, ''))).toBe(true);
   };
-  assert(property(string({ unit: 'binary', minLength: 1 }), integer({ min: 1, max: 30 }), fits));
+  assert(property(string({ unit: 'binary', minLength: 1 }), integer({ min: 1, max: 30 }), fits), {
+    seed: 1,
+  });
 });
 
 const withBody = (body) => ({ request: { url, body } });
