@@ -26,6 +26,7 @@ const LAYERS = {
     ['jobs'],
     ['triggers', 'policies', 'actions'],
     ['runs'],
+    ['output'],
     ['state', 'log'],
     ['os', 'settings'],
   ],

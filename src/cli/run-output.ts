@@ -2,9 +2,8 @@
 
 import { StringDecoder } from 'node:string_decoder';
 import { printable } from '../base/text/printable.js';
-import type { Run } from '../control/protocol/trigger-event.js';
-import type { StreamName } from '../engine/runs/followed-output.js';
-import { hasColour } from './terminal.js';
+import type { StreamName } from '../control/protocol/output-types.js';
+import { hasColour, printError } from './terminal.js';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a colour starts with an escape
 const HARMLESS = /(\x1b\[[\d;:]*[mK]|[\n\r\t])/;
@@ -18,7 +17,6 @@ export class RunOutput {
   /** The terminals on which a line has been begun. */
   readonly #unfinished = new Set<NodeJS.WriteStream>();
   readonly #coloured = new Set<NodeJS.WriteStream>();
-  #hasPrinted = false;
 
   /** @param keepsStdoutFree It is for the command's own JSON. */
   constructor(keepsStdoutFree = false) {
@@ -28,7 +26,6 @@ export class RunOutput {
 
   write(stream: StreamName, chunk: Buffer): void {
     const target = this.#targets[stream];
-    this.#hasPrinted = true;
     if (!target.isTTY) return void target.write(chunk);
     const text = this.#held[stream] + this.#decoders[stream].write(chunk);
     const end = UNFINISHED_COLOUR.exec(text)?.index ?? text.length;
@@ -44,10 +41,15 @@ export class RunOutput {
     target.write(shown);
   }
 
-  /** If nothing has come, as for a request, it prints what was kept with the run. */
-  end({ output }: Pick<Run, 'output'>): void {
-    if (!this.#hasPrinted && output) this.write('stdout', Buffer.from(output));
+  /** Says something of the output, on a line of its own. */
+  remark(text: string): void {
+    this.end();
+    printError(text);
+  }
+
+  end(): void {
     for (const target of this.#coloured) target.write('\x1b[0m');
     [...this.#unfinished].at(-1)?.write('\n');
+    this.#unfinished.clear();
   }
 }

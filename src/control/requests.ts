@@ -1,5 +1,5 @@
 import { isAbsolute, resolve as resolvePath } from 'node:path';
-import { checkDate, checkDelay, invalid } from '../base/argument-checks.js';
+import { checkCount, checkDate, checkDelay, invalid } from '../base/argument-checks.js';
 import { wallNow } from '../base/clock.js';
 import { InvalidArgumentError, LoopdError, messageOf } from '../base/errors.js';
 import { checkDue, checkId, checkKey } from '../engine/runs/key-checks.js';
@@ -8,6 +8,8 @@ import { hasEnded } from '../engine/runs/run.js';
 import type { RunQueue } from '../engine/runs/run-queue.js';
 import { type Handlers, text } from './handlers.js';
 import { type KeyOwner, keyHandlers } from './key-requests.js';
+import { storedOutput } from './protocol/output-cursor.js';
+import type { OutputPage, OutputQuery } from './protocol/output-types.js';
 import type { Requests } from './protocol/protocol.js';
 import type { Run } from './protocol/trigger-event.js';
 import { type Readable, readingHandlers } from './readings.js';
@@ -15,7 +17,10 @@ import { getJob } from './reports/served-jobs.js';
 import { RunWaits } from './run-waits.js';
 import type { Answerer, Caller } from './socket/caller.js';
 
-export interface Controlled extends Readable, KeyOwner, Pick<Handlers, 'reload' | 'stop'> {}
+export interface Controlled extends Readable, KeyOwner, Pick<Handlers, 'reload' | 'stop'> {
+  /** A looper in a program keeps no output. */
+  readOutput?(query: OutputQuery): Promise<OutputPage>;
+}
 
 const SMALL_PAYLOAD = 4096;
 const LONGEST_PATH = 4096;
@@ -72,7 +77,7 @@ export function answerRequests(controlled: Controlled): Answerer {
   const handlers: Handlers = {
     reload: (...args) => controlled.reload(...args).finally(lookForChanges),
     stop: controlled.stop,
-    async post({ job, payload, path, delay, at, key, postId, follow }) {
+    async post({ job, payload, path, delay, at, key, postId }) {
       if (payload !== undefined) checkPayloadSize(text('the payload', payload));
       if (delay !== undefined && at !== undefined)
         throw new InvalidArgumentError('Give a delay or a date, not both');
@@ -84,7 +89,6 @@ export function answerRequests(controlled: Controlled): Answerer {
         time,
         payload,
         ...(path !== undefined && { path: checkPath(path) }),
-        ...(follow === true && { isFollowed: true as const }),
       };
       const run = await getJob(jobs, text('the job', job)).post(event, {
         due: due && checkDue(due, time),
@@ -99,11 +103,16 @@ export function answerRequests(controlled: Controlled): Answerer {
       const found = getJob(jobs, text('the job', job));
       return found.backfill(dateOf('from', from), dateOf('to', to), Boolean(dryRun));
     },
-    output: ({ run, from = 0 }, caller) =>
-      caller.inTurn('run', async () => {
-        if (!Number.isSafeInteger(from) || from < 0) throw invalid('from', 'a whole number', from);
-        return engine.readOutput(text('the run', run), from);
-      }),
+    async output({ run, attempt, from = 0 }, caller) {
+      if (!Number.isSafeInteger(from) || from < 0) throw invalid('from', 'a whole number', from);
+      if (attempt !== undefined) checkCount('the attempt', attempt);
+      const query = { run: text('the run', run), attempt, from };
+      return caller.inTurn(
+        'run',
+        async () =>
+          controlled.readOutput?.(query) ?? storedOutput(await engine.find(query.run), attempt),
+      );
+    },
     ...readingHandlers(controlled),
     ...keyHandlers(controlled),
     wait: ({ run }, caller) => waits.wait(text('the run', run), caller),

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { wallNow } from '../base/clock.js';
-import { ClosedError, InvalidArgumentError, messageOf } from '../base/errors.js';
+import { ClosedError, codeOf, InvalidArgumentError, messageOf } from '../base/errors.js';
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
 import { serveControlSocket } from '../control/control-socket.js';
@@ -133,13 +133,14 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #listen(exits: boolean): Promise<void> {
-    const { engine, log, reports, served, jobs } = this.#parts;
+    const { engine, log, reports, served, jobs, readOutput } = this.#parts;
     ownSupervisor(); // Its ancestors tell, and may have changed by the first status.
     const socket = await serveControlSocket({
       ...{ engine, reports, jobs: served, stateDir: this.#config.stateDir, logLines: log.written },
       about: { logFile: this.#config.log.file, hasFleet: engine.redis !== undefined },
       facts: () => this.#facts(),
       checkChange: (change) => jobs.handlers.checkChange(change),
+      readOutput,
       status: () => this.#status(),
       reload: () => this.reload(),
       stop: async () => {
@@ -228,10 +229,13 @@ export class Daemon implements AsyncDisposable {
 
   async #sweep(): Promise<void> {
     try {
-      await this.#parts.engine.sweep();
-      for (const job of this.#parts.jobs.all) if (!this.#stopping) await job.sweep();
+      const { engine, jobs, reports } = this.#parts;
+      await engine.sweep();
+      for (const job of jobs.all) if (!this.#stopping) await job.sweep();
+      await jobs.output.sweep(reports.jobNames(), (job, ids) => engine.findGone(job, ids));
     } catch (error) {
-      if (!this.#stopping) this.#parts.log.trouble(`cannot prune: ${messageOf(error)}`);
+      if (!this.#stopping && codeOf(error) !== 'REDIS_AWAY')
+        this.#parts.log.trouble(`cannot prune: ${messageOf(error)}`);
     }
   }
 }

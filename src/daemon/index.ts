@@ -4,6 +4,7 @@ import { Daemon } from './daemon.js';
 
 export type { NoticeStream } from '../control/notice-stream.js';
 export type { Notice, SubscribeOptions } from '../control/protocol/notices.js';
+export type { OutputPage } from '../control/protocol/output-types.js';
 export type {
   BackfillOptions,
   DaemonStatus,

@@ -19,6 +19,7 @@ import { endLeftovers } from './runs/leftovers.js';
 import { logRuns } from './runs/run-log.js';
 import { KeyError } from './settings/problems.js';
 import { claimStateFolder } from './state/claim.js';
+import { outputReader } from './status/run-output.js';
 import { servedJobs } from './status/served-jobs.js';
 
 export interface WiringOptions {
@@ -65,6 +66,8 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
 
   const ownPaths = [stateDir, config.log.file, ...redirectedOutput()];
   const jobs = new JobSet(engine, log, ownPaths, stateDir);
+  atStop(() => jobs.output.close());
+  const readOutput = outputReader(engine, jobs.output);
   const fleet = engine.redis?.successes;
   const alarms = new OverdueAlarms(history, { database, runs, jobs, log, fleet });
   atStop(() => alarms.close());
@@ -74,7 +77,7 @@ export async function wireDaemon(config: Config, { onLog, ownsProcess, atStop }:
     const { serveMetrics } = await import('./status/metrics.js');
     atStop(await serveMetrics(config.metrics, history, reports).catch(KeyError.at(['metrics'])));
   }
-  return { log, engine, jobs, heartbeats, alarms, served, reports };
+  return { log, engine, jobs, heartbeats, alarms, served, reports, readOutput };
 }
 
 /** The files that this process's own output goes to, where the system tells. */

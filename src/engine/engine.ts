@@ -9,7 +9,6 @@ import type { RedisQueue } from './redis/redis-queue.js';
 import { AttemptTable } from './runs/attempt-table.js';
 import type { EngineLog } from './runs/engine-log.js';
 import { Executor } from './runs/executor.js';
-import { FollowedOutput, type OutputPiece } from './runs/followed-output.js';
 import { History, type Retention } from './runs/history.js';
 import type { Instances } from './runs/instances.js';
 import type { JobSettings } from './runs/job-settings.js';
@@ -50,7 +49,6 @@ export class Engine implements LocalParts {
   readonly receipts: Receipts;
   readonly history: History;
   readonly executor = new Executor();
-  readonly followed = new FollowedOutput();
   readonly local: LocalQueue;
   readonly keyHome: KeyHome;
   redis: RedisQueue | undefined;
@@ -86,7 +84,6 @@ export class Engine implements LocalParts {
     const { RedisQueue } = await import('./redis/redis-queue.js');
     const handovers = this.#handovers;
     this.redis = await RedisQueue.open(config, stateDir, { ...this, handovers });
-    this.followed.inFleet = this.redis.output;
   }
 
   /** Call it in the same step as `serve`, so that no run meets one config's limit in another's job. */
@@ -147,10 +144,10 @@ export class Engine implements LocalParts {
     return (await this.locate(id))[1];
   }
 
-  /** What a followed run has printed, after its first `from` pieces. */
-  async readOutput(id: string, from: number): Promise<OutputPiece[]> {
-    const [queue, run] = await this.locate(id);
-    return (queue === this.redis ? this.redis.output : this.followed).read(run, from);
+  /** Those of a job's ids that neither queue has. It rejects while Redis is away. */
+  async findGone(job: string, ids: readonly string[]): Promise<string[]> {
+    const notHere = ids.filter((id) => !this.runs.get(id));
+    return this.redis && notHere.length > 0 ? this.redis.findGone(job, notHere) : notHere;
   }
 
   /** @param limit How many of its runs to give. */
@@ -229,6 +226,5 @@ export class Engine implements LocalParts {
     this.local.instances.close();
     await this.redis?.close();
     await this.executor.close();
-    this.followed.close();
   }
 }

@@ -63,22 +63,8 @@ export interface DaemonsData {
   readonly troubles: readonly Trouble[];
 }
 
-export interface OutputLine {
-  /** `log` is for what the daemon says of the run. */
-  readonly stream: 'stdout' | 'stderr' | 'log';
-  readonly text: string;
-}
-
-/** The log has only the start of an attempt's output, so its end has to come from the run. */
-export function isLastAttemptCut(lines: readonly OutputLine[]): boolean {
-  const isMark = ({ stream, text }: OutputLine) =>
-    stream === 'log' && /^(started|output cut)/.test(text);
-  return lines.findLast(isMark)?.text.startsWith('output cut') ?? false;
-}
-
 /** A line of the stream that keeps a page up to date. */
 export type LiveMessage =
   | { readonly type: 'up'; readonly isReadOnly: boolean; readonly hasFleet: boolean }
   | { readonly type: 'down'; readonly reason: string }
-  | { readonly type: 'changed' }
-  | { readonly type: 'output'; readonly lines: readonly OutputLine[]; readonly isFirst: boolean };
+  | { readonly type: 'changed' };

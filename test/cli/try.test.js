@@ -171,8 +171,8 @@ describe('post --follow', () => {
     await expectFollowed(site.launch(['post', 'job', '--wait', '--follow']), site, '');
     expect((await site.loopd('post', 'handler', 'you', '-f')).stdout).toBe('hello you\n');
     const loud = await site.loopd('post', 'loud', '-f');
-    expect(loud.stdout).toMatch(/^1\n2\n.{900,1020}$/s);
-    expect(loud.stderr).toContain('over the limit (maxOutput)');
+    expect(loud.stdout).toMatch(/^1\n2\n.*\n100000\n$/s);
+    expect(loud.stderr).toMatch(/\[cut: \d+ bytes\]/);
     daemon.child.kill('SIGTERM');
     await daemon.ended;
   });

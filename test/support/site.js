@@ -25,8 +25,8 @@ export class Site {
   client;
   cli = CLI;
 
-  constructor(config, files = {}) {
-    this.folder = project(files);
+  constructor(config, files = {}, packages = []) {
+    this.folder = project(files, packages);
     this.env = {
       XDG_STATE_HOME: this.at('xdg'),
       XDG_CONFIG_HOME: this.at('xdg'),
@@ -134,8 +134,8 @@ export class Site {
   }
 }
 
-export function running(jobs, { files, settings, ...options } = {}) {
-  return new Site({ ...settings, jobs }, files).start(options);
+export function running(jobs, { files, packages, settings, ...options } = {}) {
+  return new Site({ ...settings, jobs }, files, packages).start(options);
 }
 
 /** Whether a process is there, and has not ended. */

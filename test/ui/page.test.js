@@ -62,10 +62,7 @@ describe.skipIf(!hasChromium)('the page', () => {
 
     site.write({ go: '' });
     await expectText(verdict(page), 'Succeeded');
-    await expectText(
-      page.locator('.terminal pre'),
-      /^(started.*\n)?red héllo\n1\n2\n3\nsucceeded.*\n$/,
-    );
+    await expectText(page.locator('.terminal pre'), /^red héllo\n1\n2\n3\n$/);
     const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download')]);
     expect(readFileSync(await download.path(), 'utf8')).toBe('\x1b[31mred\x1b[0m héllo\n1\n2\n3\n');
   });
@@ -81,7 +78,7 @@ describe.skipIf(!hasChromium)('the page', () => {
     await follow(page, 'See the run');
     await expectText(
       region(page, 'Output'),
-      /\n1\n2\n.*output cut.*5000\ndisk full.*over the job's maxOutput/s,
+      /\n1\n2\n.*\[cut: \d+ bytes\].*5000\ndisk full.*over the job's maxOutput/s,
     );
     const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download')]);
     expect(readFileSync(await download.path(), 'utf8')).toMatch(/^1\n2\n.*\[cut: .*disk full\n$/s);

@@ -30,7 +30,7 @@ export default async function post(
   const { path, key, id, follow, json } = flags;
   const isMissing = path && !lookAt(path);
   const run = await withClient(flags, async (client) => {
-    const posted = await client.post(job, { payload, path, delay, at, key, id, follow });
+    const posted = await client.post(job, { payload, path, delay, at, key, id });
     // It may be yet to come, or be on another machine of the fleet.
     if (path && isMissing)
       printError(`There is no file ${path} here. The run has been posted for it`);

@@ -81,9 +81,9 @@ export default async function tryJob(flags: TryFlags, name: string, given?: stri
   // A command has a session of its own, so the terminal's signals do not reach it.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => trial.cancel());
   const output = new RunOutput(flags.json);
-  const run = await trial.perform(warningsLog(), (stream, chunk) => output.write(stream, chunk));
-  // The log has had the stack of a handler's error.
-  output.end(job.action.kind === 'handler' ? {} : run);
+  const run = await trial.perform(warningsLog(), output);
+  if (job.action.kind === 'request' && run.output) output.write('stdout', Buffer.from(run.output));
+  output.end();
   if (flags.json)
     printJson({
       ...run,

@@ -3,6 +3,7 @@ import type { Addressed, KeyChange, Post, Reply } from '../../engine/runs/key-ch
 import type { RunState } from '../../engine/runs/run.js';
 import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { SubscribeOptions } from './notices.js';
+import type { OutputPage, OutputQuery } from './output-types.js';
 import type { BackfilledSlot, JobOutline, JobStatus, OutlineQuery } from './report-types.js';
 import type { ListedRun, Run } from './trigger-event.js';
 
@@ -64,8 +65,6 @@ export interface PostOptions {
   readonly key?: string | undefined;
   /** If the job has had a post with this id and key in the last 30 days, the answer is that post's run. */
   readonly id?: string | undefined;
-  /** Keeps its output for the request `output`. @internal */
-  readonly follow?: boolean | undefined;
 }
 
 /** Both ends count. Text is read as `at` is, in the job's time zone, and a `to` with no time takes in its day. */
@@ -112,11 +111,7 @@ export interface Requests {
     { job: string; postId?: string | undefined } & Omit<PostOptions, 'id'>,
     Run & { postId?: string },
   ];
-  /** What a run that was posted with `follow` has printed, after its first `from` pieces. */
-  output: [
-    { run: string; from?: number | undefined },
-    [stream: 'stdout' | 'stderr' | 'cut', base64: string][],
-  ];
+  output: [OutputQuery, OutputPage];
   backfill: [{ job: string } & BackfillOptions, BackfilledSlot[]];
   inspect: [{ job: string; key: string; limit?: number | undefined }, KeyReport];
   /** `run` is the id of a post's run. With no change, it only forgets. */

@@ -1,33 +1,41 @@
 import type { Logger } from 'pino';
 import { findCause } from '../../base/text/failure-cause.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
-import type { OutputListener, StreamName } from '../../engine/runs/followed-output.js';
+import { startOfCharacter } from '../../base/text/utf8.js';
+import type { StreamName } from '../../control/protocol/output-types.js';
+import type { OutputSink } from '../output/attempt-output.js';
 import type { Values } from '../settings/kind.js';
 import { LastBytes } from './last-bytes.js';
 import { type MaskedStream, Secrets } from './secret-mask.js';
 
-const LONGEST_LINE = 8192;
+const LONGEST_LINE = 2 ** 18;
 const TAIL_BYTES = 2048;
 /** Enough for the 1,024 frames that Java prints below an error. */
 const SEARCHED_BYTES = 128 * 1024;
 /** About what a line costs in the log beyond its text, so that empty lines are not free. */
 const LINE_OVERHEAD = 100;
 
-/** Logs what a run prints, up to a limit, and keeps the end of it. */
+/** Masks what a run prints, logs its lines up to a limit, and hands its bytes on to be kept. */
 export class Output {
   readonly #log: Logger;
   readonly #most: number;
   readonly #lines = { stdout: this.#splitter('stdout'), stderr: this.#splitter('stderr') };
   readonly #masks: Record<StreamName, MaskedStream>;
-  readonly #listener: OutputListener | undefined;
+  readonly #openSink: ((most: number) => OutputSink) | undefined;
+  #sink: OutputSink | undefined;
   #logged = 0;
   #total = 0;
   readonly #latest = new LastBytes(SEARCHED_BYTES);
   readonly #latestErrors = new LastBytes(SEARCHED_BYTES);
 
-  constructor(log: Logger, mostBytes: number, secrets = new Secrets(), listener?: OutputListener) {
+  constructor(
+    log: Logger,
+    mostBytes: number,
+    secrets = new Secrets(),
+    openSink?: (most: number) => OutputSink,
+  ) {
     this.#log = log;
-    this.#listener = listener;
+    this.#openSink = openSink;
     this.#most = mostBytes;
     this.#masks = { stdout: secrets.stream(), stderr: secrets.stream() };
   }
@@ -44,9 +52,16 @@ export class Output {
       this.#lines[stream].end();
     }
     if (this.#total === 0) return undefined;
-    const tail = this.#latest.bytes.subarray(-TAIL_BYTES);
+    this.#sink?.end();
+    const { bytes } = this.#latest;
+    const tail = bytes.subarray(startOfCharacter(bytes, Math.max(bytes.length - TAIL_BYTES, 0), 1));
     const cut = this.#total - tail.length;
     return cut > 0 ? `[cut: ${cut} earlier bytes]\n${tail}` : `${tail}`;
+  }
+
+  /** How many bytes there have been, if any. */
+  get printed(): number | undefined {
+    return this.#total || undefined;
   }
 
   /** The line that says what went wrong. Call it after `end`. */
@@ -61,7 +76,9 @@ export class Output {
   }
 
   #keep(stream: StreamName, chunk: Buffer): void {
-    if (chunk.length > 0) this.#listener?.(stream, chunk, this.#most);
+    if (chunk.length === 0) return;
+    this.#sink ??= this.#openSink?.(this.#most);
+    this.#sink?.write(stream, chunk);
     this.#total += chunk.length;
     this.#latest.add(chunk);
     if (stream === 'stderr') this.#latestErrors.add(chunk);
@@ -69,17 +86,34 @@ export class Output {
   }
 
   #splitter(stream: StreamName): LineSplitter {
-    return new LineSplitter(LONGEST_LINE, (line) => {
-      if (this.#logged > this.#most) return;
-      this.#logged += line.length + LINE_OVERHEAD;
-      if (this.#logged <= this.#most)
-        this.#log.info({ stream }, '%s', line.toString().replace(/\r$/, ''));
-      else this.#log.warn(`output cut: it is over the limit of ${this.#most} bytes (maxOutput)`);
+    /** The first bytes of a character that a very long line was cut in. */
+    let carried: Buffer = Buffer.alloc(0);
+    return new LineSplitter(LONGEST_LINE, (part, isWhole) => {
+      const bytes = carried.length > 0 ? Buffer.concat([carried, part]) : part;
+      const end = isWhole ? bytes.length : startOfCharacter(bytes, bytes.length - 1, -1);
+      carried = bytes.subarray(end);
+      this.#logLine(stream, bytes.subarray(0, end));
     });
+  }
+
+  #logLine(stream: StreamName, line: Buffer): void {
+    if (this.#logged > this.#most) return;
+    const room = this.#most - this.#logged - LINE_OVERHEAD;
+    this.#logged += line.length + LINE_OVERHEAD;
+    const fits = line.length <= room;
+    // A line that is too long for all that is left may be the only one.
+    const shown = fits
+      ? line
+      : line.subarray(0, room > LINE_OVERHEAD ? startOfCharacter(line, room, -1) : 0);
+    if (fits || shown.length > 0) this.#log.info({ stream }, '%s', `${shown}`.replace(/\r$/, ''));
+    if (!fits)
+      this.#log.warn(`output cut: it is over the limit of ${this.#most} bytes (maxOutput)`);
   }
 }
 
 /** The key that every action with output shares. */
 export function maxOutputKey({ size }: Values) {
-  return size.default(2 ** 20).describe("How much of a run's output is logged. Default: 1MB.");
+  return size
+    .default(2 ** 20)
+    .describe("How much of a run's output is kept, and is logged. Default: 1MB.");
 }

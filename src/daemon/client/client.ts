@@ -2,10 +2,12 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDate } from 'node:util/types';
 import { checkDate, invalid } from '../../base/argument-checks.js';
-import { LoopdError } from '../../base/errors.js';
+import { LoopdError, messageOf } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import { NoticeStream } from '../../control/notice-stream.js';
 import type { SubscribeOptions } from '../../control/protocol/notices.js';
+import { storedOutput } from '../../control/protocol/output-cursor.js';
+import type { OutputPage, OutputQuery } from '../../control/protocol/output-types.js';
 import type {
   BackfillOptions,
   Changes,
@@ -71,7 +73,6 @@ export class Client implements Disposable {
       at: true,
       key: true,
       id: true,
-      follow: 'hidden',
     });
     const { id, ...rest } = options;
     const path = options.path === undefined ? undefined : absolute(options.path);
@@ -100,9 +101,16 @@ export class Client implements Disposable {
     return this.#ask('backfill', { job, from: asTime('from', from), to: asTime('to', to), dryRun });
   }
 
-  /** @internal */
-  output(id: string, from: number): Promise<Requests['output'][1]> {
-    return this.#ask('output', { run: id, from });
+  /** The next page of what one attempt has printed, byte for byte. */
+  async output(id: string, options: Omit<OutputQuery, 'run'> = {}): Promise<OutputPage> {
+    warnOfUnknownOptions('Client.output', options, { attempt: true, from: true });
+    try {
+      return await this.#ask('output', { ...options, run: id });
+    } catch (error) {
+      // An earlier daemon does not know the request.
+      if (!messageOf(error).startsWith('Expected the command')) throw error;
+      return storedOutput(await this.show(id), options.attempt);
+    }
   }
 
   show(id: string): Promise<Run> {

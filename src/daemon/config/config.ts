@@ -22,6 +22,8 @@ export interface Config {
   /** How many runs at once, by the name that jobs share. */
   readonly limits: Readonly<Record<string, number>>;
   readonly history: Retention;
+  /** How much output is kept, of all runs together. */
+  readonly maxOutput: number;
   readonly maxRunning: number;
   readonly maxQueued: number;
   readonly shutdownTimeout: number;

@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { statePaths } from '../../engine/store/state-paths.js';
+import { DEFAULT_MAX_OUTPUT } from '../output/output-store.js';
 import { resolvePath } from '../settings/find-config.js';
 import { resolveProxy } from '../settings/proxy.js';
 import { defaultStateDir } from '../state/state-folder.js';
@@ -89,6 +90,7 @@ export function loadConfig(file: string): Config {
     http: given.http,
     proxy,
     limits: given.limits,
+    maxOutput: history.output ?? DEFAULT_MAX_OUTPUT,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };
 }

@@ -45,6 +45,9 @@ const history = withShortForm(
     keepFailed: count
       .default(DEFAULT_RETENTION.keepFailed)
       .describe('How many failed runs of each job are kept.'),
+    output: size
+      .optional()
+      .describe('How much output is kept, of all runs together. Default: 256MB.'),
   }),
 );
 

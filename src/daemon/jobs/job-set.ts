@@ -6,6 +6,7 @@ import type { Engine, EngineSettings } from '../../engine/engine.js';
 import type { Streak } from '../../engine/runs/streak.js';
 import type { Transaction } from '../../engine/store/transaction.js';
 import type { DaemonLog } from '../log/daemon-log.js';
+import { OutputStore } from '../output/output-store.js';
 import { leaderOf } from '../runs/leftovers.js';
 import { performerOf, type Workplace } from '../runs/performer-of.js';
 import type { Variables } from '../settings/expand-variables.js';
@@ -21,11 +22,14 @@ export interface JobsConfig extends EngineSettings {
   readonly jobs: readonly JobConfig[];
   readonly handlers: readonly ClassConfig[];
   readonly variables: Variables;
+  /** Of all runs together. */
+  readonly maxOutput: number;
 }
 
 /** The jobs that are running. */
 export class JobSet {
   readonly handlers: HandlerSet;
+  readonly output: OutputStore;
   /** Those of the config's own `envFile`. */
   variables: Variables = {};
   readonly #engine: Engine;
@@ -36,11 +40,13 @@ export class JobSet {
   /** @param ownPaths What the daemon writes to, which must not set a job off. */
   constructor(engine: Engine, log: DaemonLog, ownPaths: readonly string[], stateDir: string) {
     const { history, executor, attempts } = engine;
+    this.output = new OutputStore(stateDir, log);
+    engine.runs.dropped.connect((job, runs) => this.output.remove(job, runs));
     this.#workplace = {
       log: log.logger,
       privateFolder: stateDir,
       onProcess: (run, pid) => attempts.noteLeader(run, () => leaderOf(pid)),
-      listenerFor: (run, events) => engine.followed.listenerFor(run, events),
+      openOutput: (run, most) => this.output.open(run, most),
     };
     this.#engine = engine;
     this.handlers = new HandlerSet(engine, log);
@@ -94,6 +100,7 @@ export class JobSet {
       await handlers.discard();
       throw error;
     });
+    this.output.maxBytes = config.maxOutput;
     const closing = this.#commit(plan, config, beforeServing);
     handlers.commit();
     this.variables = config.variables;

@@ -6,10 +6,10 @@ import { wallNow } from '../../base/clock.js';
 import { makeScratchFolder } from '../../base/files/scratch-folder.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { Executor } from '../../engine/runs/executor.js';
-import type { OutputListener } from '../../engine/runs/followed-output.js';
 import { newRun } from '../../engine/runs/run.js';
 import { CANCELLED, concluded, started } from '../../engine/runs/run-steps.js';
 import { actionKindOf } from '../actions/action-kinds.js';
+import type { OutputSink } from '../output/attempt-output.js';
 import { jobEvent, performerOf } from '../runs/performer-of.js';
 import { findKey } from './event-key.js';
 import type { JobConfig } from './job-config.js';
@@ -37,11 +37,12 @@ export class Trial {
   }
 
   /** Resolves with the run as the daemon would store it, which is `delayed` if it would be tried again. */
-  async perform(log: Logger, onOutput: OutputListener): Promise<Run> {
+  async perform(log: Logger, terminal: Pick<OutputSink, 'write'>): Promise<Run> {
     const [job, run, executor] = [this.#job, this.#run, this.#executor];
     const action = await actionKindOf(job.action).load(job.action, log, undefined);
     const privateFolder = makeScratchFolder(() => {});
-    const workplace = { log, privateFolder, onProcess() {}, listenerFor: () => onOutput };
+    const sink: OutputSink = { write: (...printed) => terminal.write(...printed), end() {} };
+    const workplace = { log, privateFolder, onProcess() {}, openOutput: () => sink };
     executor.maxRunning = 1;
     executor.performers.install(job.name, performerOf(action, workplace));
     executor.performers.configure(job);

@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
 import type { TriggerEvent } from '../../control/protocol/trigger-event.js';
-import type { OutputListener } from '../../engine/runs/followed-output.js';
 import type { Attempt as EngineAttempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome } from '../../engine/runs/run.js';
+import type { OutputSink } from '../output/attempt-output.js';
 
 /** What an action is told of its run. */
 export interface JobEvent extends TriggerEvent {
@@ -29,8 +29,8 @@ export interface Attempt
   onProcess(pid: number): void;
   /** Only the daemon's user can enter it. */
   readonly privateFolder: string;
-  /** Present if someone is reading the output as it comes. */
-  readonly onOutput: OutputListener | undefined;
+  /** Call it at the first byte of output. @param most The job's `maxOutput`. */
+  openOutput(most: number): OutputSink;
 }
 
 /** A performer that takes the daemon's kind of attempt. */

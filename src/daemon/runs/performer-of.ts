@@ -3,16 +3,16 @@ import type { Logger } from 'pino';
 import { extended } from '../../base/extended.js';
 import { lookAt } from '../../base/files/file-facts.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
-import type { OutputListener } from '../../engine/runs/followed-output.js';
 import { PAYLOAD_CUT } from '../../engine/runs/large-payloads.js';
 import type { Performer } from '../../engine/runs/performer.js';
+import type { OutputSink } from '../output/attempt-output.js';
 import type { Action, Attempt, JobEvent } from './action.js';
 
 /** What actions use of the program that they run in. */
 export interface Workplace extends Pick<Attempt, 'privateFolder'> {
   readonly log: Logger;
   onProcess(run: Run, pid: number): void;
-  listenerFor(run: Run, events: readonly TriggerEvent[]): OutputListener | undefined;
+  openOutput(run: Run, most: number): OutputSink;
 }
 
 /** Puts an action to work for the engine. */
@@ -34,7 +34,7 @@ export function performerOf(action: Action, workplace: Workplace): Performer {
         newLog: () => log.child({ job: run.job, run: run.id }),
         onProcess: (pid) => workplace.onProcess(run, pid),
         privateFolder,
-        onOutput: workplace.listenerFor(run, events),
+        openOutput: (most) => workplace.openOutput(run, most),
       }),
   };
 }

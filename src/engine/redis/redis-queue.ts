@@ -1,5 +1,4 @@
 import { codeOf } from '../../base/errors.js';
-import type { OutputShelf } from '../runs/followed-output.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
@@ -12,6 +11,7 @@ import { Definitions } from './fleet/definitions.js';
 import { News } from './fleet/news.js';
 import { Overview } from './fleet/overview.js';
 import { Pauses } from './fleet/pauses.js';
+import { Questions } from './fleet/questions.js';
 import { daemonId, Roster } from './fleet/roster.js';
 import { Successes } from './fleet/successes.js';
 import { fleetTiming } from './fleet/timing.js';
@@ -22,12 +22,13 @@ import { Spool } from './keys/spool.js';
 import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
 import { Claims } from './runs/claims.js';
-import { fleetOutput } from './runs/fleet-output.js';
 import { Forwarder } from './runs/forwarder.js';
 import { Releases } from './runs/releases.js';
 import { RunChanges } from './runs/run-changes.js';
 import { RunReader } from './runs/run-reader.js';
 import { Taker } from './runs/taker.js';
+import { findMissing } from './scripts/asking.js';
+import { queueOf } from './scripts/script.js';
 
 /** How long a start, a reload or a stop waits for Redis. */
 const PATIENCE_MS = 2000;
@@ -40,7 +41,7 @@ const MAX_LOCAL_RUNS_TOLD = 100;
 export class RedisQueue implements RunQueue {
   readonly successes: Successes;
   readonly instances: FleetInstances;
-  readonly output: OutputShelf;
+  readonly questions: Questions;
   readonly #redis: RedisConnection;
   readonly #parts: RedisQueueParts;
   readonly #served = new Map<string, ServedJob>();
@@ -82,7 +83,7 @@ export class RedisQueue implements RunQueue {
     this.#changes = new RunChanges(redis, parts, reader, served);
     this.#overview = new Overview(redis, roster, reader, claims);
     this.successes = new Successes(redis, id);
-    this.output = fleetOutput(redis);
+    this.questions = new Questions(redis, roster, news);
     this.#redis = redis;
     this.#parts = parts;
     this.#reader = reader;
@@ -189,6 +190,10 @@ export class RedisQueue implements RunQueue {
 
   retry(run: Run): Promise<Run> {
     return this.#changes.retry(run);
+  }
+
+  findGone(job: string, ids: readonly string[]): Promise<string[]> {
+    return this.#redis.ask('runs', findMissing, { queue: queueOf(job), ids });
   }
 
   setPaused(job: string, paused: boolean): Promise<void> {

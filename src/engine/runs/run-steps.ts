@@ -41,6 +41,7 @@ function withoutOutcome(run: Run): Run {
     exitCode: _exitCode,
     result: _result,
     output: _output,
+    printed: _printed,
     cause: _cause,
     exported: _exported,
     waitsFor: _waitsFor,
@@ -130,10 +131,10 @@ export function requeued(run: Run, now: number): Run {
 
 /** Takes a run as its attempt has left it. */
 function withAttemptNoted(run: Omit<Run, 'state'> & Pick<Outcome, 'state'>): Omit<Run, 'state'> {
-  const { attempt, startedAt, at, state, exitCode, host, earlierAttempts = [] } = run;
+  const { attempt, startedAt, at, state, exitCode, printed, host, earlierAttempts = [] } = run;
   if (startedAt === undefined || earlierAttempts.at(-1)?.attempt === attempt) return run;
   const reason = run.reason?.slice(0, LONGEST_EARLIER_REASON);
-  const noted = { attempt, startedAt, endedAt: at, state, reason, exitCode, host };
+  const noted = { attempt, startedAt, endedAt: at, state, reason, exitCode, printed, host };
   return { ...run, earlierAttempts: [...earlierAttempts, noted].slice(-MAX_EARLIER_ATTEMPTS) };
 }
 

@@ -10,7 +10,7 @@ import { upgraded } from './earlier-runs.js';
 import { copyOf, type JobRecord, latestReading } from './job-record.js';
 import { KeyTable, type Shelf, shelfOf } from './key-table.js';
 import { delayedToRead, isAskedFor, type ListedRun, Listing, type RunQuery } from './listing.js';
-import type { Run, RunEvent, RunState } from './run.js';
+import { hasEnded, type Run, type RunEvent, type RunState } from './run.js';
 import { latestFirst, type RunPosition } from './run-order.js';
 import { fromRecord, isInLine, type RunRecord, toRecord } from './run-record.js';
 import { movedTo } from './run-steps.js';
@@ -24,6 +24,8 @@ const INSTANT_MS = 2 ** -10;
 export class RunTable {
   /** A run is new, or has changed, and that is on disk. */
   readonly changed = new Signal<[run: Run]>();
+  /** Runs have left the history, and that is on disk. */
+  readonly dropped = new Signal<[job: string, runs: readonly Pick<Run, 'id'>[]]>();
   readonly clock: QueueClock;
   readonly keys: KeyTable;
   readonly #database: Database;
@@ -142,6 +144,7 @@ export class RunTable {
     this.#unfile(tx, run);
     this.#deleteRecord(tx, run);
     if (wasHead) this.chooseHead(tx, job, key, true);
+    if (hasEnded(run)) tx.afterCommit(() => this.dropped.emit(job, [run]));
   }
 
   /**
@@ -194,6 +197,7 @@ export class RunTable {
       this.#count(tx, job, state, state, -1);
       this.#deleteRecord(tx, { id, events });
     }
+    if (positions.length > 0) tx.afterCommit(() => this.dropped.emit(job, positions));
   }
 
   /** Adds events to a waiting run. */

@@ -14,8 +14,6 @@ export interface RunEvent {
   readonly payloadCut?: true | undefined;
   /** For an event of a durable handler: the method that it runs. */
   readonly method?: string | undefined;
-  /** Its poster reads the run's output as it comes. @internal */
-  readonly isFollowed?: true | undefined;
   /** See `Post.tag`. @internal */
   readonly tag?: string | undefined;
 }
@@ -37,6 +35,8 @@ export interface Outcome {
   readonly result?: string | undefined;
   /** The end of what it printed. */
   readonly output?: string | undefined;
+  /** How many bytes it printed, if any. */
+  readonly printed?: number | undefined;
   /** For one that failed: the line of its output that says why. */
   readonly cause?: string | undefined;
   /** What it has left for the runs that follow it. */
@@ -52,7 +52,7 @@ export interface Outcome {
 }
 
 /** An attempt that another has followed, or may follow. */
-export interface EarlierAttempt extends Pick<Outcome, 'state' | 'reason' | 'exitCode'> {
+export interface EarlierAttempt extends Pick<Outcome, 'state' | 'reason' | 'exitCode' | 'printed'> {
   readonly attempt: number;
   readonly startedAt: number;
   readonly endedAt: number;
@@ -66,7 +66,10 @@ export interface FollowUp {
 }
 
 export interface Run
-  extends Pick<Outcome, 'reason' | 'exitCode' | 'result' | 'output' | 'cause' | 'exported'> {
+  extends Pick<
+    Outcome,
+    'reason' | 'exitCode' | 'result' | 'output' | 'printed' | 'cause' | 'exported'
+  > {
   readonly id: string;
   readonly job: string;
   /** The runs of one job and key go one at a time, in order. */

@@ -6,6 +6,7 @@ export function statePaths(stateDir: string) {
     format: join(stateDir, 'format.json'),
     store: join(stateDir, 'runs.mdb'),
     seal: join(stateDir, 'runs.seal'),
+    output: join(stateDir, 'runs.output'),
     lock: join(stateDir, 'lock'),
     socket: join(stateDir, 'control.sock'),
     log: join(stateDir, 'loopd.log'),

@@ -35,6 +35,8 @@ export interface Supervisor {
 /** @internal */
 export interface SupervisedCall {
   readonly result: Promise<unknown>;
+  /** What it prints is given with this. */
+  id(): number;
   /** Whether it is certain that the method has not started. */
   isWaiting(): boolean;
   /** Returns false if the method may have started. Otherwise it never will, nor `result` settle. */
@@ -118,6 +120,7 @@ export class SupervisedHandler {
     });
     return {
       result,
+      id: () => call.id,
       isWaiting: () => call.isWaiting,
       withdraw: () => call.withdraw(),
       abort: (reason) => call.abort(reason),

@@ -6,13 +6,14 @@
 // not yet passed on. It keeps a flood of output from filling memory.
 
 import { Buffer } from 'node:buffer';
+import { printingCall } from '../runtime/printing-call.js';
 import { runtime } from '../runtime/thread-runtime.js';
 import type { Outbox } from '../transport/outbox.js';
 import type { StreamName } from '../transport/protocol.js';
 
 type Chunk = string | Uint8Array;
 
-export type OutputSink = (stream: StreamName, chunk: Chunk) => void;
+export type OutputSink = (stream: StreamName, chunk: Chunk, call?: number) => void;
 
 const MOST_UNREAD = 2 ** 22;
 const COST_OF_A_WRITE = 100;
@@ -45,7 +46,7 @@ export function sendOutput(outbox: Outbox, unread: Int32Array): void {
         if (chunk.length === 0) continue;
         const sent = toChunk(chunk, encoding);
         Atomics.add(unread, 0, costOf(sent));
-        outbox.notify('printed', name, sent);
+        outbox.notify('printed', name, sent, printingCall());
       }
       if (isExiting || blockUntilRead(unread)) done();
       else if (held.push(done) === 1) void releaseOnceRead();
@@ -68,23 +69,23 @@ function blockUntilRead(unread: Int32Array): boolean {
 
 /** The other side. Returns what takes the chunks, for `sink` or else for this thread's streams. */
 export function receiveOutput(unread: Int32Array, sink: OutputSink | undefined): OutputSink {
-  const received: [StreamName, Chunk][] = [];
-  const passOn = (stream: StreamName, chunk: Chunk) => {
+  const received: Parameters<OutputSink>[] = [];
+  const passOn: OutputSink = (stream, chunk, call) => {
     let cost = costOf(chunk);
     const free = () => {
       if (Atomics.sub(unread, 0, cost) > MOST_UNREAD) Atomics.notify(unread, 0);
       cost = 0;
     };
-    if (sink) sink(stream, chunk);
+    if (sink) sink(stream, chunk, call);
     // A test's stand-in for `write` may return nothing, and never call back.
     if (sink || process[stream].write(chunk, free) !== false) free();
   };
   const passAllOn = () => {
     runtime.release();
-    for (const [stream, chunk] of received.splice(0)) passOn(stream, chunk);
+    for (const printed of received.splice(0)) passOn(...printed);
   };
-  return (stream, chunk) => {
-    if (received.push([stream, chunk]) > 1) return;
+  return (...printed) => {
+    if (received.push(printed) > 1) return;
     // Later, because a link can be read in the middle of a post.
     runtime.hold();
     queueMicrotask(passAllOn);

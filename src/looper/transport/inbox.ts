@@ -1,6 +1,7 @@
 import { ClosedError } from '../../base/errors.js';
 import type { Mailbox } from '../queue/mailbox.js';
 import type { OpenGenerator } from '../queue/open-generator.js';
+import { inCallContext } from '../runtime/printing-call.js';
 import { timeline } from '../time/timeline.js';
 import type { Channel } from '../wire/channel.js';
 import { CallSignal } from './call-signal.js';
@@ -81,8 +82,9 @@ export class Inbox implements Sender {
     if (this.#routes[Math.abs(routeId)]?.givesSignals && typeof payload === 'object' && payload)
       call.signal = new CallSignal(payload);
     if (routeId < 0 || call.signal) this.cancellable.set(id, call);
-    if (id === this.#goesFirst) to.mailbox.backlog.addFirst(to.method, payload, call);
-    else to.mailbox.backlog.add(to.method, payload, call, 0);
+    const queued = call.signal && to.mailbox.concurrency > 1 ? inCallContext(id, payload) : payload;
+    if (id === this.#goesFirst) to.mailbox.backlog.addFirst(to.method, queued, call);
+    else to.mailbox.backlog.add(to.method, queued, call, 0);
     this.#goesFirst = this.#announced = 0;
   }
 

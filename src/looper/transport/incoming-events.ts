@@ -7,6 +7,7 @@ import type { Method } from '../queue/method.js';
 import type { OpenGenerator } from '../queue/open-generator.js';
 import { QueuedCall } from '../queue/queued-call.js';
 import { TimedEvent } from '../queue/timed-event.js';
+import { soleCall } from '../runtime/printing-call.js';
 import type { CallSignal } from './call-signal.js';
 import type { ProgressCounters } from './progress-counters.js';
 import { Frame } from './protocol.js';
@@ -87,6 +88,12 @@ export class RemoteCall extends QueuedCall {
 
   override get foreign(): boolean {
     return true;
+  }
+
+  override start(): boolean {
+    const isOurs = super.start();
+    if (isOurs && this.signal) soleCall.id = this.#id;
+    return isOurs;
   }
 
   finish(value: unknown): void {

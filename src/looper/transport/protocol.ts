@@ -158,7 +158,8 @@ export type StreamName = 'stdout' | 'stderr';
 
 /** From a worker to the thread that started it, if that has asked for them in its `Launch`. */
 export interface OwnerNotices {
-  printed(stream: StreamName, chunk: string | Uint8Array): void;
+  /** `call` is the id of the supervised call that printed it, if one did. An older copy does not say. */
+  printed(stream: StreamName, chunk: string | Uint8Array, call?: number): void;
   /** An error had nobody to be thrown to. `details` is what would have been printed of it. */
   failed(where: string, message: string, details: string): void;
   /** The close has dropped this many events that were posted on the worker. */

@@ -27,8 +27,8 @@ export class DaemonLink {
     }
   }
 
-  /** On a connection of its own, so that it is never sent twice and holds up no reading. */
-  async change<T>(work: (client: Client) => Promise<T>): Promise<T> {
+  /** On a connection of its own, so that a change is never sent twice, and slow work holds up no reading. */
+  async apart<T>(work: (client: Client) => Promise<T>): Promise<T> {
     const client = await Client.connect(this.#where);
     return work(client).finally(() => client.close());
   }

@@ -3,10 +3,9 @@ import { bodyLimit } from 'hono/body-limit';
 import { stream } from 'hono/streaming';
 import { codeOf, InvalidArgumentError } from '../../base/errors.js';
 import type { Client, HistoryQuery, RunState } from '../../daemon/index.js';
-import { isLastAttemptCut } from '../api.js';
 import type { DaemonLink } from './daemon-link.js';
+import { wholeOutput } from './download.js';
 import { liveMessages } from './live-stream.js';
-import { loggedOutput } from './logged-output.js';
 import * as views from './views.js';
 
 const HOUR = 3_600_000;
@@ -25,7 +24,7 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
   const post = (path: string, change: (client: Client, body: Body) => Promise<unknown>) =>
     api.post(path, async (context) => {
       const body = await bodyOf(context);
-      return context.json((await daemon.change((client) => change(client, body))) ?? null);
+      return context.json((await daemon.apart((client) => change(client, body))) ?? null);
     });
 
   api.use(
@@ -47,9 +46,21 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
   });
   get('/run', (client, { req }) => views.run(client, req.query('id') ?? ''));
   get('/daemons', (client) => views.daemons(client));
-  api.get('/output', async (context) =>
-    context.text(await daemon.read((client) => wholeOutput(client, context.req.query('id') ?? ''))),
-  );
+  // These may wait for another machine, which must hold up no other view.
+  api.get('/output-page', async (context) => {
+    const { id = '', attempt, from } = context.req.query();
+    const options = { attempt: Number(attempt), from: Number(from) };
+    return context.json(await daemon.apart((client) => client.output(id, options)));
+  });
+  api.get('/output', async (context) => {
+    const { id = '', attempt } = context.req.query();
+    const bytes = await daemon.apart((client) =>
+      wholeOutput(client, id, attempt ? Number(attempt) : undefined),
+    );
+    return context.body(new Uint8Array(bytes), 200, {
+      'content-type': 'text/plain; charset=UTF-8',
+    });
+  });
 
   post('/post', (client, { job, payload }) =>
     client.post(job, { payload }).then(({ id }) => ({ id })),
@@ -102,14 +113,6 @@ async function bodyOf(context: Context): Promise<Body> {
 
 function searchOf({ req }: Context): views.JobSearch {
   return { search: req.query('q') ?? '', page: Math.floor(Number(req.query('page'))) || 1 };
-}
-
-async function wholeOutput(client: Client, id: string): Promise<string> {
-  const [{ logFile }, { output = '' }] = await Promise.all([client.status(), client.show(id)]);
-  const logged = await loggedOutput(logFile, id, { last: Infinity, until: Infinity });
-  const printed = logged.filter(({ stream }) => stream !== 'log');
-  const end = printed.length === 0 || isLastAttemptCut(logged) ? output : '';
-  return printed.map(({ text }) => `${text}\n`).join('') + end;
 }
 
 /** It goes back in time, so a run that fails again meanwhile is not retried a second time. */

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { findSignalName } from '../../../base/signal-names.js';
-import type { StreamName } from '../../../engine/runs/followed-output.js';
+import type { StreamName } from '../../../control/protocol/output-types.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { waitAtMost } from '../../../engine/time/timers.js';
 import { ProcessGroup } from '../../os/process-group.js';
@@ -100,13 +100,13 @@ export class CommandAction implements Action {
     secrets: Secrets,
     attempt: Attempt,
   ): Promise<Outcome> {
-    const { newLog, earlyEnd, onProcess, onOutput } = attempt;
+    const { newLog, earlyEnd, onProcess, openOutput } = attempt;
     const { argv, variables, stdinFile } = invocation;
     const { user, detach, exitCodes } = this.#config;
     const cwd = this.#folder();
     const env = { ...environment, ...variables };
     const { pid, exited, streams } = startProcess({ argv, env, cwd, user, stdinFile });
-    const output = new Output(newLog(), this.#config.maxOutput, secrets, onOutput);
+    const output = new Output(newLog(), this.#config.maxOutput, secrets, openOutput);
     const drained = Object.entries(streams).map(([name, stream]) => {
       stream
         ?.on('data', (chunk: Buffer) => output.write(name as StreamName, chunk))
@@ -138,7 +138,7 @@ export class CommandAction implements Action {
     const leave = detach ? discardOutput : discardOutputAtExit;
     for (const stream of Object.values(streams)) if (stream) leave(stream.unref());
 
-    const outcome = { ...exit, output: output.end() };
+    const outcome = { ...exit, output: output.end(), printed: output.printed };
     if (exit.state === 'failed') outcome.cause = output.cause();
     return withExported(outcome, invocation.exportFile, attempt, secrets);
   }

@@ -12,7 +12,7 @@ import type { Secrets } from '../secret-mask.js';
 
 /** For all that a chain has exported. With it, a follow-up's payload still fits in a variable. */
 const MAX_BYTES = 16 * 1024;
-const PREFIX = 'export-';
+const PREFIX = 'runs.export-';
 const LINE = /^([A-Za-z_]\w*)=([^\0]*)$/;
 
 interface Exported {
@@ -49,7 +49,8 @@ export function withExported(
   const exported = vars && Object.fromEntries(masked);
   if (!fault || outcome.state !== 'succeeded' || attempt.earlyEnd.outcome)
     return { ...outcome, exported };
-  return { state: 'failed', reason: fault, output: outcome.output, exported, isPermanent: true };
+  const { output, printed } = outcome;
+  return { state: 'failed', reason: fault, output, printed, exported, isPermanent: true };
 }
 
 function take(path: string, inherited: Vars | undefined): Exported {

@@ -5,7 +5,7 @@ import { Socket } from 'node:net';
 import { devNull } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { signalNumber } from '../../../base/signal-names.js';
-import type { StreamName } from '../../../engine/runs/followed-output.js';
+import type { StreamName } from '../../../control/protocol/output-types.js';
 import { type Stdio, withCoveredDescriptors } from '../../../engine/store/private-descriptors.js';
 import {
   type Command,

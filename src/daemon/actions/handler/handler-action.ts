@@ -65,15 +65,8 @@ export class HandlerAction implements Action {
     );
   }
 
-  perform(attempt: Attempt): Promise<Outcome> {
-    const { onOutput } = attempt;
+  async perform(attempt: Attempt): Promise<Outcome> {
     this.#log.renew();
-    if (!onOutput) return this.#perform(attempt);
-    this.#log.listeners.add(onOutput);
-    return this.#perform(attempt).finally(() => this.#log.listeners.delete(onOutput));
-  }
-
-  async #perform(attempt: Attempt): Promise<Outcome> {
     for (;;) {
       const ending = await this.#current().perform(attempt);
       const early = attempt.earlyEnd.outcome;
@@ -81,7 +74,7 @@ export class HandlerAction implements Action {
         attempt.newLog().error({ err: this.#forLog(ending.error) }, 'the handler threw');
       // After an abort, nothing that the method returns or throws counts.
       const outcome = early ?? this.#outcomeOf(ending);
-      if (outcome) return outcome;
+      if (outcome) return ending.printed ? { ...outcome, printed: ending.printed } : outcome;
     }
   }
 

@@ -1,15 +1,14 @@
 import type { Logger } from 'pino';
-import type { OutputListener, StreamName } from '../../../engine/runs/followed-output.js';
+import type { StreamName } from '../../../control/protocol/output-types.js';
+import type { Attempt } from '../../runs/action.js';
 import { Output } from '../output.js';
 import type { Secrets } from '../secret-mask.js';
 
 /** About what an entry costs in the log beyond its text. */
 const ENTRY_OVERHEAD = 100;
 
-/** Logs what happens on a handler's thread. That cannot be told apart by run, so it names none. */
+/** Logs what happens on a handler's thread, and belongs to no one run. */
 export class HandlerLog {
-  /** Those of the runs that are under way. Each hears all that the thread prints. */
-  readonly listeners = new Set<OutputListener>();
   readonly #log: Logger;
   readonly #most: number;
   readonly #secrets: Secrets;
@@ -20,15 +19,18 @@ export class HandlerLog {
     this.#log = log;
     this.#most = mostBytes;
     this.#secrets = secrets;
-    this.#output = new Output(log, mostBytes, secrets, (...printed) => {
-      for (const listener of this.listeners) listener(...printed);
-    });
+    this.#output = new Output(log, mostBytes, secrets);
   }
 
   /** Starts the allowances afresh. */
   renew(): void {
     this.#output.renew();
     this.#errorBytes = 0;
+  }
+
+  /** For what one attempt prints. */
+  outputOf({ newLog, openOutput }: Attempt): Output {
+    return new Output(newLog(), this.#most, this.#secrets, openOutput);
   }
 
   /** Logs a last line that has no newline. */

@@ -2,30 +2,35 @@ import { now } from '../../../base/clock.js';
 import { CancelledError, codeOf, LoadError, TimeoutError } from '../../../base/errors.js';
 import { PassingSet } from '../../../base/passing-set.js';
 import { formatDuration } from '../../../base/text/units.js';
+import type { StreamName } from '../../../control/protocol/output-types.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { type PendingTimer, runAtDeadline } from '../../../engine/time/timers.js';
 import { type HandlerModule, WorkerLooper } from '../../../index.js';
 import type { Attempt } from '../../runs/action.js';
+import type { Output } from '../output.js';
 import type { HandlerLog } from './handler-log.js';
 
 export type LoadedHandler = ReturnType<typeof WorkerLooper.supervise>;
 export type LoadedCode = Awaited<ReturnType<LoadedHandler['loadedCode']>>;
 
 /** What became of an attempt on one thread. */
-export type Ending =
+export type Ending = { readonly printed?: number | undefined } & (
   | { readonly kind: 'returned'; readonly value: unknown }
   | { readonly kind: 'threw'; readonly error: unknown }
   /** The thread was ended on purpose while the method ran. */
   | { readonly kind: 'cut short' }
   /** The method has not started and never will here, so another thread can have the attempt. */
   | { readonly kind: 'withdrawn' }
-  | { readonly kind: 'stuck'; readonly reason: string };
+  | { readonly kind: 'stuck'; readonly reason: string }
+);
 
 interface Turn {
   readonly attempt: Attempt;
   readonly resolve: (ending: Ending) => void;
   /** Absent while the class is loading. */
   call?: ReturnType<LoadedHandler['call']>;
+  /** Absent until it prints. */
+  output?: Output;
   patience?: PendingTimer;
   /** Runs from the abort of its signal. */
   grace?: PendingTimer;
@@ -61,7 +66,7 @@ export class HandlerThread {
     this.#log = log;
     this.#looper = new WorkerLooper({
       supervisor: {
-        onOutput: (stream, chunk) => log.printed(stream, chunk),
+        onOutput: (stream, chunk, call) => this.#onOutput(stream, chunk, call),
         onError: (where, message, details) => log.failed(where, message, details),
         onDropped: (count) => queueMicrotask(() => log.dropped(count, this.#timedMethods)),
       },
@@ -189,7 +194,15 @@ export class HandlerThread {
     turn.patience?.cancel();
     turn.grace?.cancel();
     turn.attempt.earlyEnd.onAsked = turn.attempt.earlyEnd.onForced = undefined;
-    turn.resolve(ending);
+    turn.output?.end();
+    turn.resolve(turn.output ? { ...ending, printed: turn.output.printed } : ending);
+  }
+
+  #onOutput(stream: StreamName, chunk: string | Uint8Array, id: number | undefined): void {
+    const turn = id === undefined ? id : [...this.#turns].find(({ call }) => call?.id() === id);
+    if (turn) turn.output ??= this.#log.outputOf(turn.attempt);
+    if (turn?.output) turn.output.write(stream, Buffer.from(chunk));
+    else this.#log.printed(stream, chunk);
   }
 
   #end(): void {

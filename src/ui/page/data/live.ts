@@ -1,6 +1,6 @@
 import { createContext } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { LiveMessage, OutputLine } from '../../api.js';
+import type { LiveMessage } from '../../api.js';
 import { type Query, request, withQuery } from './request.js';
 
 export interface Live {
@@ -11,11 +11,8 @@ export interface Live {
   readonly hasFleet: boolean;
   /** It goes up whenever what the page shows may have changed. */
   readonly changes: number;
-  /** The last lines of the run that the page shows. */
-  readonly output: { readonly run: string | undefined; readonly lines: readonly OutputLine[] };
 }
 
-export const MAX_LINES = 5000;
 const RECONNECT_MS = 1000;
 const AT_FIRST: Live = {
   state: 'connecting',
@@ -23,7 +20,6 @@ const AT_FIRST: Live = {
   isReadOnly: false,
   hasFleet: false,
   changes: 0,
-  output: { run: undefined, lines: [] },
 };
 
 export const LiveContext = createContext(AT_FIRST);
@@ -39,7 +35,7 @@ export function useLive({ job, run }: Query): Live {
     const listen = async () => {
       while (!ended.signal.aborted) {
         await readMessages(withQuery('/live', { job, run }), ended.signal, (message) =>
-          setLive((before) => after(before, message, run)),
+          setLive((before) => after(before, message)),
         ).catch(() => {});
         if (!ended.signal.aborted) setLive((before) => ({ ...before, state: 'lost' }));
         await new Promise((resolve) => setTimeout(resolve, RECONNECT_MS));
@@ -51,20 +47,12 @@ export function useLive({ job, run }: Query): Live {
   return live;
 }
 
-function after(live: Live, message: LiveMessage, run: string | undefined): Live {
+function after(live: Live, message: LiveMessage): Live {
   const changes = live.changes + 1;
   if (message.type === 'changed') return { ...live, changes };
   if (message.type === 'down') return { ...live, state: 'down', reason: message.reason };
-  if (message.type === 'up')
-    return {
-      ...live,
-      state: 'up',
-      isReadOnly: message.isReadOnly,
-      hasFleet: message.hasFleet,
-      changes,
-    };
-  const lines = [...(message.isFirst ? [] : live.output.lines), ...message.lines];
-  return { ...live, output: { run, lines: lines.slice(-MAX_LINES) } };
+  const { isReadOnly, hasFleet } = message;
+  return { ...live, state: 'up', isReadOnly, hasFleet, changes };
 }
 
 async function readMessages(
