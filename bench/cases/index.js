@@ -4,6 +4,7 @@ import * as files from './files.js';
 import * as page from './page.js';
 import * as queue from './queue.js';
 import * as sameThread from './same-thread.js';
+import * as selections from './selections.js';
 import * as threads from './threads.js';
 import * as webhooks from './webhooks.js';
 
@@ -17,4 +18,5 @@ export const CASES = {
   ...durable.cases,
   ...webhooks.cases,
   ...page.cases,
+  ...selections.cases,
 };

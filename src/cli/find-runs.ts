@@ -1,8 +1,10 @@
 import { codeOf, LoopdError } from '../base/errors.js';
 import type { HistoryQuery, KeyReport } from '../control/protocol/protocol.js';
+import type { RunSelector } from '../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import type { Client } from '../daemon/client/client.js';
 import { type Whereabouts, whereaboutsOf } from '../daemon/client/find-daemon.js';
+import { isBeyondHistory } from '../daemon/client/selecting.js';
 import type { CommonOptions } from './common-options.js';
 import type { HistoryOnDisk } from './history-on-disk.js';
 import { withClient } from './with-client.js';
@@ -11,7 +13,7 @@ export interface FoundRuns {
   readonly found: ListedRun[] | Run;
   readonly isRedisAway?: boolean;
   /** Present if no daemon is running. */
-  readonly onDisk?: HistoryOnDisk;
+  readonly onDisk?: HistoryOnDisk<ListedRun[] | Run>;
 }
 
 /** Each further try is for a daemon that started while its state folder was being read. */
@@ -27,11 +29,25 @@ export function findRuns(
     async (client) => {
       if (run !== undefined) return { found: await client.show(run) };
       const found = await client.history(query);
-      return { found, isRedisAway: (await client.status()).redis === 'away' };
+      const { limit: _, ...selector } = query;
+      // Any other listing is whole, or else has failed.
+      const mayHaveGap = !isBeyondHistory(selector);
+      return { found, isRedisAway: mayHaveGap && (await client.status()).redis === 'away' };
     },
     async ({ historyOnDisk }, where) => {
       const onDisk = await historyOnDisk(where, { ...query, run });
       return onDisk && { found: onDisk.found, onDisk };
+    },
+  );
+}
+
+export function countRuns(options: CommonOptions, selector: RunSelector) {
+  return askOrRead<{ count: number; onDisk?: HistoryOnDisk<number> }>(
+    options,
+    async (client) => ({ count: await client.count(selector) }),
+    async ({ countOnDisk }, where) => {
+      const onDisk = await countOnDisk(where, selector);
+      return onDisk && { count: onDisk.found, onDisk };
     },
   );
 }

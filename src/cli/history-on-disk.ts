@@ -5,27 +5,30 @@
 import { execFile } from 'node:child_process';
 import { existsSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { checkCount, invalid } from '../base/argument-checks.js';
+import { checkCount } from '../base/argument-checks.js';
 import { LoopdError } from '../base/errors.js';
 import { temporaryPlaces } from '../base/files/scratch-folder.js';
 import { didYouMean } from '../base/text/did-you-mean.js';
+import { matcherOf } from '../control/match-selector.js';
 import type { HistoryQuery } from '../control/protocol/protocol.js';
+import type { RunSelector } from '../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import type { Whereabouts } from '../daemon/client/find-daemon.js';
+import { portable } from '../daemon/client/selecting.js';
 import { peekPaths } from '../daemon/config/peek.js';
 import { followRunningLink } from '../daemon/state/state-folder.js';
 import { decodeValue } from '../durable/values/stored-values.js';
 import { checkKey } from '../engine/runs/key-checks.js';
 import { MAX_LISTED } from '../engine/runs/listing.js';
-import { RUN_STATES } from '../engine/runs/run.js';
-import type { StoredHistory, StoredQuery } from '../engine/runs/stored-history.js';
+import type { StoredHistory } from '../engine/runs/stored-history.js';
 import type { StoredKey } from '../engine/runs/stored-key.js';
 import { withPrivateView } from '../engine/store/private-view.js';
 import { statePaths } from '../engine/store/state-paths.js';
 import { checkStateFolder } from '../engine/store/stored-format.js';
+import type { StoreQuestion } from './commands/read-store.js';
 
-export interface HistoryOnDisk {
-  readonly found: ListedRun[] | Run;
+export interface HistoryOnDisk<Found> {
+  readonly found: Found;
   readonly stateDir: string;
   /** What is missing from it, in a fleet. */
   readonly gap: string | undefined;
@@ -37,11 +40,16 @@ const FLEET_GAP =
 /** Resolves with nothing if a daemon has been at the store meanwhile. */
 export async function historyOnDisk(
   where: Whereabouts,
-  asked: HistoryQuery & { readonly run: string | undefined },
-): Promise<HistoryOnDisk | undefined> {
+  { run, limit = 20, ...selector }: HistoryQuery & { readonly run: string | undefined },
+): Promise<HistoryOnDisk<ListedRun[] | Run> | undefined> {
   const read = await readUnchanged(
     where,
-    asked.run !== undefined ? { run: asked.run } : listingQuery(asked),
+    run !== undefined
+      ? { run }
+      : {
+          ...(await checked(selector)),
+          limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
+        },
   );
   if (!read) return undefined;
   const { found, stateDir, hasRedis } = read;
@@ -49,9 +57,19 @@ export async function historyOnDisk(
   if (!found)
     throw new LoopdError(
       'NOT_FOUND',
-      `There is no run "${asked.run}" in ${stateDir}${gap ? `. ${gap}` : ''}`,
+      `There is no run "${run}" in ${stateDir}${gap ? `. ${gap}` : ''}`,
     );
-  return { found: found as HistoryOnDisk['found'], stateDir, gap };
+  return { found: found as ListedRun[] | Run, stateDir, gap };
+}
+
+export async function countOnDisk(
+  where: Whereabouts,
+  selector: RunSelector,
+): Promise<HistoryOnDisk<number> | undefined> {
+  const read = await readUnchanged(where, await checked(selector));
+  if (!read) return undefined;
+  const { found, stateDir, hasRedis } = read;
+  return { found: found as number, stateDir, gap: hasRedis ? FLEET_GAP : undefined };
 }
 
 export async function keyOnDisk(
@@ -75,7 +93,7 @@ export async function keyOnDisk(
   return { found: { job, key, ...stored, state }, stateDir: read.stateDir };
 }
 
-async function readUnchanged(where: Whereabouts, query: StoredQuery) {
+async function readUnchanged(where: Whereabouts, query: StoreQuestion) {
   const configFile = 'config' in where ? where.config : undefined;
   const { stateDir, hasRedis } =
     'config' in where ? findState(where.config) : { ...where, hasRedis: false };
@@ -89,14 +107,11 @@ async function readUnchanged(where: Whereabouts, query: StoredQuery) {
   return { found, stateDir, hasRedis: configFile ? hasRedis : wasInFleet };
 }
 
-function listingQuery({ job, state, limit = 20 }: HistoryQuery): StoredQuery {
-  if (state !== undefined && !RUN_STATES.includes(state))
-    throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
-  return {
-    job: job?.normalize(),
-    states: state ? [state] : RUN_STATES,
-    limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
-  };
+/** What is wrong with it is found here, since an error of the reader would pass for a damaged store. */
+async function checked(given: RunSelector) {
+  const selector = portable(given);
+  await matcherOf(selector);
+  return { job: selector.job?.normalize(), selector };
 }
 
 /** A daemon that crashed has left its link, which serves if the config has been broken since. */
@@ -123,7 +138,7 @@ function stampOf(stateDir: string): string {
 async function readFolder(
   configFile: string | undefined,
   stateDir: string,
-  query: StoredQuery,
+  query: StoreQuestion,
 ): Promise<StoredHistory> {
   const { store } = statePaths(stateDir);
   await checkStateFolder(stateDir);

@@ -3,9 +3,37 @@ import type * as commander from 'commander';
 
 const require = createRequire(import.meta.url);
 // Required, since importing CommonJS has Node scan it for names first.
-const { Command, Option, Argument } = require('commander') as typeof commander;
+const { Command, Option, Argument, InvalidArgumentError } =
+  require('commander') as typeof commander;
 
 const NEED_A_CONFIG = ['init', 'check', 'try', 'run', 'start', 'restart', 'import'];
+
+/** commander would keep only the last, and the runs of the others would be left out in silence. */
+function once(value: string, earlier: string | undefined): string {
+  if (earlier === undefined) return value;
+  throw new InvalidArgumentError('It can be given only once.');
+}
+
+function selecting(command: commander.Command, usualStates: string): commander.Command {
+  return command
+    .option('--job <job>', 'only runs of this job', once)
+    .option(
+      '--state <state>',
+      `only runs in these states, such as failed,skipped (default: ${usualStates})`,
+      (state: string, earlier?: string) => (earlier === undefined ? state : `${earlier},${state}`),
+    )
+    .option('--key <key>', 'only runs with this key', once)
+    .option('--since <time>', 'only runs from this date on, or this long ago, such as 12h', once)
+    .option('--until <time>', 'only runs before this date, or this long ago', once)
+    .option('--exit-code <code>', 'only runs whose command exited with this', once)
+    .option('--path <glob>', "only runs for such a file, as in '*.csv' or 'inbox/*.csv'", once);
+}
+
+function changing(command: commander.Command, usualStates: string): commander.Command {
+  return selecting(command, usualStates)
+    .option('--all', 'go ahead though no flag narrows the selection')
+    .option('--dry-run', 'only say how many runs it would change');
+}
 
 /** Each subcommand's code is loaded only to run it, so that a quick one stays quick. */
 export function createProgram(): commander.Command {
@@ -88,9 +116,9 @@ export function createProgram(): commander.Command {
     .requiredOption('--from <date>', "the first, in the job's time zone")
     .requiredOption('--to <date>', 'the last; with no time, all of that day')
     .option('--dry-run', 'only list the slots');
-  add('history [job]', 'list runs, the latest first')
+  selecting(add('history [job]', 'list runs, the latest first'), 'any')
     .option('-n, --limit <count>', 'how many', '20')
-    .option('--state <state>', 'only runs that are failed, skipped, queued…')
+    .option('--count', 'print only how many runs match')
     .option('--run <id>', 'show one run in full, with the end of its output');
   add(
     'inspect <name> <key>',
@@ -98,10 +126,18 @@ export function createProgram(): commander.Command {
   ).option('-n, --limit <count>', 'how many runs', '20');
   add('logs [job]', 'print the log, with what jobs have printed')
     .option('-f, --follow', 'keep printing')
-    .option('-n, --lines <count>', 'how many lines to start with', '100')
+    .option(
+      '-n, --lines <count>',
+      'how many lines to start with (default: 100, or all with --since)',
+    )
+    .option('--since <time>', 'only lines from this date on, or this long ago, such as 12h')
     .option('--run <id>', 'only the lines of one run');
-  add('retry <id>', 'queue a run again, or a delayed one now');
-  add('cancel <id>', 'call off a run that is waiting or running');
+  changing(add('retry [id]', 'queue a run or a selection again, or what is delayed now'), 'failed');
+  changing(
+    add('cancel [id]', 'call off a run or a selection that is waiting or running'),
+    'all that have not ended',
+  );
+  changing(add('purge', 'delete a selection of runs from the history'), 'all that have ended');
   add('pause <job>', 'queue its events, and start no run', quiet);
   add('resume <job>', 'undo pause', quiet);
   add('move-to-redis', "carry a stopped machine's keys, with their state and timers, into Redis")

@@ -7,7 +7,7 @@ import { MAX_LISTED } from '../engine/runs/listing.js';
 import { RUN_STATES } from '../engine/runs/run.js';
 import { type Handlers, text } from './handlers.js';
 import type { SubscriptionStart } from './protocol/notices.js';
-import type { DaemonStatus } from './protocol/protocol.js';
+import type { DaemonStatus, HistoryPage } from './protocol/protocol.js';
 import { outlineOf } from './reports/outlines.js';
 import type { Reports } from './reports/reports.js';
 import { getJob, type ServedJobs } from './reports/served-jobs.js';
@@ -30,6 +30,31 @@ const MAX_OUTLINED_JOBS = 100;
 const MAX_OUTLINED_RUNS = 500;
 const LONGEST_ID = 100;
 
+/** It may be that of a job which has left the config. */
+function knownJob({ jobs, reports }: Readable, given: unknown): string {
+  const name = text('the job', given);
+  const isFormer = !jobs.find(name) && reports.jobNames().includes(name);
+  return isFormer ? name : getJob(jobs, name).settings.name;
+}
+
+/** The one that is named, or else all. */
+export function jobsNamed(daemon: Readable, given: unknown): string[] {
+  return given === undefined ? daemon.reports.jobNames() : [knownJob(daemon, given)];
+}
+
+export function checkPage({ limit = 20, before }: HistoryPage) {
+  return {
+    limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
+    before:
+      before === undefined
+        ? undefined
+        : {
+            at: checkDate('before.at', before?.at),
+            id: text('before.id', before.id).slice(0, LONGEST_ID),
+          },
+  };
+}
+
 /** Checks and answers the requests that change nothing. */
 export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   const { engine, jobs, reports, subscribers } = daemon;
@@ -39,12 +64,7 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   const read = <T>(caller: Caller, reading: Reading, work: () => Promise<T>) =>
     caller.inTurn(reading, () => (caller.isGone ? Promise.reject(GONE) : work()));
 
-  /** It may be that of a job which has left the config. */
-  const jobName = (given: unknown) => {
-    const name = text('the job', given);
-    const isFormer = !jobs.find(name) && reports.jobNames().includes(name);
-    return isFormer ? name : getJob(jobs, name).settings.name;
-  };
+  const jobName = (given: unknown) => knownJob(daemon, given);
 
   /** A run that is not known has no job to hear about. */
   const jobOfRun = (id: string) =>
@@ -56,20 +76,13 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   return {
     status: (_, caller) => read(caller, 'status', daemon.status),
     show: ({ run }, caller) => read(caller, 'run', async () => engine.find(text('the run', run))),
-    async history({ job, state, limit = 20, before }, caller) {
+    async history({ job, state, ...page }, caller) {
       if (state !== undefined && !RUN_STATES.includes(state))
         throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);
       const query = {
-        jobs: job === undefined ? reports.jobNames() : [jobName(job)],
+        jobs: jobsNamed(daemon, job),
         states: state ? [state] : RUN_STATES,
-        limit: Math.min(checkCount('the limit', limit), MAX_LISTED),
-        before:
-          before === undefined
-            ? undefined
-            : {
-                at: checkDate('before.at', before?.at),
-                id: text('before.id', before.id).slice(0, LONGEST_ID),
-              },
+        ...checkPage(page),
       };
       return read(caller, 'listing', () => engine.list(query));
     },

@@ -6,15 +6,17 @@ import { checkDue, checkId, checkKey } from '../engine/runs/key-checks.js';
 import { checkPayloadSize } from '../engine/runs/large-payloads.js';
 import { hasEnded } from '../engine/runs/run.js';
 import type { RunQueue } from '../engine/runs/run-queue.js';
+import type { BulkVerb } from '../engine/runs/run-selection.js';
 import { type Handlers, text } from './handlers.js';
 import { type KeyOwner, keyHandlers } from './key-requests.js';
 import { storedOutput } from './protocol/output-cursor.js';
 import type { OutputPage, OutputQuery } from './protocol/output-types.js';
 import type { Requests } from './protocol/protocol.js';
 import type { Run } from './protocol/trigger-event.js';
-import { type Readable, readingHandlers } from './readings.js';
+import { checkPage, jobsNamed, type Readable, readingHandlers } from './readings.js';
 import { getJob } from './reports/served-jobs.js';
 import { RunWaits } from './run-waits.js';
+import type { Selections } from './selections.js';
 import type { Answerer, Caller } from './socket/caller.js';
 
 export interface Controlled extends Readable, KeyOwner, Pick<Handlers, 'reload' | 'stop'> {
@@ -64,6 +66,35 @@ export function answerRequests(controlled: Controlled): Answerer {
       );
       ended.then(resolve, reject).finally(() => refusals.close());
     });
+
+  const untilEnded = async (run: Run, caller: Caller) => {
+    if (hasEnded(run)) return run;
+    const ended = waits.wait(run.id, caller);
+    return run.host ? ended : unlessRefused(run.id, ended);
+  };
+
+  let loadedSelections: Promise<Selections> | undefined;
+  const selections = () =>
+    (loadedSelections ??= import('./selections.js').then(
+      ({ Selections }) =>
+        new Selections({
+          engine,
+          jobs,
+          untilEnded,
+          jobsNamed: (job) => jobsNamed(controlled, job),
+          onPurged: (job) => subscribers.tellOfJob(job),
+        }),
+    ));
+  const interruptions = new WeakMap<Caller, AbortController>();
+  const interruptionOf = (caller: Caller) => {
+    const controller = interruptions.get(caller) ?? new AbortController();
+    interruptions.set(caller, controller);
+    return controller;
+  };
+  const changeSelected =
+    (verb: BulkVerb): Handlers['purge'] =>
+    async (request, caller, notify) =>
+      (await selections()).change(verb, request, caller, notify, interruptionOf(caller).signal);
 
   const lookForChanges = () => void subscribers.look().catch(() => {});
 
@@ -125,9 +156,15 @@ export function answerRequests(controlled: Controlled): Answerer {
       const cancelled = await change(caller, run, (queue, found) =>
         engine.cancel(queue, found),
       ).catch((error) => Promise.reject(engine.cancelHere(run, error)));
-      if (hasEnded(cancelled)) return cancelled;
-      return cancelled.host ? waits.wait(run, caller) : unlessRefused(run, waits.wait(run, caller));
+      return untilEnded(cancelled, caller);
     },
+    search: async ({ selector, ...page }, caller) =>
+      (await selections()).search(selector, checkPage(page), caller),
+    count: async ({ selector }, caller) => (await selections()).count(selector, caller),
+    retrySelected: changeSelected('retry'),
+    cancelSelected: changeSelected('cancel'),
+    purge: changeSelected('purge'),
+    interrupt: async (_, caller) => interruptionOf(caller).abort(),
     pause: ({ job }) => setPaused(job, true),
     resume: ({ job }) => setPaused(job, false),
   };

@@ -58,9 +58,12 @@ export class Subscribers {
     for (const subscriber of this.#all) this.#sendMissed(subscriber);
     if (now.daemon !== before?.daemon) this.#tell({ type: 'daemon' }, () => true);
     for (const [job, facts] of now.jobs) {
-      if (facts !== before?.jobs.get(job))
-        this.#tell({ type: 'job', job }, (subscriber) => (subscriber.job ?? job) === job);
+      if (facts !== before?.jobs.get(job)) this.tellOfJob(job);
     }
+  }
+
+  tellOfJob(job: string): void {
+    this.#tell({ type: 'job', job }, (subscriber) => (subscriber.job ?? job) === job);
   }
 
   close(): void {

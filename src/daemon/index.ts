@@ -21,11 +21,13 @@ export type {
   OutlineQuery,
   RunOutline,
 } from '../control/protocol/report-types.js';
+export type { BulkProgress, BulkResult, RunSelector } from '../control/protocol/selector-types.js';
 export type { ListedRun, Run, TriggerEvent } from '../control/protocol/trigger-event.js';
 export type { FleetDaemon } from '../engine/redis/fleet-status.js';
 export type { EarlierAttempt, RunState } from '../engine/runs/run.js';
 export type { JobEvent } from './actions/handler/job-event.js';
 export { Client, type ClientOptions } from './client/client.js';
+export type { BulkOptions } from './client/selecting.js';
 export { Daemon, type DaemonOptions } from './daemon.js';
 export { ConfigError, type ConfigProblem } from './settings/problems.js';
 

@@ -51,8 +51,8 @@ export class Engine implements LocalParts {
   readonly executor = new Executor();
   readonly local: LocalQueue;
   readonly keyHome: KeyHome;
+  readonly handovers: HandoverTable;
   redis: RedisQueue | undefined;
-  readonly #handovers: HandoverTable;
   #hasRecovered = false;
 
   /** It starts no run until a job is served. */
@@ -63,8 +63,8 @@ export class Engine implements LocalParts {
     this.attempts = new AttemptTable(database);
     this.receipts = new Receipts(database);
     this.history = new History(database, this.runs, retention);
-    this.#handovers = new HandoverTable(database);
-    this.local = new LocalQueue(this, this.#handovers);
+    this.handovers = new HandoverTable(database);
+    this.local = new LocalQueue(this, this.handovers);
     this.keyHome = new KeyHome(this);
   }
 
@@ -82,8 +82,7 @@ export class Engine implements LocalParts {
   async joinFleet(config: RedisConfig, stateDir: string): Promise<void> {
     this.keyHome.use(config);
     const { RedisQueue } = await import('./redis/redis-queue.js');
-    const handovers = this.#handovers;
-    this.redis = await RedisQueue.open(config, stateDir, { ...this, handovers });
+    this.redis = await RedisQueue.open(config, stateDir, { ...this });
   }
 
   /** Call it in the same step as `serve`, so that no run meets one config's limit in another's job. */
@@ -129,7 +128,7 @@ export class Engine implements LocalParts {
     const { local, redis } = this;
     // The local queue comes first, as a run on its way to Redis leaves it only once it is there.
     const onDisk = await local.find(id);
-    if (redis && (!onDisk || this.#handovers.mayBeInRedis(onDisk))) {
+    if (redis && (!onDisk || this.handovers.mayBeInRedis(onDisk))) {
       // While Redis cannot say, the record on disk is all that is known.
       const shared = await redis
         .find(id)
@@ -178,7 +177,7 @@ export class Engine implements LocalParts {
       return await queue.cancel(run);
     } catch (error) {
       const mayHaveMoved = this.redis && run.state === 'forwarding';
-      if (!mayHaveMoved || !(await this.#handovers.whenSettled(run))) throw error;
+      if (!mayHaveMoved || !(await this.handovers.whenSettled(run))) throw error;
       const [nowIn, moved] = await this.locate(run.id);
       if (moved.state === 'forwarding' && codeOf(error) !== 'REDIS_AWAY') throw error;
       return this.cancel(nowIn, moved);

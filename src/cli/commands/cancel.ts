@@ -1,6 +1,5 @@
-import type { CommonOptions } from '../common-options.js';
-import { printRunState, withClient } from '../with-client.js';
+import { type ChangeFlags, changeOneOrSelected } from '../change-runs.js';
 
-export default async function cancel(options: CommonOptions, id: string): Promise<void> {
-  printRunState(options, await withClient(options, (client) => client.cancel(id)));
+export default function cancel(flags: ChangeFlags, id: string | undefined): Promise<void> {
+  return changeOneOrSelected('cancel', flags, id);
 }

@@ -1,20 +1,24 @@
+import { InvalidArgumentError } from '../../base/errors.js';
 import { withoutColours } from '../../base/text/plain-text.js';
 import { formatDuration } from '../../base/text/units.js';
+import type { RunSelector } from '../../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
+import { isBeyondHistory } from '../../daemon/client/selecting.js';
 import { causesOf, describeEvent } from '../../daemon/runs/run-words.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { MAX_LISTED } from '../../engine/runs/listing.js';
-import { durationOf, type RunState } from '../../engine/runs/run.js';
+import { durationOf } from '../../engine/runs/run.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
-import { findRuns } from '../find-runs.js';
+import { countRuns, type FoundRuns, findRuns } from '../find-runs.js';
 import type { HistoryOnDisk } from '../history-on-disk.js';
 import { explanation, nearConfig, relativeTime, shorten, stateCell } from '../run-text.js';
+import { type SelectorFlags, selectorOf } from '../selector-flags.js';
 import { type Cell, paint, print, printError, printJson, printLines, table } from '../terminal.js';
 
-interface HistoryFlags extends CommonOptions {
+interface HistoryFlags extends CommonOptions, SelectorFlags {
   readonly limit: string;
-  readonly state?: RunState;
+  readonly count?: boolean;
   readonly run?: string;
 }
 
@@ -88,13 +92,16 @@ function explainGaps(runs: readonly ListedRun[], { json }: HistoryFlags): void {
     printError('Long text is shortened in the runs marked "abridged". --run ID shows one whole');
   if (runs.at(-1)?.moreOmitted)
     printError(
-      `Only ${runs.length} runs fit in one listing. Name a job or a --state to see others`,
+      `Only ${runs.length} runs fit in one listing. Use --until, or another filter, to see others`,
     );
 }
 
-function explainSource({ found, stateDir, gap }: HistoryOnDisk, { json }: HistoryFlags): void {
+function explainSource(
+  { found, stateDir, gap }: HistoryOnDisk<FoundRuns['found'] | number>,
+  { json }: HistoryFlags,
+): void {
   if (!json) printError(`No daemon is running, so this is read from ${stateDir}`);
-  if (!json && [found].flat().some(({ state }) => state === 'running'))
+  if (!json && typeof found !== 'number' && [found].flat().some(({ state }) => state === 'running'))
     printError('What is shown as running was cut off with the daemon. The next start takes it up');
   if (gap) printError(gap);
 }
@@ -105,14 +112,31 @@ function explainLimit(found: number, limit: number): void {
       `These are the latest ${limit}. There are more runs: use --limit ${Math.min(5 * limit, MAX_LISTED)} to see them`,
     );
   else if (found === MAX_LISTED)
-    printError(`A listing holds at most ${MAX_LISTED} runs. Name a job or a --state to see more`);
+    printError(
+      `A listing holds at most ${MAX_LISTED} runs. Use --until, or another filter, to see more`,
+    );
 }
 
-export default async function history(flags: HistoryFlags, job: string | undefined): Promise<void> {
-  const { run, state, json } = flags;
+async function printCount(flags: HistoryFlags, selector: RunSelector): Promise<void> {
+  const { count, onDisk } = await countRuns(flags, selector);
+  if (onDisk) explainSource(onDisk, flags);
+  print(`${count}`);
+}
+
+export default async function history(
+  flags: HistoryFlags,
+  named: string | undefined,
+): Promise<void> {
+  const { run, json, count, job = named } = flags;
+  if (named !== undefined && job !== named)
+    throw new InvalidArgumentError('Name one job, with --job or without');
+  const selector = await selectorOf({ ...flags, job });
+  if (run !== undefined && (count || isBeyondHistory(selector)))
+    throw new InvalidArgumentError('Give --run, or flags that select runs, not both');
+  if (count) return printCount(flags, selector);
   const limit = countOption('--limit', flags.limit);
   // One more than is shown tells whether there are more.
-  const query = { job, state, run, limit: json || limit === 0 ? limit : limit + 1 };
+  const query = { ...selector, run, limit: json || limit === 0 ? limit : limit + 1 };
   const { found, onDisk, isRedisAway } = await findRuns(flags, query);
   if (isRedisAway) printError('Redis is away, so the runs that are there are left out');
   if (onDisk) explainSource(onDisk, flags);

@@ -8,11 +8,13 @@ import { statePaths } from '../../engine/store/state-paths.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
 import { hasColour, printError } from '../terminal.js';
+import { timeOption } from '../time-option.js';
 import { withClient } from '../with-client.js';
 
 interface LogsFlags extends CommonOptions {
   readonly follow?: boolean;
-  readonly lines: string;
+  readonly lines?: string;
+  readonly since?: string;
   readonly run?: string;
 }
 
@@ -40,7 +42,9 @@ async function checkKnown(flags: LogsFlags, job: string | undefined): Promise<vo
 
 /** The log is read from its file, so it is there when the daemon is not. */
 export default async function logs(flags: LogsFlags, job: string | undefined): Promise<void> {
-  const last = countOption('--lines', flags.lines);
+  const since = flags.since === undefined ? undefined : await timeOption('--since', flags.since);
+  const usualLines = since === undefined ? 100 : Infinity;
+  const last = flags.lines === undefined ? usualLines : countOption('--lines', flags.lines);
   const { logFile } = await withClient(flags, (client) => client.status()).catch(async () => {
     const where = whereaboutsOf(flags);
     if ('stateDir' in where) return { logFile: statePaths(where.stateDir).log };
@@ -59,11 +63,17 @@ export default async function logs(flags: LogsFlags, job: string | undefined): P
   }
   const format = flags.json ? (line: string) => `${printable(line)}\n` : readableLines(hasColour());
   let printed = 0;
-  for await (const line of readLog(logFile, { last, follow: flags.follow ?? false, wanted })) {
+  for await (const line of readLog(logFile, {
+    last,
+    follow: flags.follow ?? false,
+    wanted,
+    since,
+  })) {
     if (process.stdout.errored) return;
     process.stdout.write(format(line));
     printed++;
   }
   const about = wanted.map(([field, value]) => `about the ${field} "${value}" `).join('and ');
-  if (printed === 0 && last > 0) printError(`There is nothing ${about}in ${logFile}`);
+  const when = since === undefined ? '' : `since ${new Date(since).toISOString()} `;
+  if (printed === 0 && last > 0) printError(`There is nothing ${about}${when}in ${logFile}`);
 }

@@ -1,6 +1,5 @@
-import type { CommonOptions } from '../common-options.js';
-import { printRunState, withClient } from '../with-client.js';
+import { type ChangeFlags, changeOneOrSelected } from '../change-runs.js';
 
-export default async function retry(options: CommonOptions, id: string): Promise<void> {
-  printRunState(options, await withClient(options, (client) => client.retry(id)));
+export default function retry(flags: ChangeFlags, id: string | undefined): Promise<void> {
+  return changeOneOrSelected('retry', flags, id);
 }

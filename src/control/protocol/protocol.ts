@@ -5,6 +5,7 @@ import type { RunPosition } from '../../engine/runs/run-order.js';
 import type { SubscribeOptions } from './notices.js';
 import type { OutputPage, OutputQuery } from './output-types.js';
 import type { BackfilledSlot, JobOutline, JobStatus, OutlineQuery } from './report-types.js';
+import type { BulkRequest, BulkResult, RunSelector } from './selector-types.js';
 import type { ListedRun, Run } from './trigger-event.js';
 
 /** The names of the jobs that a reload has touched. */
@@ -94,14 +95,14 @@ export interface KeyRequest<Change> {
   readonly forget?: readonly Addressed[] | undefined;
 }
 
-export interface HistoryQuery {
-  readonly job?: string | undefined;
-  readonly state?: RunState | undefined;
+export interface HistoryQuery extends RunSelector {
   /** Default 20; at most 10,000. */
   readonly limit?: number | undefined;
   /** For the next page: the last run of this one. */
   readonly before?: Run | RunPosition | undefined;
 }
+
+export type HistoryPage = Pick<HistoryQuery, 'limit' | 'before'>;
 
 /** Each request of the control socket: its fields, and its result. */
 export interface Requests {
@@ -123,13 +124,22 @@ export interface Requests {
   idle: [object, unknown];
   show: [{ run: string }, Run];
   wait: [{ run: string }, Run];
-  history: [HistoryQuery, ListedRun[]];
+  history: [{ job?: string | undefined; state?: RunState | undefined } & HistoryPage, ListedRun[]];
+  /** Unlike `history`, it fails if Redis is away. */
+  search: [{ selector: RunSelector } & HistoryPage, ListedRun[]];
+  count: [{ selector: RunSelector }, number];
   job: [{ job: string }, JobDetails];
   outline: [OutlineQuery, JobOutline[]];
   /** It is answered by notices, for as long as the connection lasts. */
   subscribe: [SubscribeOptions, never];
   retry: [{ run: string }, Run];
   cancel: [{ run: string }, Run];
+  /** Notices of their progress come ahead of the answers to these three. */
+  retrySelected: [BulkRequest, BulkResult];
+  cancelSelected: [BulkRequest, BulkResult];
+  purge: [BulkRequest, BulkResult];
+  /** From then on, those three stop early on this connection. */
+  interrupt: [object, unknown];
   pause: [{ job: string }, unknown];
   resume: [{ job: string }, unknown];
   reload: [object, Changes];

@@ -8,6 +8,7 @@ import { statePaths } from '../../engine/store/state-paths.js';
 interface Answer {
   readonly id?: number;
   readonly result?: unknown;
+  readonly notice?: unknown;
   readonly error?: { code: string; message: string };
 }
 
@@ -41,12 +42,19 @@ export class Connection {
     });
   }
 
-  async request<T>(command: string, params: object = {}): Promise<T> {
+  /** @param hear Is given the notices that come ahead of the answer. */
+  async request<T>(
+    command: string,
+    params: object = {},
+    hear?: (notice: unknown) => void,
+  ): Promise<T> {
     const id = ++this.#lastId;
     const { result, error } = this.#socket.destroyed
       ? this.#ending
       : await new Promise<Answer>((resolve) => {
-          this.#waiting.set(id, resolve);
+          this.#waiting.set(id, (answer) =>
+            answer.notice ? hear?.(answer.notice) : resolve(answer),
+          );
           this.#requests.add(`${JSON.stringify({ id, command, ...params })}\n`);
           // One by itself goes at once, even if this thread blocks next.
           if (this.#waiting.size === 1) this.#requests.flush();
@@ -54,6 +62,10 @@ export class Connection {
     this.#waiting.delete(id);
     if (error) throw new LoopdError(error.code, error.message);
     return result as T;
+  }
+
+  get isClosed(): boolean {
+    return this.#socket.destroyed;
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDate } from 'node:util/types';
 import { checkDate, invalid } from '../../base/argument-checks.js';
-import { LoopdError, messageOf } from '../../base/errors.js';
+import { InvalidArgumentError, LoopdError, messageOf } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/unknown-options.js';
 import { NoticeStream } from '../../control/notice-stream.js';
 import type { SubscribeOptions } from '../../control/protocol/notices.js';
@@ -23,10 +23,20 @@ import type {
   JobOutline,
   OutlineQuery,
 } from '../../control/protocol/report-types.js';
+import type { BulkResult, RunSelector } from '../../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
 import { Connection } from '../../control/socket/connection.js';
+import type { RunState } from '../../engine/runs/run.js';
 import { positionOf } from '../../engine/runs/run-order.js';
+import type { BulkVerb } from '../../engine/runs/run-selection.js';
 import { connectToDaemon, type Whereabouts, whereaboutsOf } from './find-daemon.js';
+import {
+  type BulkOptions,
+  changeSelected,
+  explainRefusal,
+  isBeyondHistory,
+  portable,
+} from './selecting.js';
 
 export interface ClientOptions {
   /** The daemon's config file. By default it is found as the command finds it. */
@@ -46,7 +56,8 @@ export interface ClientOptions {
 export class Client implements Disposable {
   readonly #connection: Connection;
   readonly #where: Whereabouts;
-  readonly #subscriptions = new Set<NoticeStream>();
+  /** What has a connection of its own. */
+  readonly #others = new Set<NoticeStream | Connection>();
 
   private constructor(where: Whereabouts, connection: Connection) {
     this.#where = where;
@@ -122,23 +133,43 @@ export class Client implements Disposable {
     return this.#ask('wait', { run: id });
   }
 
-  /** Runs of every state, the latest first. Past 8 MiB they are `abridged`: `show` gives the rest. */
+  /**
+   * The matching runs, the latest first. Past 8 MiB they are `abridged`: `show` gives the rest. If Redis
+   * is away, a query by only a job and one state leaves out the runs that are there, and any other rejects.
+   */
   async history(query: HistoryQuery = {}): Promise<ListedRun[]> {
     warnOfUnknownOptions('Client.history', query, {
       job: true,
       state: true,
+      key: true,
+      since: true,
+      until: true,
+      exitCode: true,
+      path: true,
       limit: true,
       before: true,
     });
-    const { before } = query;
-    return this.#ask('history', {
-      ...query,
+    const { job, state, key, since, until, exitCode, path, limit, before } = query;
+    const selector = portable({ job, state, key, since, until, exitCode, path });
+    const page = {
+      limit,
       before:
         before &&
         ('event' in before
           ? positionOf(before)
           : { ...before, at: asTime('before.at', before.at) }),
-    });
+    };
+    if (!isBeyondHistory(selector))
+      return this.#ask('history', { job, state: state as RunState | undefined, ...page });
+    return this.#apart((connection) =>
+      connection.request<ListedRun[]>('search', { selector, ...page }).catch(explainRefusal),
+    );
+  }
+
+  /** How many runs match. It rejects if Redis is away, rather than leave out the runs that are there. */
+  async count(selector: RunSelector = {}): Promise<number> {
+    if (!isObject(selector)) throw invalid('the selector', 'an object', selector);
+    return this.#ask('count', { selector: portable(selector) }).catch(explainRefusal);
   }
 
   /** One key's waiting runs and, for a durable handler, its state. */
@@ -174,18 +205,33 @@ export class Client implements Disposable {
     warnOfUnknownOptions('Client.subscribe', options, { job: true, run: true, output: true });
     const socket = await connectToDaemon(this.#where);
     const stream = await NoticeStream.open(socket, options);
-    this.#subscriptions.add(stream);
-    socket.once('close', () => this.#subscriptions.delete(stream));
+    this.#others.add(stream);
+    socket.once('close', () => this.#others.delete(stream));
     return stream;
   }
 
-  retry(id: string): Promise<Run> {
-    return this.#ask('retry', { run: id });
+  retry(id: string): Promise<Run>;
+  /** Retries the matching runs, in the order in which they first came. With no `state`, those that failed. */
+  retry(selector: BulkOptions): Promise<BulkResult>;
+  retry(which: string | BulkOptions, ...others: unknown[]): Promise<Run | BulkResult> {
+    if (isObject(which)) return this.#changeSelected('retry', which, others);
+    return this.#ask('retry', { run: which });
   }
 
   /** Resolves when the run is over. */
-  cancel(id: string): Promise<Run> {
-    return this.#ask('cancel', { run: id });
+  cancel(id: string): Promise<Run>;
+  /** Cancels the matching runs that are waiting or running, and resolves when they are over. */
+  cancel(selector: BulkOptions): Promise<BulkResult>;
+  cancel(which: string | BulkOptions, ...others: unknown[]): Promise<Run | BulkResult> {
+    if (isObject(which)) return this.#changeSelected('cancel', which, others);
+    return this.#ask('cancel', { run: which });
+  }
+
+  /** Deletes the matching runs that have ended. */
+  purge(selector: BulkOptions): Promise<BulkResult>;
+  async purge(selector: BulkOptions, ...others: unknown[]): Promise<BulkResult> {
+    if (!isObject(selector)) throw invalid('the selector', 'an object', selector);
+    return this.#changeSelected('purge', selector, others);
   }
 
   /** Events are still queued, and no run starts. */
@@ -218,16 +264,40 @@ export class Client implements Disposable {
 
   close(): void {
     this.#connection.close();
-    for (const stream of this.#subscriptions) stream.close();
+    for (const other of this.#others) other.close();
   }
 
   [Symbol.dispose](): void {
     this.close();
   }
 
+  async #changeSelected(verb: BulkVerb, options: BulkOptions, others: readonly unknown[]) {
+    // To ignore a `{ dryRun: true }` there would change the runs.
+    if (others.some(isObject))
+      throw new InvalidArgumentError(`Client.${verb} takes its options in the selector itself`);
+    return this.#apart((connection) => changeSelected(connection, verb, options));
+  }
+
+  /** Long work has a connection of its own, so that this client's other requests do not wait for it. */
+  async #apart<T>(use: (connection: Connection) => Promise<T>): Promise<T> {
+    const connection = new Connection(await connectToDaemon(this.#where));
+    if (this.#connection.isClosed) connection.close();
+    this.#others.add(connection);
+    try {
+      return await use(connection);
+    } finally {
+      this.#others.delete(connection);
+      connection.close();
+    }
+  }
+
   #ask<K extends keyof Requests>(command: K, params: Requests[K][0]): Promise<Requests[K][1]> {
     return this.#connection.request(command, params);
   }
+}
+
+function isObject(given: unknown): given is object {
+  return typeof given === 'object' && given !== null;
 }
 
 function absolute(path: string): string {

@@ -90,14 +90,7 @@ export class LocalQueue implements RunQueue {
   async cancel(found: Run): Promise<Run> {
     const abort = () => this.#parts.executor.abort(found.id, CANCELLED);
     if (abort()) return found;
-    const cancelling = this.#change(found.id, (tx, run) => {
-      if (hasEnded(run) || run.state === 'running') throw wrongState(run, 'cancel');
-      if (this.#handovers?.holds(run)) {
-        const why = 'it may have reached Redis, which has not answered. Try again when it is back';
-        throw new LoopdError('REDIS_AWAY', `Cannot cancel run ${run.id}: ${why}`);
-      }
-      return this.#parts.history.record(tx, cancelled(run, wallNow()), run);
-    });
+    const cancelling = this.change(found.id, (tx, run) => this.callOff(tx, run));
     // It may start while the request is on its way to the disk.
     return cancelling.catch((error) => (abort() ? found : Promise.reject(error)));
   }
@@ -106,20 +99,33 @@ export class LocalQueue implements RunQueue {
   async retry(found: Run, isShared = false): Promise<Run> {
     // By the time of the write it may have left for Redis, and would seem not to exist.
     if (found.state === 'forwarding') throw wrongState(found, 'retry');
-    return this.#change(found.id, (tx, run) => {
-      if (!canRetry(run)) throw wrongState(run, 'retry');
-      const queued = requeued(run, wallNow());
-      if (!hasEnded(run)) return this.#parts.runs.put(tx, queued, run);
-      // Whoever asks for an ended run again means the job as it is now.
-      const renewed = { ...queued, origin: undefined };
-      // Redis has no way to get the events of a batch.
-      if (!isShared || run.events > 1) return this.#parts.runs.put(tx, renewed, run);
-      return this.add(
-        tx,
-        { ...renewed, state: 'forwarding', reason: undefined, rules: run.rules && { checks: [] } },
-        run,
-      );
-    });
+    return this.change(found.id, (tx, run) => this.requeue(tx, run, isShared, wallNow()));
+  }
+
+  /** The step of `cancel` for a run that is waiting. Call it in `change`. */
+  callOff(tx: Transaction, run: Run): Run {
+    if (hasEnded(run) || run.state === 'running') throw wrongState(run, 'cancel');
+    if (this.#handovers?.holds(run)) {
+      const why = 'it may have reached Redis, which has not answered. Try again when it is back';
+      throw new LoopdError('REDIS_AWAY', `Cannot cancel run ${run.id}: ${why}`);
+    }
+    return this.#parts.history.record(tx, cancelled(run, wallNow()), run);
+  }
+
+  /** The step of `retry`. Call it in `change`. */
+  requeue(tx: Transaction, run: Run, isShared: boolean, at: number): Run {
+    if (!canRetry(run)) throw wrongState(run, 'retry');
+    const queued = requeued(run, at);
+    if (!hasEnded(run)) return this.#parts.runs.put(tx, queued, run);
+    // Whoever asks for an ended run again means the job as it is now.
+    const renewed = { ...queued, origin: undefined };
+    // Redis has no way to get the events of a batch.
+    if (!isShared || run.events > 1) return this.#parts.runs.put(tx, renewed, run);
+    return this.add(
+      tx,
+      { ...renewed, state: 'forwarding', reason: undefined, rules: run.rules && { checks: [] } },
+      run,
+    );
   }
 
   /** @param pausedAt When a fleet's pause or resume was made. An earlier one does not undo a later. */
@@ -216,7 +222,8 @@ export class LocalQueue implements RunQueue {
     });
   }
 
-  #change(id: string, change: (tx: Transaction, run: Run) => Run): Promise<Run> {
+  /** Gives `change` the run as it is in the write, and then starts whatever may run. */
+  change<T>(id: string, change: (tx: Transaction, run: Run) => T): Promise<T> {
     const { database, runs } = this.#parts;
     return database.write((tx) => {
       const found = runs.get(id);

@@ -4,6 +4,7 @@ import type { ListedRun, RunQuery } from '../runs/listing.js';
 import type { Run } from '../runs/run.js';
 import type { RuleSlot, RunGate } from '../runs/run-gate.js';
 import type { QueueSummary, RunQueue } from '../runs/run-queue.js';
+import type { BulkQueue } from '../runs/run-selection.js';
 import { waitAtMost } from '../time/timers.js';
 import { RedisConnection } from './connection/redis-connection.js';
 import { Beats } from './fleet/beats.js';
@@ -194,6 +195,12 @@ export class RedisQueue implements RunQueue {
 
   findGone(job: string, ids: readonly string[]): Promise<string[]> {
     return this.#redis.ask('runs', findMissing, { queue: queueOf(job), ids });
+  }
+
+  /** Its code is loaded only for an operator who selects runs. */
+  async bulkQueue(): Promise<BulkQueue> {
+    const { RedisBulkQueue } = await import('./runs/redis-bulk-queue.js');
+    return new RedisBulkQueue(this.#redis, this.#reader, this.#changes);
   }
 
   setPaused(job: string, paused: boolean): Promise<void> {

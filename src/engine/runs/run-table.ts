@@ -120,6 +120,11 @@ export class RunTable {
     return Array.from(this.#states.getKeys(range), ([, , at, id]) => ({ at, id }));
   }
 
+  /** The latest first. */
+  positionsBefore(job: string, state: Shelf, before: RunPosition, limit: number): RunPosition[] {
+    return this.#keys(job, state, limit, true, before).map(([, , at, id]) => ({ at, id }));
+  }
+
   latestOf(job: string, state: RunState): RunPosition | undefined {
     return this.#keys(job, state, 1, true).map(([, , at, id]) => ({ at, id }))[0];
   }
@@ -162,7 +167,7 @@ export class RunTable {
       const [first] = holder ? [] : this.keys.first(job, key, 1);
       if (!first || (!first.isQueued && first.at > this.clock.now())) return;
       const run = this.get(first.id) as Run;
-      const at = hasHadTurn ? this.#timeAtBack() : run.at;
+      const at = hasHadTurn ? this.timeAtBack() : run.at;
       const laneAt = first.at;
       if (first.isQueued) this.#file(tx, { ...run, at, laneAt }, run, true);
       else if (run.at <= wallNow())
@@ -288,7 +293,7 @@ export class RunTable {
   }
 
   /** Within a millisecond, ids would put a key's old runs ahead of the other keys' again and again. */
-  #timeAtBack(): number {
+  timeAtBack(): number {
     this.#backOfQueue = Math.max(this.#backOfQueue, this.clock.now()) + INSTANT_MS;
     return this.#backOfQueue - this.clock.steps().setBack;
   }

@@ -3,17 +3,21 @@
 import { Database } from '../store/database.js';
 import { JobState } from '../store/job-state.js';
 import type { ListedRun } from './listing.js';
-import type { Run, RunState } from './run.js';
+import type { Run } from './run.js';
+import type { RunSelection } from './run-selection.js';
 import { RunTable } from './run-table.js';
+import { countSelected, listSelected } from './selected-runs.js';
 import { readKey, type StoredKey } from './stored-key.js';
+import { TableScan } from './table-scan.js';
 
 export type StoredQuery =
   | { readonly run: string }
   | { readonly job: string; readonly key: string; readonly limit: number }
+  /** With no limit, the runs are counted. */
   | {
       readonly job: string | undefined;
-      readonly states: readonly RunState[];
-      readonly limit: number;
+      readonly matcher: Omit<RunSelection, 'jobs'>;
+      readonly limit?: number | undefined;
     };
 
 export interface StoredHistory {
@@ -21,7 +25,7 @@ export interface StoredHistory {
   readonly jobNames: readonly string[];
   /** It has been used with Redis. */
   readonly wasInFleet: boolean;
-  readonly found: ListedRun[] | Run | StoredKey | undefined;
+  readonly found: ListedRun[] | Run | StoredKey | number | undefined;
 }
 
 export async function readStoredHistory(store: string, query: StoredQuery): Promise<StoredHistory> {
@@ -39,9 +43,11 @@ export async function readStoredHistory(store: string, query: StoredQuery): Prom
       return { ...about, found: { state: undefined, runs: [], waiting: [] } };
     if ('key' in query)
       return { ...about, found: readKey(runs, query.job, query.key, query.limit) };
-    const { job, states, limit } = query;
+    const { job, matcher, limit } = query;
     const jobs = jobNames.filter((each) => job === undefined || each === job);
-    return { ...about, found: await runs.listing({ jobs, states, limit }) };
+    const [queues, selection] = [[new TableScan(runs)], { ...matcher, jobs }];
+    if (limit === undefined) return { ...about, found: await countSelected(queues, selection) };
+    return { ...about, found: await listSelected(queues, selection, { limit }) };
   } finally {
     await database.close();
   }

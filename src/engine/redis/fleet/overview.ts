@@ -107,7 +107,7 @@ export class Overview {
     });
     this.#isReadingLastRuns = true;
     try {
-      for await (const run of this.#reader.read(unread))
+      for await (const { run } of this.#reader.read(unread))
         this.#lastRuns.set(run.job, { key: `${keys.get(run.job)}`, run: withoutPayload(run) });
     } finally {
       this.#isReadingLastRuns = false;

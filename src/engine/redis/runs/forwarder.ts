@@ -183,7 +183,8 @@ export class Forwarder {
     return runs.map((run): Run => {
       if (run.waitsFor === 'date') return run;
       // An earlier loopd did not say what a run waits for.
-      const waiting = !run.waitsFor && run.at > here ? { ...run, waitsFor: 'delay' as const } : run;
+      const isLater = !run.waitsFor && Math.floor(run.at) > here;
+      const waiting = isLater ? { ...run, waitsFor: 'delay' as const } : run;
       return ahead === 0 ? waiting : { ...waiting, at: run.at - ahead };
     });
   }

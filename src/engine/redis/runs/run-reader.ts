@@ -27,13 +27,13 @@ export interface FoundRun {
   readonly stored: StoredRun;
 }
 
-type RunKey = [queue: string, id: string];
+export type RunKey = [queue: string, id: string];
 
 const IDS_AT_ONCE = 5000;
 const PAGE_RUNS = 500;
 const PAGE_BYTES = 2 ** 20;
 const COMPLETED = ['succeeded', 'skipped', 'cancelled'] as const;
-const LISTS: Partial<Record<RunState, RunList[]>> = {
+export const LISTS: Partial<Record<RunState, RunList[]>> = {
   gathering: ['@gathering'],
   queued: ['wait', '@queued'],
   delayed: ['delayed', '@delayed'],
@@ -89,20 +89,20 @@ export class RunReader {
         mostEnded: limit,
         endedBy: before?.at,
       });
-      for await (const run of this.read(worthReading(ids, query)))
+      for await (const { run } of this.read(worthReading(ids, query)))
         if (isAskedFor(query, run)) listing.add(run);
     }
     return listing.runs();
   }
 
   /** Leaves out those that are gone, or cannot be read. */
-  async *read(runs: readonly RunKey[]): AsyncGenerator<Run> {
+  async *read(runs: readonly RunKey[]): AsyncGenerator<FoundRun> {
     for (let done = 0; done < runs.length; ) {
       const given = { runs: runs.slice(done, done + PAGE_RUNS), mostBytes: PAGE_BYTES };
       for (const stored of await this.#redis.ask('runs', readRuns, given)) {
         const [queue, id] = runs[done++] as RunKey;
         const run = stored && readableRun(decodeURIComponent(queue), id, stored);
-        if (run) yield run;
+        if (run) yield { run, stored };
       }
     }
   }
