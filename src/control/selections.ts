@@ -94,9 +94,12 @@ export class Selections {
         if (verb === 'purge') selection.jobs.forEach(onPurged);
       }
     }
-    const endings = [...change.ending].map((id) => this.#untilEnded(id, caller));
-    if (endings.length > 0) await unlessInterrupted(Promise.all(endings), interruption);
-    return { changed: change.changed, left: change.left };
+    const { changed, left, ending } = change;
+    if (ending.size === 0) return { changed, left };
+    const endings = Promise.all([...ending].map((id) => this.#endsCancelled(id, caller)));
+    const outran = (await unlessInterrupted(endings, interruption)).filter((is) => !is).length;
+    if (outran > 0) left.movedOn = (left.movedOn ?? 0) + outran;
+    return { changed: changed - outran, left };
   }
 
   async #select(selector: RunSelector, usual?: readonly RunState[]): Promise<RunSelection> {
@@ -124,13 +127,15 @@ export class Selections {
     return selection;
   }
 
-  async #untilEnded(id: string, caller: Caller): Promise<void> {
+  /** Its work may have been done before it heard. */
+  async #endsCancelled(id: string, caller: Caller): Promise<boolean> {
     const { engine, untilEnded } = this.#parts;
     try {
-      await untilEnded(await engine.find(id), caller);
+      return (await untilEnded(await engine.find(id), caller)).state === 'cancelled';
     } catch (error) {
       // The many that were cancelled with it may have pushed it out of the history.
-      if (codeOf(error) !== 'NOT_FOUND') throw error;
+      if (codeOf(error) === 'NOT_FOUND') return true;
+      throw error;
     }
   }
 }
@@ -139,7 +144,7 @@ function interrupted(): CancelledError {
   return new CancelledError('It was interrupted');
 }
 
-function unlessInterrupted(work: Promise<unknown>, interruption: AbortSignal): Promise<unknown> {
+function unlessInterrupted<T>(work: Promise<T>, interruption: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const stop = () => reject(interrupted());
     if (interruption.aborted) stop();

@@ -27,12 +27,14 @@ export class LocalBulkQueue extends TableScan implements BulkQueue {
   }
 
   async #changeOne(id: string, how: PageChange): Promise<ChangeOutcome> {
-    const { local, runs, handovers } = this.#parts;
+    const { local, runs, handovers, executor } = this.#parts;
     for (;;) {
       try {
-        return await local.change(id, (tx, run) =>
+        const outcome = await local.change(id, (tx, run) =>
           how.isWanted(run) ? this.#apply(tx, run, how) : 'unwanted',
         );
+        // Its attempt may be over, and the end on its way to the disk.
+        return outcome === 'ending' && !executor.abort(id, CANCELLED) ? 'unwanted' : outcome;
       } catch (error) {
         if (codeOf(error) === 'NOT_FOUND') return 'absent';
         if (codeOf(error) !== 'REDIS_AWAY') throw error;
@@ -44,15 +46,12 @@ export class LocalBulkQueue extends TableScan implements BulkQueue {
   }
 
   #apply(tx: Transaction, run: Run, { verb, isShared }: PageChange): ChangeOutcome {
-    const { local, runs, executor } = this.#parts;
+    const { local, runs } = this.#parts;
     // Within one millisecond the queue goes by id, and the ids of deliveries are in no order.
     if (verb === 'retry') local.requeue(tx, run, isShared(run), runs.timeAtBack());
     else if (verb === 'purge') this.#purge(tx, run);
-    else if (run.state !== 'running') local.callOff(tx, run);
-    else {
-      tx.afterCommit(() => executor.abort(run.id, CANCELLED));
-      return 'ending';
-    }
+    else if (run.state === 'running') return 'ending';
+    else local.callOff(tx, run);
     return 'changed';
   }
 
