@@ -4,7 +4,7 @@ import type { RunSelector } from '../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import type { Client } from '../daemon/client/client.js';
 import { type Whereabouts, whereaboutsOf } from '../daemon/client/find-daemon.js';
-import { isBeyondHistory } from '../daemon/client/selecting.js';
+import { isBeyondHistory, portable } from '../daemon/client/selecting.js';
 import type { CommonOptions } from './common-options.js';
 import type { HistoryOnDisk } from './history-on-disk.js';
 import { withClient } from './with-client.js';
@@ -35,7 +35,7 @@ export function findRuns(
       return { found, isRedisAway: mayHaveGap && (await client.status()).redis === 'away' };
     },
     async ({ historyOnDisk }, where) => {
-      const onDisk = await historyOnDisk(where, { ...query, run });
+      const onDisk = await historyOnDisk(where, { ...query, ...portable(query), run });
       return onDisk && { found: onDisk.found, onDisk };
     },
   );
@@ -46,7 +46,7 @@ export function countRuns(options: CommonOptions, selector: RunSelector) {
     options,
     async (client) => ({ count: await client.count(selector) }),
     async ({ countOnDisk }, where) => {
-      const onDisk = await countOnDisk(where, selector);
+      const onDisk = await countOnDisk(where, portable(selector));
       return onDisk && { count: onDisk.found, onDisk };
     },
   );

@@ -14,7 +14,6 @@ import type { HistoryQuery } from '../control/protocol/protocol.js';
 import type { RunSelector } from '../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import type { Whereabouts } from '../daemon/client/find-daemon.js';
-import { portable } from '../daemon/client/selecting.js';
 import { peekPaths } from '../daemon/config/peek.js';
 import { followRunningLink } from '../daemon/state/state-folder.js';
 import { decodeValue } from '../durable/values/stored-values.js';
@@ -108,8 +107,7 @@ async function readUnchanged(where: Whereabouts, query: StoreQuestion) {
 }
 
 /** What is wrong with it is found here, since an error of the reader would pass for a damaged store. */
-async function checked(given: RunSelector) {
-  const selector = portable(given);
+async function checked(selector: RunSelector) {
   await matcherOf(selector);
   return { job: selector.job?.normalize(), selector };
 }

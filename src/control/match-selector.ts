@@ -4,6 +4,8 @@ import { basename, isAbsolute } from 'node:path';
 import { checkCount, checkDate, invalid } from '../base/argument-checks.js';
 import { InvalidArgumentError } from '../base/errors.js';
 import { didYouMean } from '../base/text/did-you-mean.js';
+// Without this the build would part it from the checks, and every thread would load one more file.
+import '../base/unknown-options.js';
 import { checkKey } from '../engine/runs/key-checks.js';
 import { RUN_STATES, type RunState } from '../engine/runs/run.js';
 import { positionOf } from '../engine/runs/run-order.js';

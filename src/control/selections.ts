@@ -47,13 +47,13 @@ export class Selections {
     caller: Caller,
   ): Promise<ListedRun[]> {
     const selection = whileThere(caller, await this.#select(selector));
-    const queues = await bulkQueuesOf(this.#parts.engine);
+    const queues = bulkQueuesOf(this.#parts.engine);
     return caller.inTurn('listing', () => listSelected(queues, selection, page));
   }
 
   async count(selector: RunSelector, caller: Caller): Promise<number> {
     const selection = whileThere(caller, await this.#select(selector));
-    const queues = await bulkQueuesOf(this.#parts.engine);
+    const queues = bulkQueuesOf(this.#parts.engine);
     return this.#counts.run(() => countSelected(queues, selection));
   }
 

@@ -30,9 +30,9 @@ interface Candidate<Reason> extends RunName {
 }
 
 /** The local one comes first. */
-export async function bulkQueuesOf(engine: Engine): Promise<BulkQueue[]> {
+export function bulkQueuesOf(engine: Engine): BulkQueue[] {
   const local = new LocalBulkQueue(engine);
-  return engine.redis ? [local, await engine.redis.bulkQueue()] : [local];
+  return engine.redis ? [local, engine.redis.bulkQueue()] : [local];
 }
 
 /**
@@ -59,7 +59,7 @@ export class BulkChange<Reason extends string> {
   /** If it rejects, the counts say how far it has got. */
   async run(): Promise<void> {
     const { verb, isDryRun, selection, whyLeave } = this.#order;
-    const queues = await bulkQueuesOf(this.#engine);
+    const queues = bulkQueuesOf(this.#engine);
     const start = Math.min(wallNow(), this.#engine.redis?.time ?? Infinity);
     // Past the first group, the scan can meet what this change has brought about.
     await this.#pass(queues, (run) => {

@@ -28,6 +28,7 @@ describe.each(['on disk', ...(hasRedis ? ['in Redis'] : [])])('%s', (place) => {
       runs.push(await client.post('job', { payload: `${i}`, key: 'k', id: `${i}` }));
       await expect.poll(() => Date.now(), { interval: 1 }).toBeGreaterThan(runs[i].event.time);
     }
+    await settled(client);
     for (const { id } of runs.toReversed()) await client.cancel(id);
     await client.resume('job');
     const retried = await client.retry({ state: ['cancelled', 'failed'] });

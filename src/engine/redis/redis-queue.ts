@@ -24,6 +24,7 @@ import type { RedisConfig } from './redis-config.js';
 import type { RedisQueueParts, ServedJob } from './redis-queue-parts.js';
 import { Claims } from './runs/claims.js';
 import { Forwarder } from './runs/forwarder.js';
+import { RedisBulkQueue } from './runs/redis-bulk-queue.js';
 import { Releases } from './runs/releases.js';
 import { RunChanges } from './runs/run-changes.js';
 import { RunReader } from './runs/run-reader.js';
@@ -197,9 +198,7 @@ export class RedisQueue implements RunQueue {
     return this.#redis.ask('runs', findMissing, { queue: queueOf(job), ids });
   }
 
-  /** Its code is loaded only for an operator who selects runs. */
-  async bulkQueue(): Promise<BulkQueue> {
-    const { RedisBulkQueue } = await import('./runs/redis-bulk-queue.js');
+  bulkQueue(): BulkQueue {
     return new RedisBulkQueue(this.#redis, this.#reader, this.#changes);
   }
 
