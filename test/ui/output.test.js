@@ -87,7 +87,7 @@ describe.skipIf(!hasChromium)("a run's output", () => {
 
     await page.getByLabel('Attempt', { exact: true }).selectOption('1');
     const whole = `${upTo(100_000)}disk full\n`;
-    const kept = `${whole.slice(0, 32_768)}\n[cut: ${whole.length - 65_536} bytes]\n${whole.slice(-32_768)}`;
+    const kept = `${whole.slice(0, 32_768)}[cut: ${whole.length - 65_536} bytes]\n${whole.slice(-32_768)}`;
     await expect.poll(() => terminal(page).textContent()).toBe(kept);
     await expectText(region(page, 'Output'), "over the job's maxOutput");
     expect(`${await downloaded(page)}`).toBe(kept);

@@ -98,7 +98,7 @@ function* entriesOf(path: string, first: number, end: number) {
   try {
     fd = openSync(path, 'r');
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return;
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return;
     throw error;
   }
   const read = (position: number, length: number) => {

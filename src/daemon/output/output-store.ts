@@ -44,7 +44,8 @@ export class OutputStore {
     this.#stateDir = stateDir;
     this.#folder = statePaths(stateDir).output;
     this.#log = log;
-    this.#jobFolders = new Set(existsSync(this.#folder) ? readdirSync(this.#folder) : []);
+    const isThere = statSync(this.#folder, { throwIfNoEntry: false })?.isDirectory();
+    this.#jobFolders = new Set(isThere ? readdirSync(this.#folder) : []);
   }
 
   /** Call it at the attempt's first byte. */

@@ -21,6 +21,8 @@ export const DEFAULT_RETENTION: Retention = {
 /** How often the owner of an engine sweeps it. */
 export const SWEEP_MS = 3_600_000;
 
+/** Those that it had before it was retried. */
+const MAX_EARLIER_FOLLOW_UPS = 20;
 /** As many as one commit can add. */
 const MAX_PRUNED_AT_ONCE = MAX_WRITES_PER_COMMIT;
 
@@ -78,7 +80,7 @@ export class History {
     this.#count(tx, run, clockOffset);
     const followUps: FollowUp[] = [];
     this.ending.emit(tx, run, followUps, inFleet);
-    const ended = followUps.length > 0 ? { ...run, followUps } : run;
+    const ended = followUps.length > 0 ? { ...run, followUps: [...(run.followUps ?? []).slice(-MAX_EARLIER_FOLLOW_UPS), ...followUps] } : run;
     tx.afterCommit(() => this.ended.emit(ended, answer, true));
     return ended;
   }
