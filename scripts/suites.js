@@ -8,6 +8,7 @@ export const REGISTRY = ['test/package/install', 'test/package/consumers'];
 /** These start many processes, or wait on real programs or real time. */
 export const LONG = [
   'cli/history-on-disk',
+  'cli/selectors',
   'cli/try',
   'cli/what-happened',
   'daemon/actions/command/causes',
@@ -24,6 +25,7 @@ export const LONG = [
   'daemon/alerts/overdue',
   'control/big-listings',
   'control/control-clients',
+  'control/selections',
   'control/subscribe',
   'daemon/daemon',
   'daemon/faults',
@@ -33,6 +35,7 @@ export const LONG = [
   'daemon/jobs/floods',
   'daemon/jobs/reload',
   'daemon/os/supervisors',
+  'daemon/output/kept-output',
   'daemon/settings/expand-variables',
   'daemon/state/hard-machines',
   'daemon/state/power-cut',
@@ -85,7 +88,9 @@ export const LONG = [
   'package/samples',
   'ui/accessibility',
   'ui/behind-proxies',
+  'ui/output',
   'ui/page',
+  'ui/runs',
 ].map((name) => `test/${name}.test.js`);
 
 export const needsRegistry = (path) => REGISTRY.some((start) => path.includes(start));

@@ -24,10 +24,12 @@ export interface Readable {
   status(): Promise<DaemonStatus>;
 }
 
-type ReadingName = 'status' | 'show' | 'history' | 'job' | 'inspect' | 'outline' | 'subscribe';
+type ReadingName =
+  'status' | 'show' | 'batch' | 'history' | 'job' | 'inspect' | 'outline' | 'subscribe';
 
 const MAX_OUTLINED_JOBS = 100;
 const MAX_OUTLINED_RUNS = 500;
+const MAX_EVENTS_LISTED = 1000;
 const LONGEST_ID = 100;
 
 /** It may be that of a job which has left the config. */
@@ -76,6 +78,13 @@ export function readingHandlers(daemon: Readable): Pick<Handlers, ReadingName> {
   return {
     status: (_, caller) => read(caller, 'status', daemon.status),
     show: ({ run }, caller) => read(caller, 'run', async () => engine.find(text('the run', run))),
+    batch: ({ run }, caller) =>
+      read(caller, 'run', async () => {
+        const [queue, found] = await engine.locate(text('the run', run));
+        const events =
+          found.events > 1 ? await queue.eventsOf(found, MAX_EVENTS_LISTED) : [found.event];
+        return events.map(({ payload: _, ...event }) => event);
+      }),
     async history({ job, state, ...page }, caller) {
       if (state !== undefined && !RUN_STATES.includes(state))
         throw invalid('the state', `one of ${RUN_STATES.join(', ')}`, state);

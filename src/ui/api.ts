@@ -43,14 +43,36 @@ export interface TimelineData extends JobPage {
 
 export interface JobData extends JobDetails, JobSummary {
   readonly troubles: readonly Trouble[];
-  readonly runs: readonly Run[];
+  readonly runs: readonly ListedOnPage[];
   readonly hasOlder: boolean;
+}
+
+/** As it stands in the page's address. */
+export type RunFilter = {
+  readonly [field in 'state' | 'key' | 'since' | 'until']?: string | undefined;
+};
+
+/** It has no payload and no output. */
+export interface ListedOnPage extends Run {
+  /** The start of its payload, or of a follow-up's summary. */
+  readonly brief: string | undefined;
+}
+
+export interface KeyData {
+  readonly isDurable: boolean;
+  /** As text. It is `null` on a read-only page. */
+  readonly state: string | null | undefined;
+  /** The first of those that have not ended, and how many wait in all. */
+  readonly runs: readonly ListedOnPage[];
+  readonly waiting: number;
 }
 
 export interface RunData {
   readonly run: Run;
   /** The payload of `run` is cut short if it is long. */
   readonly payloadLength: number;
+  /** Those of a batch, or the first of them. */
+  readonly paths: readonly string[];
   /** Its job's, unless that has left the config. */
   readonly status: JobStatus | undefined;
   readonly isHandler: boolean;

@@ -15,7 +15,7 @@ const READINGS = [
   'daemons',
   'live',
 ];
-const CHANGES = ['post', 'pause', 'resume', 'retry', 'cancel', 'retry-failed'];
+const CHANGES = ['post', 'pause', 'resume', 'retry', 'cancel', 'retry-selected', 'cancel-selected'];
 const body = { job: 'job', run: 'x' };
 
 async function statuses(ui, headers) {

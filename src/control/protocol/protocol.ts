@@ -6,7 +6,7 @@ import type { SubscribeOptions } from './notices.js';
 import type { OutputPage, OutputQuery } from './output-types.js';
 import type { BackfilledSlot, JobOutline, JobStatus, OutlineQuery } from './report-types.js';
 import type { BulkRequest, BulkResult, RunSelector } from './selector-types.js';
-import type { ListedRun, Run } from './trigger-event.js';
+import type { ListedRun, Run, TriggerEvent } from './trigger-event.js';
 
 /** The names of the jobs that a reload has touched. */
 export interface Changes {
@@ -123,6 +123,7 @@ export interface Requests {
   /** It is answered when no durable handler has an event that is running, or could be. */
   idle: [object, unknown];
   show: [{ run: string }, Run];
+  batch: [{ run: string }, TriggerEvent[]];
   wait: [{ run: string }, Run];
   history: [{ job?: string | undefined; state?: RunState | undefined } & HistoryPage, ListedRun[]];
   /** Unlike `history`, it fails if Redis is away. */

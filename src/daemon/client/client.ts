@@ -24,7 +24,7 @@ import type {
   OutlineQuery,
 } from '../../control/protocol/report-types.js';
 import type { BulkResult, RunSelector } from '../../control/protocol/selector-types.js';
-import type { ListedRun, Run } from '../../control/protocol/trigger-event.js';
+import type { ListedRun, Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { Connection } from '../../control/socket/connection.js';
 import type { RunState } from '../../engine/runs/run.js';
 import { positionOf } from '../../engine/runs/run-order.js';
@@ -126,6 +126,11 @@ export class Client implements Disposable {
 
   show(id: string): Promise<Run> {
     return this.#ask('show', { run: id });
+  }
+
+  /** The first events of a run that stands for several, without their payloads. */
+  batch(id: string): Promise<TriggerEvent[]> {
+    return this.#ask('batch', { run: id });
   }
 
   /** Resolves when the run has ended, after any retries. */

@@ -3,7 +3,7 @@ import { LoopdError, messageOf } from '../../base/errors.js';
 import { Signal } from '../../index.js';
 import { canPerform, type JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
-import { ENDED_STATES, hasEnded, type Run, WAITING_STATES } from '../runs/run.js';
+import { ENDED_STATES, hasEnded, type Run, type RunEvent, WAITING_STATES } from '../runs/run.js';
 import type { RunGate } from '../runs/run-gate.js';
 import type { RunPosition } from '../runs/run-order.js';
 import {
@@ -62,6 +62,10 @@ export class LocalQueue implements RunQueue {
 
   async find(id: string): Promise<Run | undefined> {
     return this.#parts.runs.get(id);
+  }
+
+  async eventsOf(run: Run, most: number): Promise<RunEvent[]> {
+    return this.#parts.runs.eventsOf(run).slice(0, most);
   }
 
   list(query: RunQuery): Promise<ListedRun[]> {

@@ -1,7 +1,7 @@
 import { codeOf } from '../../base/errors.js';
 import type { JobSettings } from '../runs/job-settings.js';
 import type { ListedRun, RunQuery } from '../runs/listing.js';
-import type { Run } from '../runs/run.js';
+import type { Run, RunEvent } from '../runs/run.js';
 import type { RuleSlot, RunGate } from '../runs/run-gate.js';
 import type { QueueSummary, RunQueue } from '../runs/run-queue.js';
 import type { BulkQueue } from '../runs/run-selection.js';
@@ -29,8 +29,6 @@ import { Releases } from './runs/releases.js';
 import { RunChanges } from './runs/run-changes.js';
 import { RunReader } from './runs/run-reader.js';
 import { Taker } from './runs/taker.js';
-import { findMissing } from './scripts/asking.js';
-import { queueOf } from './scripts/script.js';
 
 /** How long a start, a reload or a stop waits for Redis. */
 const PATIENCE_MS = 2000;
@@ -175,6 +173,10 @@ export class RedisQueue implements RunQueue {
     return (await this.#reader.find(this.#definitions.jobNames, id))?.run;
   }
 
+  eventsOf(run: Run, most: number): Promise<RunEvent[]> {
+    return this.#reader.eventsOf(run, most);
+  }
+
   list(query: RunQuery): Promise<ListedRun[]> {
     return orIfAway([], this.#reader.list(query));
   }
@@ -195,7 +197,7 @@ export class RedisQueue implements RunQueue {
   }
 
   findGone(job: string, ids: readonly string[]): Promise<string[]> {
-    return this.#redis.ask('runs', findMissing, { queue: queueOf(job), ids });
+    return this.#reader.findGone(job, ids);
   }
 
   bulkQueue(): BulkQueue {

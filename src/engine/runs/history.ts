@@ -80,7 +80,13 @@ export class History {
     this.#count(tx, run, clockOffset);
     const followUps: FollowUp[] = [];
     this.ending.emit(tx, run, followUps, inFleet);
-    const ended = followUps.length > 0 ? { ...run, followUps: [...(run.followUps ?? []).slice(-MAX_EARLIER_FOLLOW_UPS), ...followUps] } : run;
+    const ended =
+      followUps.length > 0
+        ? {
+            ...run,
+            followUps: [...(run.followUps ?? []).slice(-MAX_EARLIER_FOLLOW_UPS), ...followUps],
+          }
+        : run;
     tx.afterCommit(() => this.ended.emit(ended, answer, true));
     return ended;
   }

@@ -1,7 +1,7 @@
 import { LoopdError } from '../../base/errors.js';
 import type { JobSettings } from './job-settings.js';
 import type { ListedRun, RunQuery } from './listing.js';
-import type { Run, RunState } from './run.js';
+import type { Run, RunEvent, RunState } from './run.js';
 import type { RunGate } from './run-gate.js';
 import type { RunPosition } from './run-order.js';
 
@@ -27,6 +27,8 @@ export interface RunQueue {
   /** Stops handing them over. They stay where they are. */
   retire(job: string): void;
   find(id: string): Promise<Run | undefined>;
+  /** The first events of a batch. There may be fewer than `most`, if they are large. */
+  eventsOf(run: Run, most: number): Promise<RunEvent[]>;
   /**
    * The latest `limit` runs in the states, bounded in bytes as a `Listing` is. Of those that are
    * delayed, only the `limit` that are due soonest are looked at.

@@ -4,6 +4,7 @@ import { type Live, LiveContext, useLive } from './data/live.js';
 import { useToken } from './data/token.js';
 import { DaemonsView } from './views/daemons.js';
 import { JobView } from './views/job.js';
+import { KeyView } from './views/key.js';
 import { OverviewView } from './views/overview.js';
 import { RunView } from './views/run.js';
 import { SignInView } from './views/sign-in.js';
@@ -17,7 +18,12 @@ export function App() {
 function SignedIn() {
   const address = useAddress();
   const { path, query } = address;
-  const subject = path === '/job' ? { job: query.name } : path === '/run' ? { run: query.id } : {};
+  const subject =
+    path === '/job' || path === '/key'
+      ? { job: query.name }
+      : path === '/run'
+        ? { run: query.id }
+        : {};
   const live = useLive(subject);
   const view = `${path} ${subject.job ?? subject.run}`;
   const main = useRef<HTMLElement>(null);
@@ -59,6 +65,7 @@ function SignedIn() {
 function View({ path, query }: Address) {
   if (path === '/timeline') return <TimelineView query={query} />;
   if (path === '/job') return <JobView query={query} />;
+  if (path === '/key') return <KeyView key={query.key} query={query} />;
   if (path === '/run') return <RunView query={query} />;
   return path === '/daemons' ? <DaemonsView /> : <OverviewView query={query} />;
 }

@@ -24,7 +24,7 @@ export interface PageServer {
   close(): Promise<void>;
 }
 
-const VIEWS = ['/', '/timeline', '/job', '/run', '/daemons'];
+const VIEWS = ['/', '/timeline', '/job', '/run', '/key', '/daemons'];
 const FILES = { 'page.js': 'text/javascript', 'page.css': 'text/css', 'icon.svg': 'image/svg+xml' };
 const MAX_CONNECTIONS = 512;
 const STATUSES: Record<string, 400 | 404 | 409 | 413 | 503> = {

@@ -1,11 +1,14 @@
+import { dirname, resolve } from 'node:path';
 import { type Context, Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { stream } from 'hono/streaming';
-import { codeOf, InvalidArgumentError } from '../../base/errors.js';
-import type { Client, HistoryQuery, RunState } from '../../daemon/index.js';
+import { InvalidArgumentError } from '../../base/errors.js';
+import type { Client } from '../../daemon/index.js';
+import type { RunFilter } from '../api.js';
 import type { DaemonLink } from './daemon-link.js';
 import { wholeOutput } from './download.js';
 import { liveMessages } from './live-stream.js';
+import { keyView, runView, selectorOf } from './run-views.js';
 import * as views from './views.js';
 
 const HOUR = 3_600_000;
@@ -40,11 +43,14 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
   });
   get('/job', (client, { req }) => {
     const [at, id = ''] = req.query('before')?.split(/ (.*)/) ?? [];
-    const state = req.query('state') as RunState | undefined;
+    const name = req.query('name') ?? '';
     const before = at ? { at: Number(at), id } : undefined;
-    return views.job(client, req.query('name') ?? '', { state, before });
+    return views.job(client, name, { ...selectorOf(name, req.query()), before });
   });
-  get('/run', (client, { req }) => views.run(client, req.query('id') ?? ''));
+  get('/run', (client, { req }) => runView(client, req.query('id') ?? ''));
+  get('/key', (client, { req }) =>
+    keyView(client, req.query('name') ?? '', req.query('key') ?? '', isReadOnly),
+  );
   get('/daemons', (client) => views.daemons(client));
   // These may wait for another machine, which must hold up no other view.
   api.get('/output-page', async (context) => {
@@ -62,14 +68,18 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
     });
   });
 
-  post('/post', (client, { job, payload }) =>
-    client.post(job, { payload }).then(({ id }) => ({ id })),
-  );
+  post('/post', async (client, { job, payload, path, key }) => {
+    const file = path === undefined ? path : await inConfigFolder(client, path);
+    return { id: (await client.post(job, { payload, path: file, key })).id };
+  });
   post('/pause', (client, { job }) => client.pause(job));
   post('/resume', (client, { job }) => client.resume(job));
   post('/retry', (client, { run }) => client.retry(run).then(() => {}));
   post('/cancel', (client, { run }) => client.cancel(run).then(() => {}));
-  post('/retry-failed', (client, { job }) => retryFailed(client, job));
+  for (const verb of ['retry', 'cancel'] as const)
+    post(`/${verb}-selected`, (client, { job, filter, dryRun }) =>
+      client[verb]({ ...selectorOf(job, filter), dryRun }),
+    );
 
   let streams = 0;
   api.get('/live', (context) => {
@@ -101,6 +111,10 @@ interface Body {
   readonly job: string;
   readonly run: string;
   readonly payload?: string;
+  readonly path?: string;
+  readonly key?: string;
+  readonly filter?: RunFilter;
+  readonly dryRun?: boolean;
 }
 
 async function bodyOf(context: Context): Promise<Body> {
@@ -115,19 +129,9 @@ function searchOf({ req }: Context): views.JobSearch {
   return { search: req.query('q') ?? '', page: Math.floor(Number(req.query('page'))) || 1 };
 }
 
-/** It goes back in time, so a run that fails again meanwhile is not retried a second time. */
-async function retryFailed(client: Client, job: string): Promise<{ count: number }> {
-  if (typeof job !== 'string') throw new InvalidArgumentError('Name the job');
-  let count = 0;
-  for (let before: HistoryQuery['before']; ; ) {
-    const runs = await client.history({ job, state: 'failed', limit: 500, before });
-    before = runs.at(-1);
-    if (!before) return { count };
-    const retry = (id: string) =>
-      client.retry(id).then(
-        () => count++,
-        (error) => codeOf(error) === 'WRONG_STATE' || Promise.reject(error),
-      );
-    await Promise.all(runs.toReversed().map(({ id }) => retry(id)));
-  }
+/** The folder that `loopd ui` was started in would mean nothing to the page's reader. */
+async function inConfigFolder(client: Client, path: unknown): Promise<string> {
+  if (typeof path !== 'string' || path === '')
+    throw new InvalidArgumentError('Expected the path of a file');
+  return resolve(dirname((await client.status()).config), path);
 }

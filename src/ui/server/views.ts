@@ -1,7 +1,5 @@
 // Gathers what each view of the page shows.
 
-import { codeOf } from '../../base/errors.js';
-import type { Run } from '../../control/protocol/trigger-event.js';
 import type {
   Client,
   DaemonStatus,
@@ -9,8 +7,6 @@ import type {
   JobStatus,
   OutlineQuery,
 } from '../../daemon/index.js';
-import { FOLLOW_UP_TYPES } from '../../daemon/runs/follow-up.js';
-import { latestFirst } from '../../engine/runs/run-order.js';
 import {
   type DaemonsData,
   JOBS_PER_PAGE,
@@ -18,9 +14,9 @@ import {
   type JobPage,
   type OverviewData,
   RUNS_PER_PAGE,
-  type RunData,
   type TimelineData,
 } from '../api.js';
+import { pageOfRuns } from './run-views.js';
 import { troublesOf, troublesOfJob, troublesOfRedis, withCause } from './troubles.js';
 
 export interface JobSearch {
@@ -32,8 +28,6 @@ const MAX_TROUBLES = 20;
 const RUNS_IN_STRIP = 20;
 const RUNS_IN_PLOT = 60;
 const RUNS_IN_TIMELINE = 200;
-const LONGEST_PAYLOAD = 20_000;
-const LONGEST_IN_LIST = 300;
 
 export async function overview(client: Client, search: JobSearch): Promise<OverviewData> {
   const status = await client.status();
@@ -59,15 +53,11 @@ export async function timeline(
   return { ...(await jobPage(client, await client.status(), search, query)), from, to };
 }
 
-export async function job(
-  client: Client,
-  name: string,
-  query: Pick<HistoryQuery, 'state' | 'before'>,
-): Promise<JobData> {
+export async function job(client: Client, name: string, query: HistoryQuery): Promise<JobData> {
   const [details, [outline], runs] = await Promise.all([
     client.job(name),
     client.outline({ jobs: [name], limit: RUNS_IN_PLOT, ended: true }),
-    pageOfRuns(client, { ...query, job: name, limit: RUNS_PER_PAGE + 1 }),
+    pageOfRuns(client, query),
   ]);
   const troubles = [...troublesOfRedis(details), ...troublesOfJob(details.status)];
   return {
@@ -75,23 +65,8 @@ export async function job(
     triggers: inWords(details.status),
     troubles: await Promise.all(troubles.map((each) => withCause(client, each))),
     outline: outline ?? { job: name, runs: [], times: [] },
-    runs: runs.slice(0, RUNS_PER_PAGE).map((run) => withShortPayload(run, LONGEST_IN_LIST)),
+    runs: runs.slice(0, RUNS_PER_PAGE),
     hasOlder: runs.length > RUNS_PER_PAGE,
-  };
-}
-
-export async function run(client: Client, id: string): Promise<RunData> {
-  const found = await client.show(id);
-  const details = await client
-    .job(found.job)
-    .catch((error) => (codeOf(error) === 'NOT_FOUND' ? undefined : Promise.reject(error)));
-  return {
-    run: withShortPayload(found, LONGEST_PAYLOAD),
-    payloadLength: found.event.payload?.length ?? 0,
-    status: details?.status,
-    isHandler: (details?.config?.action as { kind?: string } | undefined)?.kind === 'handler',
-    troubles: troublesOfRedis(details ?? {}),
-    followed: followedBy(found),
   };
 }
 
@@ -122,22 +97,4 @@ async function jobPage(
     outlines[i] ? { status, triggers: inWords(status), outline: outlines[i] } : [],
   );
   return { jobs, page, matching: matching.length, total: all.length, config: config || stateDir };
-}
-
-/** A job's status counts three states as queued, and so does its filter. */
-async function pageOfRuns(client: Client, query: HistoryQuery): Promise<Run[]> {
-  if (query.state !== 'queued') return client.history(query);
-  const states = ['queued', 'gathering', 'forwarding'] as const;
-  const lists = await Promise.all(states.map((state) => client.history({ ...query, state })));
-  return [...new Map(lists.flat().map((each) => [each.id, each])).values()].sort(latestFirst);
-}
-
-function withShortPayload(whole: Run, length: number): Run {
-  return { ...whole, event: { ...whole.event, payload: whole.event.payload?.slice(0, length) } };
-}
-
-function followedBy({ event: { type, payload = '{}' } }: Run): RunData['followed'] {
-  if (!(FOLLOW_UP_TYPES as readonly string[]).includes(type)) return undefined;
-  const { job, runId } = JSON.parse(payload);
-  return runId ? { job, run: runId } : undefined;
 }

@@ -7,20 +7,22 @@ import {
   MAX_WAITING_PAGED,
   type RunQuery,
 } from '../../runs/listing.js';
-import type { Run, RunState } from '../../runs/run.js';
+import type { Run, RunEvent, RunState } from '../../runs/run.js';
 import { latestFirst } from '../../runs/run-order.js';
 import type { RedisConnection } from '../connection/redis-connection.js';
 import { fileResults } from '../scripts/operating.js';
 import {
+  findMissing,
   findRun,
   type ListedId,
   listIds,
   type RunList,
+  readBatch,
   readRuns,
   type StoredRun,
 } from '../scripts/reading.js';
 import { queueOf } from '../scripts/script.js';
-import { currentRun, readableRun } from './stored-run.js';
+import { currentRun, decodeData, readableRun } from './stored-run.js';
 
 export interface FoundRun {
   readonly run: Run;
@@ -63,6 +65,17 @@ export class RunReader {
     } catch (cause) {
       throw new LoopdError('BAD_STATE', `Cannot read run ${id}: ${messageOf(cause)}`, { cause });
     }
+  }
+
+  async eventsOf({ job, id }: Run, most: number): Promise<RunEvent[]> {
+    const given = { queue: queueOf(job), id, most, mostBytes: 4 * PAGE_BYTES };
+    return (await this.#redis.ask('runs', readBatch, given)).flatMap(
+      (data) => decodeData(data).run?.event ?? [],
+    );
+  }
+
+  findGone(job: string, ids: readonly string[]): Promise<string[]> {
+    return this.#redis.ask('runs', findMissing, { queue: queueOf(job), ids });
   }
 
   /** See `RunQueue.list`. It holds no more than a page of runs whole. */

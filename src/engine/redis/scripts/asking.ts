@@ -41,14 +41,3 @@ goOnIfFull()
 if call('EXISTS', answers) == 1 then call('HSET', answers, given.daemon, ARGV[2]) end
 `,
 );
-
-export const findMissing = defineScript<{ queue: string; ids: readonly string[] }, string[]>(
-  'missing',
-  `
-local missing = {}
-for _, id in ipairs(given.ids) do
-  if call('EXISTS', keysOf(given.queue) .. id) == 0 then table.insert(missing, id) end
-end
-return missing
-`,
-);

@@ -228,3 +228,32 @@ end
 return true
 `,
 );
+
+export const findMissing = defineScript<{ queue: string; ids: readonly string[] }, string[]>(
+  'missing',
+  `
+local missing = {}
+for _, id in ipairs(given.ids) do
+  if call('EXISTS', keysOf(given.queue) .. id) == 0 then table.insert(missing, id) end
+end
+return missing
+`,
+);
+
+/** The data of a batch's first events. */
+export const readBatch = defineScript<
+  { queue: string; id: string; most: number; mostBytes: number },
+  string[]
+>(
+  'batch',
+  `
+local events, bytes = {}, 0
+while #events < given.most and bytes < given.mostBytes do
+  local data = call('HGET', keysOf(given.queue) .. given.id, 'e' .. #events + 1)
+  if not data then break end
+  table.insert(events, data)
+  bytes = bytes + #data
+end
+return events
+`,
+);

@@ -9,6 +9,7 @@ export interface Address {
 
 /** A name is in the query, since one such as `..` could not stand in a path. */
 export const jobAddress = (name: string) => withQuery('/job', { name });
+export const keyAddress = (name: string, key: string) => withQuery('/key', { name, key });
 export const runAddress = (id: string) => withQuery('/run', { id });
 
 /** With `replace`, the back button passes over the present address. */

@@ -48,7 +48,7 @@ export function Output({ run, isHandler }: RunData) {
         </select>
       )}
       {!!shown && (
-        <button type="button" onClick={download}>
+        <button type="button" aria-disabled={actions.isBusy} onClick={download}>
           Download
         </button>
       )}

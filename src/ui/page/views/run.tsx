@@ -1,10 +1,10 @@
 import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { EarlierAttempt } from '../../../daemon/index.js';
 import type { RunData } from '../../api.js';
-import { jobAddress, Link, runAddress, useTitle } from '../data/address.js';
+import { jobAddress, keyAddress, Link, runAddress, useTitle } from '../data/address.js';
 import { type Query, send } from '../data/request.js';
 import { useData } from '../data/use-data.js';
-import { ActionNote, Buttons, useActions } from '../parts/actions.js';
+import { ActionNote, Button, Buttons, useActions } from '../parts/actions.js';
 import { Facts, LoadError, Section, StateBadge, Table, Text, When } from '../parts/basics.js';
 import { Output } from '../parts/output.js';
 import { Troubles } from '../parts/troubles.js';
@@ -46,20 +46,18 @@ export function RunView({ query: { id = '' } }: { query: Query }) {
         </div>
         {run && (
           <Buttons>
-            <button
-              type="button"
-              disabled={!hasEnded && run.state !== 'delayed'}
+            <Button
+              isOff={actions.isBusy || (!hasEnded && run.state !== 'delayed')}
               onClick={actions.doing(() => send('/retry', { run: id }))}
             >
               Retry
-            </button>
-            <button
-              type="button"
-              disabled={hasEnded}
+            </Button>
+            <Button
+              isOff={actions.isBusy || hasEnded}
               onClick={actions.doing(() => send('/cancel', { run: id }))}
             >
               Cancel
-            </button>
+            </Button>
           </Buttons>
         )}
       </div>
@@ -101,16 +99,22 @@ function link({ job, run }: { job: string; run: string }) {
   );
 }
 
-function FollowUps({ run: { followUps } }: RunData) {
-  if (!followUps) return null;
+function FollowUps({ run: { followUps, exported } }: RunData) {
+  if (!followUps && !exported) return null;
+  const variables = Object.entries(exported ?? {}).map((entry) => entry.join('='));
   return (
     <Section title="What followed it">
-      <Facts facts={{ Posted: followUps.map(link) }} />
+      <Facts
+        facts={{
+          Posted: followUps?.map(link),
+          Exported: exported && <Text label="Its variables">{variables.join('\n')}</Text>,
+        }}
+      />
     </Section>
   );
 }
 
-function Cause({ run: { id, event, events }, followed, payloadLength }: RunData) {
+function Cause({ run: { id, job, key, event, events }, paths, followed, payloadLength }: RunData) {
   const cut = payloadLength - (event.payload?.length ?? 0);
   return (
     <Section title="What set it off">
@@ -118,10 +122,24 @@ function Cause({ run: { id, event, events }, followed, payloadLength }: RunData)
         facts={{
           Event: `${event.type}${events > 1 ? `, the last of ${events}` : ''}`,
           Time: formatDate(event.time),
-          Path: event.path && <code>{event.path}</code>,
+          Key: key !== undefined && <Link to={keyAddress(job, key)}>{key}</Link>,
+          Method: event.method,
+          Delivery:
+            event.delivery && [event.delivery.event, event.delivery.id].filter(Boolean).join(', '),
+          Path: paths.length < 2 && event.path && <code>{event.path}</code>,
+          Paths: paths.length > 1 && (
+            <>
+              <Text label="The batch's files">{paths.join('\n')}</Text>
+              {!paths.includes(event.path ?? '') && event.path && (
+                <small>
+                  And more, up to <code>{event.path}</code>.
+                </small>
+              )}
+            </>
+          ),
           'Moved from': event.from && <code>{event.from}</code>,
           Follows: followed && link(followed),
-          Payload: event.payload && (
+          [event.method ? 'Arguments' : 'Payload']: event.payload && (
             <>
               <Text label="The payload">{event.payload}</Text>
               {cut > 0 && (
