@@ -17,7 +17,7 @@ const open = sharedBrowser();
 const verdict = (page) => page.locator('.verdict');
 const runRows = (page) => region(page, 'Runs').locator('tbody tr');
 const button = (page, name) => page.getByRole('button', { name, exact: true });
-const focused = (page) => page.evaluate(() => document.activeElement.innerText.split('\n')[0]);
+const focused = async (page) => (await page.locator(':focus').innerText()).split('\n')[0];
 
 async function opened(site, address, { args, ...options } = {}) {
   const { url } = await startUi(site, args);
@@ -82,7 +82,7 @@ describe.skipIf(!hasChromium)('a button', () => {
 
 describe.skipIf(!hasChromium)('the list of runs', () => {
   test('goes to older and newer pages, each from its top', async () => {
-    const site = await running({ job: { run: 'true', once: true } });
+    const site = await running({ job: { run: 'true' } });
     for (let i = 0; i < 60; i++)
       await site.client.post('job', { payload: `number ${i}`, delay: 1e6 });
     const page = await opened(site, '/job?name=job', { viewport: { width: 1000, height: 500 } });

@@ -90,7 +90,12 @@ function Filters({ filter: { key = '', since, until } }: { filter: RunFilter }) 
     navigate(changedAddress({ ...filter, ...FIRST_PAGE }), { replace: true });
   };
   return (
-    <form ref={fields} aria-label="Filter the runs" onChange={apply}>
+    <form
+      ref={fields}
+      aria-label="Filter the runs"
+      onChange={apply}
+      onSubmit={(event) => event.preventDefault()}
+    >
       <label>
         Since
         <input type="datetime-local" name="since" defaultValue={localTime(since)} />
