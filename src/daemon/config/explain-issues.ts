@@ -30,13 +30,20 @@ export function explainIssues(issues: readonly Issue[], above: KeyPath = []): [K
     if (issue.code === 'unrecognized_keys') {
       return issue.message
         .split('\n')
-        .map((message, i) => [[...path, issue.keys[i] as string], message]);
+        .map((message, i) => explainUnknown(path, issue.keys[i] as string, message));
     }
     if (issue.code === 'invalid_key') return explainIssues(issue.issues, path);
     // Of the forms that a value may take, the one that its type fits is the one that was meant.
     const meant = issue.code === 'invalid_union' && issue.errors.find((form) => !wrongKinds(form));
     return meant ? explainIssues(meant, path) : [[path, explain(issue, isSecret(path))]];
   });
+}
+
+/** In `{ secret:abc }` the value is part of the key, and must not be shown. */
+function explainUnknown(path: KeyPath, key: string, message: string): [KeyPath, string] {
+  const [name = ''] = key.split(':');
+  if (name === key || !isSecret([...path, name])) return [[...path, key], message];
+  return [path, `Put a space after "${name}:"`];
 }
 
 /** The kinds that were expected, if the value is of none of them. */

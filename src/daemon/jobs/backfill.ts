@@ -26,7 +26,9 @@ export async function slotEvents(
     throw new InvalidArgumentError(`${name} has no cron trigger, so it has no slots to backfill`);
   const first = typeof from === 'string' ? parseDate(from, timezoneOf(triggers)) : from;
   const last = typeof to === 'string' ? parseEndDate(to, timezoneOf(triggers)) : to;
-  const range = `from ${new Date(first).toISOString()} to ${new Date(last).toISOString()}`;
+  const asGiven = (end: number | string) =>
+    typeof end === 'string' ? end : new Date(end).toJSON();
+  const range = `from ${asGiven(from)} to ${asGiven(to)}`;
   if (first > last) throw new InvalidArgumentError(`The range ${range} ends before it starts`);
   const events = new Map<number, TriggerEvent>();
   for (const { type, expression, timezone, delay = 0 } of calendars) {

@@ -270,7 +270,9 @@ describe('handler', () => {
       1,
     ]);
     expect(await outcome('b')).toBe(2);
-    expect(site.daemon.stdout).toMatch(/"job":"a","stream":"stdout","msg":"handling throw"/);
+    expect(site.daemon.stdout).toMatch(
+      /"job":"a","run":"\w+","stream":"stdout","msg":"handling throw"/,
+    );
   });
 
   test('needs no copy of loopd beside it', async () => {

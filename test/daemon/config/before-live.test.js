@@ -67,3 +67,17 @@ describe("the config's own envFile", () => {
     expect(said).not.toContain('hunter2');
   });
 });
+
+test.for([
+  ['run: echo $TOKEN', 'Commands do not get TOKEN from the config'],
+  ['run: echo $T, env: { T: "${TOKEN}" }, secrets: [TOKN]', 'Did you mean "TOKEN"?'],
+  ['run: x, webhook: { scheme: stripe, secret: "${TOKEN}", events: ["a.*"] }', 'A * is no pattern'],
+  ['run: x, webhook: { scheme: bearer, secret:hunter2 }', 'Put a space after "secret:"'],
+])('says what is amiss in { %s }, and shows no secret', ([job, message]) => {
+  const { said } = judge(
+    `envFile: a.env\nhttp: { port: 8377 }\njobs: { a: { ${job} } }`,
+    tempFolder({ 'a.env': 'TOKEN=hunter2hunter2hunter2' }),
+  );
+  expect(said).toContain(message);
+  expect(said).not.toContain('hunter2');
+});

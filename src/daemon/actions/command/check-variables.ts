@@ -7,9 +7,11 @@ import { describeProblem } from '../../settings/problems.js';
 import type { CommandConfig } from './command-config.js';
 import { baseEnvironment } from './invocation.js';
 
+const SHELL_VARIABLE = /\$\{?(\w+)/g;
+
 /** These only warn, since a file may be made or mended before the first run. */
 export function checkVariables(config: CommandConfig, { warn, variables }: JobSource): void {
-  const { env, envFiles = [], secrets = [] } = config;
+  const { run, env, envFiles = [], secrets = [] } = config;
   const fromFiles: Record<string, string> = {};
   for (const [i, file] of envFiles.entries()) {
     try {
@@ -28,7 +30,13 @@ export function checkVariables(config: CommandConfig, { warn, variables }: JobSo
     }
   }
   const own = Object.keys({ ...fromFiles, ...env });
-  const unmasked = own.filter((name) => !secrets.includes(name));
+  for (const [, name = ''] of typeof run === 'string' ? run.matchAll(SHELL_VARIABLE) : [])
+    if (Object.hasOwn(variables, name) && !own.includes(name) && !(name in process.env)) {
+      const wayOut = `Pass it on with env: { ${name}: "\${${name}}" }`;
+      warn(`Commands do not get ${name} from the config's envFile. ${wayOut}`, 'run');
+      break;
+    }
+  const unmasked = [...own, ...Object.keys(variables)].filter((name) => !secrets.includes(name));
   for (const name of secrets) {
     const isSet = own.includes(name) || name in process.env || name in variables;
     const hint = !isSet && didYouMean(name, unmasked);

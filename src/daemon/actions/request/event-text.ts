@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { stripVTControlCharacters } from 'node:util';
 import { printable } from '../../../base/text/printable.js';
 import type { JobEvent } from '../../runs/action.js';
 import { followUpText } from '../../runs/follow-up.js';
@@ -36,7 +37,9 @@ export function textOf(
     case 'summary':
       return followUpText(event)?.summary || summaryOf(event);
     case 'output':
-      return followUpText(event)?.output ?? textPayload(event).slice(-LONGEST_OUTPUT);
+      return stripVTControlCharacters(
+        followUpText(event)?.output ?? textPayload(event).slice(-LONGEST_OUTPUT),
+      );
     case 'payload':
       if (!event.encoding) return event.payload ?? '';
       throw new Error('the payload is not UTF-8 text, so only body: "{payload}" can send it');

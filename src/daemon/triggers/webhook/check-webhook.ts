@@ -46,6 +46,8 @@ function checkEvents({ scheme, events, eventHeader }: ParsedWebhook, findings: F
     report(`A ${scheme} delivery names no event. Use match instead`, 'events');
   if (scheme === 'hmac' && !eventHeader)
     report('Add "eventHeader" to say which header names the event, or use match', 'events');
+  if (events.some((event) => event.includes('*')))
+    warn('A * is no pattern here. Name each event, or use match with { glob: "..." }', 'events');
   if (scheme === 'gitlab' && events.some((event) => !event.endsWith(' Hook')))
     warn('GitLab names its events like "Push Hook". Another name never matches', 'events');
 }

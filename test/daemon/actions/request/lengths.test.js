@@ -21,6 +21,7 @@ test.each([
   ['{output:3}|{summary:1}', '0123456789', '789|0'],
   ['{output:10}|{summary:10}', '😀é😁😂', '…😂|😀é…'],
   ['{output:20}', '[cut: 99 earlier bytes]\nlast', '…last'],
+  ['{output}', '\x1b[1;31mred\x1b[0m', 'red'],
   ['{{output:8}} $${output:8}', '0123456789', '{output:8} ${output:8}'],
 ])('%s makes of %j the text %j', (body, text, expected) => {
   expect(`${sent({ body }, text).body}`).toBe(expected);

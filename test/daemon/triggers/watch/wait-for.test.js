@@ -83,6 +83,21 @@ describe('waitFor', () => {
     expect(await retry()).toMatchObject({ state: 'succeeded' });
   });
 
+  test("does not take a companion that came too late for the next version's", async () => {
+    const site = await start({ maxWait: '1ms' });
+    drop(site, { 'a.csv': 'one' });
+    await site.expectStates('job', ['failed']);
+    await site.end('SIGKILL');
+    await site.start();
+    await expectHeld(site, undefined);
+    drop(site, { 'a.csv.md5': 'late', 'b.csv.md5': 'sum', 'b.csv': 'x' });
+    await site.expectOut(['b.csv=x sum']);
+    drop(site, { 'a.csv': 'two' });
+    await expect
+      .poll(async () => (await site.runs('job', 'failed')).map(({ reason }) => reason).join())
+      .toContain('a.csv.md5 is that of an earlier version');
+  });
+
   test.runIf(hasAddon)(
     'waits for the close of a companion, and of a file that is written again',
     async () => {

@@ -28,7 +28,10 @@ interface Terms {
 }
 
 /** Its terms are for when no watch covers the file any more. */
-type Hold = Offer & Terms;
+interface Hold extends Offer, Terms {
+  /** Its run has been recorded. It is kept so that a late companion is not taken for the next version's. */
+  readonly hasFailed?: true;
+}
 
 const MARK = 'awaiting';
 const DEFAULT_MAX_WAIT_MS = 3_600_000;
@@ -41,6 +44,7 @@ export class CompanionWaits {
   readonly #held = new Map<string, { hold: Hold; timer?: PendingTimer; notBefore: number }>();
   /** For each companion, the files that wait for it. */
   readonly #waiters = new Map<string, Set<string>>();
+  readonly #failed = new Set<string>();
   #hasStopped = false;
 
   constructor(job: TriggerJob, parts: CompanionWaitParts) {
@@ -49,12 +53,13 @@ export class CompanionWaits {
   }
 
   get size(): number {
-    return this.#held.size;
+    return this.#held.size - this.#failed.size;
   }
 
   /** From the store, which in a write is ahead of what is in memory. */
   holds(path: string): boolean {
-    return this.#job.state.get(MARK, path) !== undefined;
+    const hold = this.#job.state.get<Hold>(MARK, path);
+    return hold !== undefined && !hold.hasFailed;
   }
 
   isCompanion(path: string): boolean {
@@ -88,9 +93,7 @@ export class CompanionWaits {
       if (companions.length > 0 || this.#held.has(path)) this.#release(tx, path, companions);
       return false;
     }
-    const hold = { ...offer, companions, maxWait };
-    this.#job.state.set(tx, MARK, path, hold);
-    tx.afterCommit(() => this.#keep(path, hold));
+    this.#store(tx, { ...offer, companions, maxWait });
     return true;
   }
 
@@ -105,7 +108,7 @@ export class CompanionWaits {
 
   /** For a file that has gone. */
   drop(tx: Transaction, path: string): void {
-    if (this.holds(path)) this.#release(tx, path, []);
+    if (this.#job.state.get(MARK, path)) this.#release(tx, path, []);
   }
 
   #termsFor(path: string): Terms | undefined {
@@ -122,10 +125,16 @@ export class CompanionWaits {
     return { companions: [...companions], maxWait: Math.max(...waits) };
   }
 
+  #store(tx: Transaction, hold: Hold): void {
+    this.#job.state.set(tx, MARK, hold.event.path, hold);
+    tx.afterCommit(() => this.#keep(hold.event.path, hold));
+  }
+
   #keep(path: string, given: Hold): void {
     const hold = { ...given, ...this.#termsFor(path) };
     this.#forget(path);
     this.#held.set(path, { hold, notBefore: 0 });
+    if (hold.hasFailed) this.#failed.add(path);
     for (const each of hold.companions)
       this.#waiters.set(each, (this.#waiters.get(each) ?? new Set<string>()).add(path));
     this.#lookSoon(path);
@@ -135,6 +144,7 @@ export class CompanionWaits {
     const { hold, timer } = this.#held.get(path) ?? {};
     timer?.cancel();
     this.#held.delete(path);
+    this.#failed.delete(path);
     for (const each of hold?.companions ?? []) {
       this.#waiters.get(each)?.delete(path);
       if (this.#waiters.get(each)?.size === 0) this.#waiters.delete(each);
@@ -150,7 +160,8 @@ export class CompanionWaits {
   #lookSoon(path: string, at?: number): void {
     const entry = this.#held.get(path);
     if (!entry || this.#hasStopped) return;
-    const look = () => this.#look(path);
+    const look = () =>
+      entry.hold.hasFailed ? this.#claimLateCompanions(entry.hold) : this.#look(path);
     entry.timer?.cancel();
     entry.timer = at === undefined ? runAfter(0, look) : runAt(at, look);
   }
@@ -174,11 +185,34 @@ export class CompanionWaits {
     const offer = { event: fail ? { ...event, missing } : event, origin, fail };
     void this.#parts.offer(offer, (tx) => {
       // A later version of the file, or a companion, may have been on its way to the disk.
-      const isSame = this.#job.state.get<Hold>(MARK, path)?.event.time === event.time;
-      if (!isSame || missing.some((each) => this.#isReady(each, path))) return false;
-      this.#release(tx, path, isGone || fail ? [] : companions);
+      const isOutdated = !this.holds(path) || !this.#isStored(entry.hold);
+      if (isOutdated || missing.some((each) => this.#isReady(each, path))) return false;
+      if (fail && !isGone) this.#store(tx, { ...entry.hold, hasFailed: true });
+      else this.#release(tx, path, isGone ? [] : companions);
       return !isGone;
     });
+  }
+
+  /** They are left for `maxWait` to the file's next version, in case its sender sends companions first. */
+  #claimLateCompanions(hold: Hold): void {
+    const { event, origin, companions, maxWait } = hold;
+    const { ledger, offer } = this.#parts;
+    const isGone = !ledger.look(event.path);
+    const isWhole = () =>
+      this.#isAsNoted(event.path) && companions.every((each) => this.#isReady(each, event.path));
+    if (!isGone && !isWhole()) return;
+    const times = companions.map((each) => Number(ledger.look(each)?.ctimeMs ?? 0));
+    const claimAt = Math.max(...times) + maxWait;
+    if (!isGone && wallNow() < claimAt) this.#lookSoon(event.path, claimAt);
+    else
+      void offer({ event, origin }, (tx) => {
+        if (this.#isStored(hold)) this.#release(tx, event.path, isWhole() ? companions : []);
+        return false;
+      });
+  }
+
+  #isStored({ event }: Hold): boolean {
+    return this.#job.state.get<Hold>(MARK, event.path)?.event.time === event.time;
   }
 
   /** It came while nothing was watching, or its event is yet to be read. Returns by when it should count. */
