@@ -70,7 +70,7 @@ export class Reports {
   }
 
   #statusOf(name: string, summaries: readonly QueueSummary[]): JobStatus {
-    const { totals, duration } = this.#engine.runs.job(name);
+    const { totals, duration, lastFailure } = this.#engine.runs.job(name);
     const job = this.#jobs.find(name);
     const count = (...states: RunState[]) =>
       summaries
@@ -86,7 +86,8 @@ export class Reports {
     const parked = summaries.reduce((sum, each) => sum + (each.parked ?? 0), 0);
     const isWaiting = job && !isPaused && count('queued') > parked;
     const lastSuccessAt = this.#engine.runs.succeededAt(name);
-    const [failure] = summaries.flatMap((each) => each.lastFailure ?? []).sort(latestFirst);
+    const failures = [lastFailure, ...summaries.map((each) => each.lastFailure)];
+    const [failure] = failures.flatMap((each) => each ?? []).sort(latestFirst);
     const succeededAt = Math.max(
       lastSuccessAt ?? 0,
       ...summaries.map((each) => each.succeededAt ?? 0),

@@ -54,6 +54,10 @@ export class History {
     const [job, state] = [run.job, run.state as EndedState];
     tx.beforeCommit(`prune ${state} ${job}`, () => this.#prune(tx, job, state, run.id));
     this.#runs.put(tx, run, before);
+    if (state === 'failed')
+      this.#runs.updateJob(tx, job, (record) => {
+        record.lastFailure = { id: run.id, at: run.at };
+      });
     const ended = this.tally(tx, run, 0, answer);
     return ended === run ? run : this.#runs.put(tx, ended, run);
   }
@@ -108,6 +112,7 @@ export class History {
     this.#runs.updateJob(tx, run.job, (record) => {
       const { totals, duration } = record;
       if (state === 'succeeded') noteSuccess(record, run.at + clockOffset);
+      if (state === 'succeeded' && record.lastFailure) record.lastFailure = undefined;
       totals[state] = (totals[state] ?? 0) + 1;
       const ms = durationOf(run);
       if (ms !== undefined)

@@ -1,6 +1,7 @@
 import { wallNow } from '../../base/clock.js';
 import type { ClockReading, QueueClock } from '../time/queue-clock.js';
 import type { EndedState, RunState } from './run.js';
+import type { RunPosition } from './run-order.js';
 
 export interface JobRecord {
   paused: boolean;
@@ -16,6 +17,8 @@ export interface JobRecord {
   duration: { runs: number; sum: number; max: number };
   /** Its last success. With `expectEvery` in a fleet, that may have been on another machine. */
   succeededAt?: number | undefined;
+  /** Of its runs that stay on this machine, until a success. The run may since be retried or gone. */
+  lastFailure?: RunPosition | undefined;
   /** When it was first given `expectEvery`. */
   expectedSince?: number | undefined;
   /** When it was reported as overdue, if it has not succeeded since. */

@@ -120,8 +120,9 @@ end
 
 -- Takes the time of each run's end, by its id.
 local function listEnded(q, result, retention, times)
-  local ids, scored = {}, {}
+  local ids, scored, last = {}, {}, nil
   for id, time in pairs(times) do
+    if not last or time > times[last] then last = id end
     table.insert(ids, id)
     table.insert(scored, time)
     table.insert(scored, id)
@@ -129,6 +130,9 @@ local function listEnded(q, result, retention, times)
   unlistResult(q, unpack(ids))
   call('ZADD', listOf(q, result), unpack(scored))
   if result ~= 'failed' then call('ZADD', q .. 'completed', unpack(scored)) end
+  -- Whether the job is failing must outlast these runs, which can be retried, pruned or purged.
+  if result == 'succeeded' then call('HSET', q .. 'meta', 'succeededAt', times[last])
+  elseif result == 'failed' then call('HSET', q .. 'meta', 'failedAt', times[last], 'failedRun', last) end
   prune(q, result, retention)
 end
 
