@@ -12,6 +12,7 @@ import { locateError, readConfig } from './config/read-config.js';
 import { ownSupervisor, restartCommand } from './os/supervisor.js';
 import { findConfig } from './settings/find-config.js';
 import { describeProblem, KeyError } from './settings/problems.js';
+import { withoutSecrets } from './status/masked-config.js';
 import { type DaemonParts, wireDaemon } from './wiring.js';
 
 export interface DaemonOptions {
@@ -86,9 +87,9 @@ export class Daemon implements AsyncDisposable {
         return changes;
       } catch (cause) {
         const error = await locateError(this.#config.file, cause);
-        this.#reloadError = messageOf(error);
+        this.#reloadError = withoutSecrets(messageOf(error), this.#config.variables);
         this.#parts.log.logger.error(
-          `the reload was refused, and the old config keeps running: ${this.#reloadError}`,
+          `the reload was refused, and the old config keeps running: ${messageOf(error)}`,
         );
         throw error;
       }

@@ -67,3 +67,18 @@ export function formatDuration(ms: number): string {
   const first = parts.findIndex(Boolean);
   return parts.slice(first, first + 2).join('');
 }
+
+/** With nothing rounded away, such as `1h30m45s`. It is for what someone has set. */
+export function formatExactDuration(ms: number): string {
+  if (ms < SECOND) return `${Number(ms.toFixed(3))}ms`;
+  const whole = Math.round(ms);
+  const counts = {
+    d: Math.floor(whole / DAY),
+    h: Math.floor((whole % DAY) / HOUR),
+    m: Math.floor((whole % HOUR) / MINUTE),
+    s: (whole % MINUTE) / SECOND,
+  };
+  return Object.entries(counts)
+    .map(([unit, count]) => (count > 0 ? `${count}${unit}` : ''))
+    .join('');
+}

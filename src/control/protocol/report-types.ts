@@ -24,6 +24,8 @@ export interface JobStatus {
   readonly triggers: readonly string[];
   /** The same, as a person would say them. An earlier daemon does not give this. */
   readonly triggersInWords?: readonly string[] | undefined;
+  /** The parts of its triggers and description that came from secret variables, for a page to mask. */
+  readonly secretParts?: readonly string[] | undefined;
   readonly paused: boolean;
   /** It is not in the config, and has runs waiting. */
   readonly removed: boolean;
@@ -40,7 +42,7 @@ export interface JobStatus {
   readonly last?: Run | undefined;
   /** On this machine or, for a job with `expectEvery`, on any machine of the fleet. */
   readonly lastSuccessAt?: number | undefined;
-  /** The id of its last failed run, if none has succeeded since. */
+  /** The id of its last failed run, if none has succeeded since. That run may have been retried, or be gone. */
   readonly failing?: string | undefined;
   /** For a job with `expectEvery`: whether it has gone that long without a success. */
   readonly overdue?: boolean | undefined;
@@ -79,6 +81,11 @@ export interface RunOutline {
   readonly startedAt?: number | undefined;
 }
 
+/** An attempt that another has followed, or may follow. `id` is its run's, and `at` its end. */
+export interface AttemptOutline extends Omit<RunOutline, 'state'> {
+  readonly state: RunState | 'interrupted';
+}
+
 /** What it takes to draw a job. */
 export interface JobOutline {
   readonly job: string;
@@ -86,6 +93,8 @@ export interface JobOutline {
   readonly runs: readonly RunOutline[];
   /** It has earlier ones too. */
   readonly moreRuns?: boolean;
+  /** With `until`: those of `runs`, and of the delayed runs that are due soonest. */
+  readonly earlierAttempts?: readonly AttemptOutline[];
   /** When its schedules and delayed runs are due. */
   readonly times: readonly number[];
   readonly moreTimes?: boolean;

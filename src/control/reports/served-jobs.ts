@@ -18,7 +18,7 @@ export interface ServedJob {
   readonly nextTime: number;
   status(): Pick<
     JobStatus,
-    'description' | 'enabled' | 'triggers' | 'triggersInWords' | 'overdue' | 'files'
+    'description' | 'enabled' | 'triggers' | 'triggersInWords' | 'secretParts' | 'overdue' | 'files'
   >;
   /** With its secrets masked. */
   shownConfig(): Record<string, unknown>;

@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import { wallNow } from '../../base/clock.js';
 import { LoopdError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
-import { formatDuration } from '../../base/text/units.js';
+import { formatDuration, formatExactDuration } from '../../base/text/units.js';
 import type { Run, TriggerEvent } from '../../control/protocol/trigger-event.js';
 import { durationOf } from '../../engine/runs/run.js';
 import type { Transaction } from '../../engine/store/transaction.js';
@@ -46,7 +46,7 @@ export function endedEvent(run: Run, failures?: number): TriggerEvent {
 
 /** For a job that has gone without a success since `since`, which is longer than it may. */
 export function overdueEvent(job: string, since: number, expectEvery: number): TriggerEvent {
-  const [silence, period] = [wallNow() - since, expectEvery].map(formatDuration);
+  const [silence, period] = [formatDuration(wallNow() - since), formatExactDuration(expectEvery)];
   const reason = `it has not succeeded for ${silence} (expectEvery: ${period})`;
   const summary = printable(`${job} is overdue on ${hostname()}: ${reason}`);
   const time = wallNow();

@@ -1,5 +1,5 @@
 import { now } from '../../base/clock.js';
-import { formatDuration } from '../../base/text/units.js';
+import { formatExactDuration } from '../../base/text/units.js';
 import { MemoryMap } from '../../engine/store/memory.js';
 import { defineGuard, fleetMark } from './policy-kind.js';
 
@@ -9,7 +9,7 @@ export const throttle = defineGuard<number>({
     period.optional().describe('Skip events for this long after one is let through.'),
   create(ms) {
     const passedAt = new MemoryMap<string, number>();
-    const reason = `another came less than ${formatDuration(ms)} before (throttle)`;
+    const reason = `another came less than ${formatExactDuration(ms)} before (throttle)`;
     return {
       inFleet: (_event, { key }) => ({ mark: fleetMark('throttle', key), ms, reason }),
       whySkip: (_event, { tx, key }) =>

@@ -6,7 +6,7 @@ export function hideUrls(text: string): string {
     const [authority = ''] = rest.split(/[/?#\\]/, 1);
     const host = authority.slice(authority.lastIndexOf('@') + 1);
     // With a slash in a password, what comes first is no host.
-    const isHost = !rest.slice(authority.length).includes('@') || !host.includes(':');
+    const isHost = !rest.slice(authority.length).includes('@') || !authority.includes(':');
     if (!isHost) return `${scheme}…`;
     return `${scheme}${host}${rest.length > authority.length + 1 ? '/…' : ''}`;
   });

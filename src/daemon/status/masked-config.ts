@@ -1,5 +1,7 @@
 // A job's config as it may be shown. Whatever could be a secret is masked, even if it is none.
 
+import { normalize } from 'node:path';
+import { MASK, maskUrls, maskValues } from '../../base/text/masking.js';
 import { actionKindOf } from '../actions/action-kinds.js';
 import { isOneField } from '../actions/placeholder-syntax.js';
 import type { JobConfig } from '../jobs/job-config.js';
@@ -7,10 +9,9 @@ import type { Variables } from '../settings/expand-variables.js';
 import { maskedHeartbeat } from '../settings/heartbeat.js';
 import type { KindWithKeys } from '../settings/kind.js';
 import { triggerKindOf } from '../triggers/trigger-kinds.js';
+import { decodeHookPath, escapeHookPath } from '../triggers/webhook/hook-path.js';
 
-const MASK = '***';
 const SECRET_VARIABLE = /SECRET|TOKEN|PASS|KEY|CREDENTIAL|AUTH(?!OR(?!I))|DSN|HOOK|URL/i;
-const URL_PATTERN = /\b([a-z][a-z\d+.-]*:\/\/)(?:[^\s/'"]*@)?([^\s/?#'"]+)([/?#][^\s'"]*)?/gi;
 const SHORTEST_SECRET = 4;
 
 interface Secrets {
@@ -58,16 +59,34 @@ export function maskedPreview(preview: object, job: JobConfig, ofConfig: Variabl
   return mask(preview, false, { keys, values: secretValuesOf(job, ofConfig) }) as object;
 }
 
-/** The longest first, since one may hold another. */
+/** The values of the job's secret variables that stand in a text. */
+export function secretsIn(text: string, job: JobConfig, ofConfig: Variables): string[] {
+  return secretValuesOf(job, ofConfig).filter((value) => text.includes(value));
+}
+
+/** For a text that is about no one job. */
+export function withoutSecrets(text: string, ofConfig: Variables): string {
+  return maskValues(text, secretValues([process.env, ofConfig], []));
+}
+
 function secretValuesOf({ action }: JobConfig, ofConfig: Variables): string[] {
-  const { secrets: names = [] } = action;
-  return [process.env, ofConfig, ...(actionKindOf(action).variables?.(action) ?? [])]
+  const ofAction = actionKindOf(action).variables?.(action) ?? [];
+  return secretValues([process.env, ofConfig, ...ofAction], action.secrets ?? []);
+}
+
+function secretValues(sources: readonly object[], names: readonly string[]): string[] {
+  const values = sources
     .flatMap((variables) => Object.entries(variables))
     .filter(([name]) => names.includes(name) || SECRET_VARIABLE.test(name))
-    .flatMap(([, value]) =>
-      typeof value === 'string' && value.length >= SHORTEST_SECRET ? value : [],
-    )
-    .sort((a, b) => b.length - a.length);
+    .flatMap(([, value]) => (typeof value === 'string' ? spellingsOf(value) : []));
+  return [...new Set(values)].filter(({ length }) => length >= SHORTEST_SECRET);
+}
+
+/** A value that becomes part of a file's or a webhook's path is tidied on the way. */
+function spellingsOf(value: string): string[] {
+  const inFile = normalize(value.trim()).replace(/^(\.\.\/|~\/)+|\/$/g, '');
+  const inHook = decodeHookPath(value.trim());
+  return [value, inFile, inHook, escapeHookPath(inHook)];
 }
 
 function mask(value: unknown, isSecret: boolean, secrets: Secrets): unknown {
@@ -82,9 +101,5 @@ function mask(value: unknown, isSecret: boolean, secrets: Secrets): unknown {
   if (typeof value === 'number') return isSecret ? MASK : value;
   if (typeof value !== 'string') return value;
   if (isSecret) return /^\{\w+\}$/.test(value) || isOneField(value) ? value : MASK;
-  const hostsOnly = value.replace(
-    URL_PATTERN,
-    (_, scheme, host, rest) => `${scheme}${host}${rest ? `/${MASK}` : ''}`,
-  );
-  return secrets.values.reduce((text, secret) => text.replaceAll(secret, MASK), hostsOnly);
+  return maskValues(maskUrls(value), secrets.values);
 }

@@ -1,6 +1,7 @@
 // The daemon's jobs and durable handlers, as the control socket sees them.
 
 import { wallNow } from '../../base/clock.js';
+import type { JobStatus } from '../../control/protocol/report-types.js';
 import type { Run } from '../../control/protocol/trigger-event.js';
 import { type ServedJob, type ServedJobs, servedClass } from '../../control/reports/served-jobs.js';
 import type { OverdueAlarms } from '../alerts/overdue-alarms.js';
@@ -10,8 +11,11 @@ import type { Job } from '../jobs/job.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { JobSet } from '../jobs/job-set.js';
 import { sourceOf } from '../runs/event-source.js';
+import type { Variables } from '../settings/expand-variables.js';
 import { describeTrigger, triggerInWords, triggerKindOf } from '../triggers/trigger-kinds.js';
-import { maskedConfig } from './masked-config.js';
+import { maskedConfig, secretsIn } from './masked-config.js';
+
+type Words = Pick<JobStatus, 'triggers' | 'triggersInWords' | 'secretParts'>;
 
 /** @param folder That of the config. */
 export function servedJobs(
@@ -20,12 +24,9 @@ export function servedJobs(
   alarms: OverdueAlarms,
   folder: string,
 ): ServedJobs {
-  const words = new WeakMap<JobConfig, { triggers: string[]; triggersInWords: string[] }>();
+  const words = new WeakMap<JobConfig, Words>();
   const wordsOf = (config: JobConfig) => {
-    const known = words.get(config) ?? {
-      triggers: config.triggers.map(describeTrigger),
-      triggersInWords: config.triggers.map((each) => triggerInWords(each, folder)),
-    };
+    const known = words.get(config) ?? describeJob(config, folder, jobs.variables);
     words.set(config, known);
     return known;
   };
@@ -69,6 +70,14 @@ export function servedJobs(
   };
 }
 
+function describeJob(config: JobConfig, folder: string, variables: Variables): Words {
+  const triggers = config.triggers.map(describeTrigger);
+  const triggersInWords = config.triggers.map((each) => triggerInWords(each, folder));
+  const text = [...triggers, ...triggersInWords, config.description].join('\n');
+  const secretParts = secretsIn(text, config, variables);
+  return { triggers, triggersInWords, ...(secretParts.length > 0 && { secretParts }) };
+}
+
 /**
  * A kind tells the times that it would have if it began now, so they are moved to begin with the one
  * that is really next. In a fleet, that is a delayed run.
@@ -79,7 +88,10 @@ function slotsOf(job: Job, delayed: readonly Run[], until: number, most: number)
     const kind = triggerKindOf(config);
     const armed = job.triggers.get(JSON.stringify(config));
     const { repeat } = kind.schedule?.(config) ?? {};
-    const waiting = delayed.find(({ event, attempt }) => event.type === kind.key && attempt === 0);
+    const interval = repeat && 'ms' in repeat ? Math.round(repeat.ms) : undefined;
+    const waiting = delayed.find(
+      ({ event, attempt, every }) => event.type === kind.key && attempt === 0 && every === interval,
+    );
     const isByCalendar = repeat && 'expression' in repeat;
     const next = armed ? armed.next?.() : waiting?.at;
     if (next === undefined) return [];

@@ -49,8 +49,7 @@ export const cron = defineTrigger({
       return { kind: 'cron', expression, timezone, catchUp, ...resolveJitter(jitter, source) };
     }),
   describe: (config) => describe(config) + describeJitter(config),
-  inWords: (config) =>
-    describe({ ...config, expression: cronInWords(config.expression) }) + describeJitter(config),
+  inWords: (config) => cronInWords(config.expression, config.timezone) + describeJitter(config),
   fleetWide: 'always',
   prepare: (config, { job }) => new CronTrigger(config, job),
   *times({ expression, timezone, delay = 0 }, now) {

@@ -1,4 +1,4 @@
-import { formatDuration } from '../../base/text/units.js';
+import { formatExactDuration } from '../../base/text/units.js';
 import { armInterval } from './interval.js';
 import { describeJitter, type Jittered, jitterKey, resolveJitter } from './jitter.js';
 import { armedAtStart, defineTrigger } from './trigger-kind.js';
@@ -44,5 +44,5 @@ export const every = defineTrigger({
 });
 
 function describe({ ms, times, ...jitter }: EveryConfig): string {
-  return `${formatDuration(ms)}${times ? ` (${times} times)` : ''}${describeJitter(jitter)}`;
+  return `${formatExactDuration(ms)}${times ? ` (${times} times)` : ''}${describeJitter(jitter)}`;
 }

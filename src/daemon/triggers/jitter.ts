@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { formatDuration } from '../../base/text/units.js';
+import { formatExactDuration } from '../../base/text/units.js';
 import { digest } from '../../engine/store/digest.js';
 import type { JobSource, Values } from '../settings/kind.js';
 
@@ -28,5 +28,5 @@ export function resolveJitter(jitter: number | undefined, { name, hasRedis }: Jo
 }
 
 export function describeJitter({ delay }: Jittered): string {
-  return delay === undefined ? '' : ` (jitter +${formatDuration(delay)})`;
+  return delay === undefined ? '' : ` (jitter +${formatExactDuration(delay)})`;
 }

@@ -1,5 +1,5 @@
 import { messageOf } from '../../base/errors.js';
-import { formatDuration } from '../../base/text/units.js';
+import { formatExactDuration } from '../../base/text/units.js';
 import { Signal } from '../../index.js';
 import type { Transaction } from '../store/transaction.js';
 import { type PendingTimer, runAtDeadline } from '../time/timers.js';
@@ -196,7 +196,10 @@ export class Executor {
     const startTimeout = () => {
       if (timeout === undefined) return;
       deadline ??= runAtDeadline(timeout, () =>
-        earlyEnd.ask({ state: 'failed', reason: `timed out after ${formatDuration(timeout)}` }),
+        earlyEnd.ask({
+          state: 'failed',
+          reason: `timed out after ${formatExactDuration(timeout)}`,
+        }),
       );
     };
     if (!performer.waitsToStart) startTimeout();

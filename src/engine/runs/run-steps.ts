@@ -20,7 +20,7 @@ export function delayed(run: Run, due: Due): Run {
 
 /** The run in another state, with nothing left of its wait. */
 export function movedTo(
-  { waitsFor: _, parked: _parked, laneAt: _laneAt, ...run }: Run,
+  { waitsFor: _, parked: _parked, laneAt: _laneAt, every: _every, ...run }: Run,
   state: RunState,
   at: number,
 ): Run {

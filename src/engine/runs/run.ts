@@ -96,6 +96,8 @@ export interface Run
   readonly waitsFor?: 'date' | 'delay' | 'gate' | undefined;
   /** Several daemons may make it, with the same id. A fleet takes that id once in this time. */
   readonly rememberedFor?: 'ever' | '30 days' | undefined;
+  /** For a slot in Redis that is not due yet: the interval of its schedule, if it has one. @internal */
+  readonly every?: number | undefined;
   /** It only records that the run with this id was missed, and is dropped if the fleet had that run. */
   readonly missedRun?: string | undefined;
   /** The last 20, the oldest first. */

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { messageOf } from '../../../base/errors.js';
-import { formatDuration } from '../../../base/text/units.js';
+import { formatExactDuration } from '../../../base/text/units.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { runAtDeadline } from '../../../engine/time/timers.js';
 import type { Action, Attempt } from '../../runs/action.js';
@@ -32,7 +32,7 @@ export class RequestAction implements Action {
     } catch (error) {
       const reason =
         error instanceof NoAnswer && ended.signal.aborted && !earlyEnd.outcome
-          ? `no answer from ${error.party} in ${formatDuration(timeout)}. To wait longer, set timeout`
+          ? `no answer from ${error.party} in ${formatExactDuration(timeout)}. To wait longer, set timeout`
           : messageOf(error);
       return { state: 'failed', reason, isPermanent: error instanceof PlaceholderError };
     } finally {

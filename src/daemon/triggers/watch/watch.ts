@@ -2,6 +2,7 @@ import { catchUpKey } from '../shared-keys.js';
 import { defineTrigger } from '../trigger-kind.js';
 import { JobFiles } from './files/job-files.js';
 import { onlyFile, resolveWatch, watchSchema } from './watch-config.js';
+import { watchInWords } from './watch-words.js';
 
 export const watch = defineTrigger({
   key: 'watch',
@@ -16,7 +17,7 @@ export const watch = defineTrigger({
   resolve: ({ watch, catchUp }, source) =>
     watch.flatMap((each, i) => resolveWatch(each, i, catchUp !== false, source)),
   describe: ({ path }) => path,
-  inWords: ({ path }, near) => `Files in ${near(path)}`,
+  inWords: watchInWords,
   fleetWide: 'if shared',
   createPart: (job) => new JobFiles(job),
   prepare: async (config, context) =>

@@ -11,3 +11,8 @@ export function decodeHookPath(escaped: string): string {
     return hookPath(escaped);
   }
 }
+
+/** That form as it can stand in a URL. */
+export function escapeHookPath(path: string): string {
+  return path.replace(/[%?# ]/g, encodeURIComponent);
+}

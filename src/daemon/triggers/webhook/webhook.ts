@@ -1,4 +1,5 @@
 import { defineTrigger } from '../trigger-kind.js';
+import { escapeHookPath } from './hook-path.js';
 import { resolveWebhooks, type Wanted, type WebhookConfig } from './webhook-config.js';
 import { webhookSchema } from './webhook-schema.js';
 
@@ -28,6 +29,5 @@ function takesSeveral(wanted: readonly Wanted[] = []): boolean {
 }
 
 function describe({ scheme, address: { host, port }, path }: WebhookConfig): string {
-  const escaped = path.replace(/[%?# ]/g, encodeURIComponent);
-  return `${scheme} at http://${host.includes(':') ? `[${host}]` : host}:${port}${escaped}`;
+  return `${scheme} at http://${host.includes(':') ? `[${host}]` : host}:${port}${escapeHookPath(path)}`;
 }

@@ -80,14 +80,17 @@ export function lastSavedRun(job: string, id: string, { run, slot }: RunData): R
 
 /** Throws as `decodeData` does. */
 export function currentRun(job: string, id: string, stored: StoredRun): Run {
-  const [data, place, , failedReason, finishedOn, facts] = stored;
+  const [data, place, slotOptions, failedReason, finishedOn, facts] = stored;
   const run = lastSavedRun(job, id, decodeData(data));
   if (facts) return lanedRun(run, place, facts, failedReason, Number(finishedOn));
   // An earlier loopd saves a result before it releases the run, and leaves a cancelled one to wait.
   if (place === 'active')
     return movedTo(run, run.state === 'running' || hasEnded(run) ? 'running' : 'queued', run.at);
   if (hasEnded(run)) return run;
-  if (place === 'delayed') return { ...run, state: 'delayed' };
+  if (place === 'delayed') {
+    const every = slotOptions && run.attempt === 0 && JSON.parse(slotOptions).repeat?.every;
+    return { ...run, state: 'delayed', ...(every && { every }) };
+  }
   if (place === 'wait') return movedTo(run, 'queued', run.at);
   return {
     ...run,

@@ -2,7 +2,7 @@ import type { BigIntStats } from 'node:fs';
 import { basename } from 'node:path';
 import { wallNow } from '../../../../base/clock.js';
 import { fingerprint } from '../../../../base/files/file-facts.js';
-import { formatDuration } from '../../../../base/text/units.js';
+import { formatExactDuration } from '../../../../base/text/units.js';
 import type { Transaction } from '../../../../engine/store/transaction.js';
 import { type PendingTimer, runAfter, runAt } from '../../../../engine/time/timers.js';
 import type { TriggerJob } from '../../trigger-job.js';
@@ -247,6 +247,6 @@ export class CompanionWaits {
       return this.#parts.ledger.look(path) ? 'was not finished' : 'did not come';
     };
     const faults = missing.map((path) => `${basename(path)} ${whatOf(path)}`).join(', and ');
-    return `${faults} within ${formatDuration(maxWait)} (waitFor)`;
+    return `${faults} within ${formatExactDuration(maxWait)} (waitFor)`;
   }
 }
