@@ -24,7 +24,13 @@ process.env.XDG_STATE_HOME = folder;
 const EXPORT = String.raw`printf '\033[32m✓\033[0m read 1,204 orders\n'; sleep 0.05
 [ ! -e full ] || { printf '\033[31merror:\033[0m /mnt/exports: no space left on device\n' >&2; exit 1; }`;
 const jobs = {
-  backup: { cron: '15 * * * *', jitter: '5m', expectEvery: '26h', run: 'sleep 0.5' },
+  backup: {
+    description: 'Copies the database to the other site',
+    cron: '15 * * * *',
+    jitter: '5m',
+    expectEvery: '26h',
+    run: 'sleep 0.5',
+  },
   'export-orders': {
     cron: '*/12 * * * *',
     retry: { attempts: 2, backoff: '1m' },
@@ -84,6 +90,7 @@ try {
     timeline: '/timeline',
     job: '/job?name=export-orders',
     run: `/run?id=${id}`,
+    daemons: '/daemons',
   };
   if (!target) await take('/', join(import.meta.dirname, '../docs/page.png'), 'light', 1120);
   for (const [name, address] of target ? Object.entries(views) : []) {

@@ -88,9 +88,13 @@ export const LONG = [
   'package/samples',
   'ui/accessibility',
   'ui/behind-proxies',
+  'ui/outages',
   'ui/output',
+  'ui/overview',
   'ui/page',
   'ui/runs',
+  'ui/timeline',
+  'ui/wording',
 ].map((name) => `test/${name}.test.js`);
 
 export const needsRegistry = (path) => REGISTRY.some((start) => path.includes(start));

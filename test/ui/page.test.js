@@ -203,7 +203,7 @@ describe.skipIf(!hasChromium)('the page', () => {
     await page.getByRole('searchbox').pressSequentially('monday');
     await expectText(
       region(page, 'Jobs').locator('tbody th'),
-      /^weekly\s+At 08:00, only on Monday$/,
+      /^weekly\s+At 08:00, only on Monday \(.+\)$/,
     );
   });
 

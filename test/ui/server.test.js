@@ -132,10 +132,10 @@ test('bad options and bad requests name their cause', async () => {
 
 test('triggers are put into words', async () => {
   const triggers = {
-    'Every 5 minutes': { cron: '*/5 * * * *' },
+    'Every 5 minutes (Asia/Tokyo)': { cron: '*/5 * * * *' },
     'At 00:00 (Europe/Berlin)': { cron: '@daily', timezone: 'Europe/Berlin' },
-    'At 09:30, Monday through Friday': { cron: '30 9 * * mon-fri' },
-    'At 00:00, on day 13 of the month, and on Friday': { cron: '0 0 13 * 5' },
+    'At 09:30, Monday through Friday (Asia/Tokyo)': { cron: '30 9 * * mon-fri' },
+    'At 00:00, on day 13 of the month, and on Friday (Asia/Tokyo)': { cron: '0 0 13 * 5' },
     'Once, on 2099-01-02 at 03:00 UTC': { at: '2099-01-02T03:00Z' },
     'Every 1h': { every: '1h' },
     '2h after the daemon starts': { after: '2h' },
@@ -143,7 +143,7 @@ test('triggers are put into words', async () => {
     'A line on ./in.sock': { socket: 'in.sock' },
   };
   const jobs = Object.values(triggers).map((job, i) => [`job-${i}`, { ...job, run: 'true' }]);
-  const ui = await startUi(await running(Object.fromEntries(jobs)));
+  const ui = await startUi(await running(Object.fromEntries(jobs), { env: { TZ: 'Asia/Tokyo' } }));
   const overview = await ui.read('/api/overview');
   expect(overview.jobs.flatMap((job) => job.triggers)).toEqual(Object.keys(triggers));
 });

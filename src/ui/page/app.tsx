@@ -1,7 +1,8 @@
 import { useEffect, useRef } from 'preact/hooks';
 import { type Address, Link, useAddress } from './data/address.js';
-import { type Live, LiveContext, useLive } from './data/live.js';
+import { LiveContext, useLive } from './data/live.js';
 import { useToken } from './data/token.js';
+import { Outage } from './parts/outage.js';
 import { DaemonsView } from './views/daemons.js';
 import { JobView } from './views/job.js';
 import { KeyView } from './views/key.js';
@@ -52,10 +53,8 @@ function SignedIn() {
         </nav>
         {live.isReadOnly && <span class="tag">Read-only</span>}
       </header>
-      <main ref={main} tabIndex={-1}>
-        <div role="alert">
-          <Outage {...live} />
-        </div>
+      <main ref={main} tabIndex={-1} class={live.staleSince === undefined ? undefined : 'stale'}>
+        <Outage />
         <View key={view} {...address} />
       </main>
     </LiveContext.Provider>
@@ -68,25 +67,4 @@ function View({ path, query }: Address) {
   if (path === '/key') return <KeyView key={query.key} query={query} />;
   if (path === '/run') return <RunView query={query} />;
   return path === '/daemons' ? <DaemonsView /> : <OverviewView query={query} />;
-}
-
-function Outage({ state, reason }: Live) {
-  if (state === 'lost')
-    return (
-      <p class="banner">
-        <strong>This page has lost its server.</strong> It will go on when <code>loopd ui</code> is
-        back at this address.
-      </p>
-    );
-  if (state !== 'down') return null;
-  return reason ? (
-    <p class="banner">
-      <strong>The daemon cannot be reached.</strong> {reason}
-    </p>
-  ) : (
-    <p class="banner">
-      <strong>The daemon is not running.</strong> Start it with <code>loopd start</code>, and this
-      page will go on by itself.
-    </p>
-  );
 }

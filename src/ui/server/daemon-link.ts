@@ -10,6 +10,11 @@ export class DaemonLink {
     this.#where = where;
   }
 
+  /** With only a state folder, it may be a program's looper, which `loopd start` does not start. */
+  get hasConfig(): boolean {
+    return this.#where.stateDir === undefined;
+  }
+
   /** For work that changes nothing. It is done again if the connection proves to be an old one. */
   async read<T>(work: (client: Client) => Promise<T>): Promise<T> {
     const wasConnected = this.#client !== undefined;

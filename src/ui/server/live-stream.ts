@@ -31,7 +31,7 @@ export async function* liveMessages(
         close();
       }
     } catch (error) {
-      const reason = codeOf(error) === 'NOT_RUNNING' ? '' : messageOf(error);
+      const reason = codeOf(error) === 'NOT_RUNNING' && daemon.hasConfig ? '' : messageOf(error);
       yield { type: 'down', reason };
       await sleep(RECONNECT_MS);
     }

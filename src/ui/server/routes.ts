@@ -4,11 +4,14 @@ import { bodyLimit } from 'hono/body-limit';
 import { stream } from 'hono/streaming';
 import { InvalidArgumentError } from '../../base/errors.js';
 import type { Client } from '../../daemon/index.js';
-import type { RunFilter } from '../api.js';
+import { type RunFilter, TIME_HEADER, type TimeRange } from '../api.js';
+import { DaemonHealth } from './daemon-health.js';
 import type { DaemonLink } from './daemon-link.js';
 import { wholeOutput } from './download.js';
+import type { JobSearch } from './job-search.js';
 import { liveMessages } from './live-stream.js';
 import { keyView, runView, selectorOf } from './run-views.js';
+import { timeline } from './timeline.js';
 import * as views from './views.js';
 
 const HOUR = 3_600_000;
@@ -16,8 +19,6 @@ const HOUR = 3_600_000;
 const MAX_BODY_BYTES = 8 * 2 ** 20;
 /** Each has a connection to the daemon, which must keep room for other clients. */
 const MAX_STREAMS = 64;
-/** A proxy may close a stream that is quiet for long. */
-const KEEP_ALIVE_MS = 20_000;
 
 /** The page's requests. Whoever mounts them checks the token. */
 export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
@@ -36,11 +37,14 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
       onError: (context) => context.json({ message: 'The request is too large' }, 413),
     }),
   );
-  get('/overview', (client, context) => views.overview(client, searchOf(context)));
-  get('/timeline', (client, context) => {
-    const hours = Math.min(Math.max(Number(context.req.query('hours')) || 6, 0.1), 24 * 31);
-    return views.timeline(client, searchOf(context), hours * HOUR);
+  api.use(async (context, next) => {
+    await next();
+    context.res.headers.set(TIME_HEADER, `${Date.now()}`);
   });
+  get('/overview', (client, context) =>
+    views.overview(client, searchOf(context), Number(context.req.query('troubles')) || 0),
+  );
+  get('/timeline', (client, context) => timeline(client, searchOf(context), rangeOf(context)));
   get('/job', (client, { req }) => {
     const [at, id = ''] = req.query('before')?.split(/ (.*)/) ?? [];
     const name = req.query('name') ?? '';
@@ -81,6 +85,7 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
       client[verb]({ ...selectorOf(job, filter), dryRun }),
     );
 
+  const health = new DaemonHealth(daemon);
   let streams = 0;
   api.get('/live', (context) => {
     if (streams >= MAX_STREAMS) return context.json({ message: 'Too many pages are open' }, 503);
@@ -91,15 +96,19 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
     const { job, run } = context.req.query();
     return stream(context, async (out) => {
       const gone = new AbortController();
-      const keepAlive = setInterval(() => out.write('\n'), KEEP_ALIVE_MS);
+      const sendPulses = async () => {
+        for await (const pulse of health.pulses(gone.signal))
+          await out.writeln(JSON.stringify(pulse));
+      };
       out.onAbort(() => gone.abort());
       streams++;
+      void sendPulses();
       try {
         for await (const message of liveMessages(daemon, { job, run }, isReadOnly, gone.signal))
           await out.writeln(JSON.stringify(message));
       } finally {
         streams--;
-        clearInterval(keepAlive);
+        gone.abort();
       }
     });
   });
@@ -125,7 +134,7 @@ async function bodyOf(context: Context): Promise<Body> {
   throw new InvalidArgumentError('Expected a JSON object');
 }
 
-function searchOf({ req }: Context): views.JobSearch {
+function searchOf({ req }: Context): JobSearch {
   return { search: req.query('q') ?? '', page: Math.floor(Number(req.query('page'))) || 1 };
 }
 
@@ -134,4 +143,11 @@ async function inConfigFolder(client: Client, path: unknown): Promise<string> {
   if (typeof path !== 'string' || path === '')
     throw new InvalidArgumentError('Expected the path of a file');
   return resolve(dirname((await client.status()).config), path);
+}
+
+/** Unless it is given a start, two thirds of it are in the past. */
+function rangeOf({ req }: Context): TimeRange {
+  const span = Math.min(Math.max(Number(req.query('hours')) || 6, 0.1), 24 * 31) * HOUR;
+  const from = Math.round(Number(req.query('from')) || Date.now() - (2 * span) / 3);
+  return { from, to: Math.round(from + span) };
 }

@@ -16,6 +16,7 @@ import {
   type RunData,
   type RunFilter,
 } from '../api.js';
+import { followedJobs, masked, shownStatus } from './secrets.js';
 import { troublesOfRedis } from './troubles.js';
 
 const LONGEST_PAYLOAD = 20_000;
@@ -36,16 +37,13 @@ export function selectorOf(job: string, { state, key, since, until }: RunFilter 
 }
 
 /** It has one more than a page, if there are more. */
-export async function pageOfRuns(client: Client, query: HistoryQuery): Promise<ListedOnPage[]> {
+export async function pageOfRuns(client: Client, query: HistoryQuery): Promise<Run[]> {
   // One state at a time, since that works while Redis is away too.
   const asking = [query.state]
     .flat()
     .map((state) => client.history({ ...query, state, limit: RUNS_PER_PAGE + 1 }));
   const byId = new Map((await Promise.all(asking)).flat().map((each) => [each.id, each]));
-  return [...byId.values()]
-    .sort(latestFirst)
-    .slice(0, RUNS_PER_PAGE + 1)
-    .map(listed);
+  return [...byId.values()].sort(latestFirst).slice(0, RUNS_PER_PAGE + 1);
 }
 
 export async function runView(client: Client, id: string): Promise<RunData> {
@@ -55,12 +53,14 @@ export async function runView(client: Client, id: string): Promise<RunData> {
     .catch((error) => (codeOf(error) === 'NOT_FOUND' ? undefined : Promise.reject(error)));
   // An earlier daemon does not know the request.
   const batch = found.events > 1 ? await client.batch(id).catch(() => []) : [];
-  const payload = payloadOf(found);
+  const jobs = [details?.status, ...(await followedJobs(client, [found]))];
+  const shown = masked(found, jobs);
+  const payload = payloadOf(shown);
   return {
-    run: { ...found, event: { ...found.event, payload: payload?.slice(0, LONGEST_PAYLOAD) } },
+    run: { ...shown, event: { ...shown.event, payload: payload?.slice(0, LONGEST_PAYLOAD) } },
     payloadLength: payload?.length ?? 0,
-    paths: [...new Set(batch.flatMap(({ path }) => path ?? []))],
-    status: details?.status,
+    paths: masked([...new Set(batch.flatMap(({ path }) => path ?? []))], jobs),
+    status: details && masked(shownStatus(details.status), jobs),
     isHandler: (details?.config?.action as { kind?: string } | undefined)?.kind === 'handler',
     troubles: troublesOfRedis(details ?? {}),
     followed: followedBy(found),
@@ -81,12 +81,12 @@ export async function keyView(
   return {
     isDurable: status.methods !== undefined || state !== undefined,
     state: isReadOnly ? null : text && shortened(text, LONGEST_STATE),
-    runs: runs.map(listed),
+    runs: masked(runs, [status, ...(await followedJobs(client, runs))]).map(listed),
     waiting: waiting.reduce((sum, [, count]) => sum + count, 0),
   };
 }
 
-function listed(whole: Run): ListedOnPage {
+export function listed(whole: Run): ListedOnPage {
   const { event, output: _, exported: _exported, ...rest } = whole;
   const text = toldBy(whole)?.summary ?? (event.encoding ? undefined : payloadOf(whole));
   return {

@@ -1,56 +1,50 @@
 // Gathers what each view of the page shows.
 
-import type {
-  Client,
-  DaemonStatus,
-  HistoryQuery,
-  JobStatus,
-  OutlineQuery,
-} from '../../daemon/index.js';
+import type { Client, HistoryQuery, JobOutline } from '../../daemon/index.js';
+import { type DaemonsData, type JobData, type OverviewData, RUNS_PER_PAGE } from '../api.js';
+import { findJobs, type JobSearch, pageOfJobs, summaryOf } from './job-search.js';
+import { listed, pageOfRuns } from './run-views.js';
+import { followedJobs, masked } from './secrets.js';
 import {
-  type DaemonsData,
-  JOBS_PER_PAGE,
-  type JobData,
-  type JobPage,
-  type OverviewData,
-  RUNS_PER_PAGE,
-  type TimelineData,
-} from '../api.js';
-import { pageOfRuns } from './run-views.js';
-import { troublesOf, troublesOfJob, troublesOfRedis, withCause } from './troubles.js';
+  troublesOf,
+  troublesOfFleet,
+  troublesOfJob,
+  troublesOfRedis,
+  withCause,
+} from './troubles.js';
 
-export interface JobSearch {
-  readonly search: string;
-  readonly page: number;
-}
-
-const MAX_TROUBLES = 20;
+const TROUBLES_AT_FIRST = 20;
 const RUNS_IN_STRIP = 20;
 const RUNS_IN_PLOT = 60;
-const RUNS_IN_TIMELINE = 200;
 
-export async function overview(client: Client, search: JobSearch): Promise<OverviewData> {
-  const status = await client.status();
-  const troubles = troublesOf(status);
-  return {
-    ...(await jobPage(client, status, search, { limit: RUNS_IN_STRIP, ended: true })),
-    troubles: await Promise.all(
-      troubles.slice(0, MAX_TROUBLES).map((each) => withCause(client, each)),
-    ),
-    moreTroubles: Math.max(troubles.length - MAX_TROUBLES, 0),
-    startedAt: status.startedAt,
-  };
-}
-
-/** Two thirds of the span are in the past. */
-export async function timeline(
+export async function overview(
   client: Client,
   search: JobSearch,
-  spanMs: number,
-): Promise<TimelineData> {
-  const [from, to] = [Date.now() - (2 * spanMs) / 3, Date.now() + spanMs / 3];
-  const query = { limit: RUNS_IN_TIMELINE, until: to };
-  return { ...(await jobPage(client, await client.status(), search, query)), from, to };
+  troublesWanted: number,
+): Promise<OverviewData> {
+  const status = await client.status();
+  const classes = status.jobs.filter(({ methods }) => methods);
+  const page = pageOfJobs(
+    status.jobs.filter(({ methods }) => !methods),
+    search,
+  );
+  const jobs = page.jobs.map((each) => each.status.name);
+  const outlines = await client.outline({ jobs, limit: RUNS_IN_STRIP, ended: true });
+  const troubles = troublesOf(status);
+  const shown = troubles.slice(0, Math.max(troublesWanted, TROUBLES_AT_FIRST));
+  const data = {
+    ...page,
+    jobs: page.jobs.map((each, i) => ({ ...each, outline: outlines[i] as JobOutline })),
+    classes: findJobs(classes, search.search),
+    totalClasses: classes.length,
+    troubles: await Promise.all(shown.map((each) => withCause(client, each, status.jobs))),
+    moreTroubles: troubles.length - shown.length,
+    config: status.config || status.stateDir,
+    isEmbedded: status.isEmbedded ?? false,
+    isStopping: status.stopping,
+    startedAt: status.startedAt,
+  };
+  return masked(data, status.jobs);
 }
 
 export async function job(client: Client, name: string, query: HistoryQuery): Promise<JobData> {
@@ -60,41 +54,23 @@ export async function job(client: Client, name: string, query: HistoryQuery): Pr
     pageOfRuns(client, query),
   ]);
   const troubles = [...troublesOfRedis(details), ...troublesOfJob(details.status)];
-  return {
+  const jobs = [details.status, ...(await followedJobs(client, [details.status.last, ...runs]))];
+  const data = {
     ...details,
-    triggers: inWords(details.status),
-    troubles: await Promise.all(troubles.map((each) => withCause(client, each))),
+    ...summaryOf(details.status),
+    troubles: await Promise.all(troubles.map((each) => withCause(client, each, jobs))),
     outline: outline ?? { job: name, runs: [], times: [] },
-    runs: runs.slice(0, RUNS_PER_PAGE),
+    runs: masked(runs.slice(0, RUNS_PER_PAGE), jobs).map(listed),
     hasOlder: runs.length > RUNS_PER_PAGE,
   };
+  return masked(data, jobs);
 }
 
 export async function daemons(client: Client): Promise<DaemonsData> {
   const status = await client.status();
-  return { daemons: status.fleet ?? [], troubles: troublesOfRedis(status) };
-}
-
-function inWords({ triggers, triggersInWords = triggers }: JobStatus): readonly string[] {
-  return triggersInWords;
-}
-
-async function jobPage(
-  client: Client,
-  { jobs: all, config, stateDir }: DaemonStatus,
-  { search, page: wanted }: JobSearch,
-  query: Omit<OutlineQuery, 'jobs'>,
-): Promise<JobPage> {
-  const words = search.normalize().toLowerCase().split(/\s+/);
-  const matching = all.filter((job) => {
-    const text = search && [job.name, ...job.triggers, ...inWords(job)].join('\n').toLowerCase();
-    return words.every((word) => text.includes(word));
-  });
-  const page = Math.max(Math.min(wanted, Math.ceil(matching.length / JOBS_PER_PAGE)), 1);
-  const shown = matching.slice((page - 1) * JOBS_PER_PAGE, page * JOBS_PER_PAGE);
-  const outlines = await client.outline({ ...query, jobs: shown.map(({ name }) => name) });
-  const jobs = shown.flatMap((status, i) =>
-    outlines[i] ? { status, triggers: inWords(status), outline: outlines[i] } : [],
-  );
-  return { jobs, page, matching: matching.length, total: all.length, config: config || stateDir };
+  return {
+    daemons: status.fleet ?? [],
+    isRedisAway: status.redis === 'away',
+    troubles: troublesOfFleet(status),
+  };
 }

@@ -1,4 +1,6 @@
-import { getToken, setToken } from './token.js';
+import { TIME_HEADER } from '../../api.js';
+import { setDaemonTime } from './daemon-time.js';
+import { getToken, keepToken, refuseToken } from './token.js';
 
 export type Query = Readonly<Record<string, string | undefined>>;
 
@@ -22,8 +24,13 @@ export async function request(path: string, init: RequestInit = {}): Promise<Res
   const token = getToken();
   const headers = { ...init.headers, authorization: `Bearer ${token}` };
   const response = await fetch(`/api${path}`, { ...init, headers });
-  if (response.ok) return response;
-  if (response.status === 401 && token === getToken()) setToken(undefined, true);
+  const time = response.headers.get(TIME_HEADER);
+  if (time) setDaemonTime(Number(time));
+  if (response.ok) {
+    keepToken(token);
+    return response;
+  }
+  if (response.status === 401 && token === getToken()) refuseToken();
   throw new RequestError(await response.json().catch(() => ({ message: response.statusText })));
 }
 

@@ -8,14 +8,21 @@ export function getToken(): string | undefined {
   return current.token;
 }
 
-export function setToken(token: string | undefined, wasRefused = false): void {
+/** Stores one that the server has accepted. The storage is shared with the other tabs. */
+export function keepToken(token: string | undefined): void {
+  if (token !== stored()) store(token);
+}
+
+/** Another tab may have stored a later token, which is then tried in its place. */
+export function refuseToken(): void {
+  if (stored() === current.token) store(undefined);
+  setToken(stored(), true);
+}
+
+function setToken(token: string | undefined, wasRefused = false): void {
   current = { token, wasRefused };
-  try {
-    if (token) localStorage.setItem(KEY, token);
-    else localStorage.removeItem(KEY);
-  } catch {
-    // A browser that stores nothing keeps it for this tab.
-  }
+  // Until it is accepted, it must not replace one that works.
+  if (!stored()) store(token);
   for (const listener of listeners) listener();
 }
 
@@ -55,5 +62,14 @@ function stored(): string | undefined {
     return localStorage.getItem(KEY) ?? undefined;
   } catch {
     return undefined;
+  }
+}
+
+function store(token: string | undefined): void {
+  try {
+    if (token) localStorage.setItem(KEY, token);
+    else localStorage.removeItem(KEY);
+  } catch {
+    // A browser that stores nothing keeps it for this tab.
   }
 }

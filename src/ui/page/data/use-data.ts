@@ -1,5 +1,6 @@
 import { useContext, useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { restoreScrolling } from './address.js';
+import { daemonTime } from './daemon-time.js';
 import { LiveContext } from './live.js';
 import { type Query, RequestError, request, withQuery } from './request.js';
 
@@ -54,12 +55,13 @@ export function useData<T>(path: string, query: Query): Loaded<T> {
   return loaded;
 }
 
-/** The time, renewed each second. */
+/** The daemon's time, renewed each second. It stands still while the page is stale. */
 export function useNow(): number {
-  const [, setNow] = useState(0);
+  const { staleSince } = useContext(LiveContext);
+  const [, setTicks] = useState(0);
   useEffect(() => {
-    const timer = setInterval(() => setNow(Date.now()), 1000);
+    const timer = setInterval(() => setTicks((ticks) => ticks + 1), 1000);
     return () => clearInterval(timer);
   }, []);
-  return Date.now();
+  return staleSince ?? daemonTime();
 }

@@ -2,9 +2,10 @@
 
 import type { ComponentChildren } from 'preact';
 import type { RunState } from '../../../daemon/index.js';
+import { useIsStale } from '../data/live.js';
 import type { Loaded } from '../data/use-data.js';
 import { useNow } from '../data/use-data.js';
-import { capitalised, formatDate, relativeTime } from './words.js';
+import { capitalised, formatDate, formatShortDate, relativeTime } from './words.js';
 
 export type Tone = 'good' | 'bad' | 'warn' | 'busy' | 'quiet';
 
@@ -43,6 +44,12 @@ export function Badge(props: { tone: Tone; icon: IconName; children: ComponentCh
 
 export function StateBadge({ state }: { state: RunState | 'interrupted' }) {
   const [tone, icon] = STATES[state] ?? ['quiet', 'clock'];
+  if (useIsStale() && state === 'running')
+    return (
+      <Badge tone="quiet" icon="play">
+        Was running
+      </Badge>
+    );
   return (
     <Badge tone={tone} icon={icon}>
       {capitalised(state)}
@@ -51,9 +58,10 @@ export function StateBadge({ state }: { state: RunState | 'interrupted' }) {
 }
 
 export function When({ time }: { time: number }) {
+  const now = useNow();
   return (
     <time dateTime={new Date(time).toISOString()} title={formatDate(time)}>
-      {relativeTime(time, useNow())}
+      {useIsStale() ? formatShortDate(time) : relativeTime(time, now)}
     </time>
   );
 }

@@ -1,4 +1,4 @@
-import { formatDuration } from './words.js';
+import { formatExactDuration } from '../../../base/text/units.js';
 
 /** The keys whose numbers are milliseconds. */
 const DURATION = /^(ms|quiet|settle|throttle|jitter|delay|expectEvery|maxWait)$|timeout$|backoff$/i;
@@ -8,7 +8,7 @@ export function configText(value: unknown, key = ''): string {
   if (typeof value === 'number') {
     if (key === 'date') return new Date(value).toISOString();
     if (key === 'maxOutput' && value % 2 ** 10 === 0) return sizeText(value);
-    return DURATION.test(key) ? formatDuration(value) : `${value}`;
+    return DURATION.test(key) ? formatExactDuration(value) : `${value}`;
   }
   if (typeof value !== 'object' || value === null) return `${value}`;
   if (Array.isArray(value) && !value.some(isObject))

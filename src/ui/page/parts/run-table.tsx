@@ -3,6 +3,7 @@ import type { ListedOnPage } from '../../api.js';
 import { Link, runAddress } from '../data/address.js';
 import { StateBadge, Table, When } from './basics.js';
 import { durationOf } from './run-marks.js';
+import { Verbatim } from './verbatim.js';
 import { explanation, formatDuration } from './words.js';
 
 const LONGEST_DETAIL = 200;
@@ -36,7 +37,7 @@ function RunRow({ run }: { run: ListedOnPage }) {
       </td>
       <td data-label="Took">{ms !== undefined && formatDuration(ms)}</td>
       <td data-label="Event" title={event.path}>
-        {eventInWords(run)}
+        <Verbatim text={eventInWords(run)} />
         {run.brief && <small>{run.brief}</small>}
       </td>
       <td data-label="Detail">{detail.slice(0, LONGEST_DETAIL) || undefined}</td>

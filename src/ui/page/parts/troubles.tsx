@@ -1,16 +1,19 @@
-import type { Trouble } from '../../api.js';
-import { jobAddress, Link, runAddress } from '../data/address.js';
+import { TROUBLE_LABELS, type Trouble } from '../../api.js';
+import { changedAddress, jobAddress, Link, runAddress } from '../data/address.js';
 import { Badge, type IconName, Section, type Tone } from './basics.js';
+import { Verbatim } from './verbatim.js';
 import { capitalised } from './words.js';
 
-const KINDS: Record<Trouble['kind'], [label: string, Tone, IconName]> = {
-  reload: ['Reload refused', 'bad', 'alert'],
-  redis: ['Redis', 'bad', 'alert'],
-  failing: ['Failing', 'bad', 'cross'],
-  overdue: ['Overdue', 'bad', 'clock'],
-  watch: ['Not armed', 'bad', 'alert'],
-  removed: ['Removed', 'warn', 'stop'],
-  paused: ['Paused', 'warn', 'pause'],
+const MORE_AT_ONCE = 100;
+const LOOKS: Record<Trouble['kind'], [Tone, IconName]> = {
+  reload: ['bad', 'alert'],
+  redis: ['bad', 'alert'],
+  daemon: ['bad', 'alert'],
+  failing: ['bad', 'cross'],
+  overdue: ['bad', 'clock'],
+  watch: ['bad', 'alert'],
+  removed: ['warn', 'stop'],
+  paused: ['warn', 'pause'],
 };
 
 interface TroublesProps {
@@ -20,32 +23,44 @@ interface TroublesProps {
   readonly namesJobs?: boolean;
 }
 
+export function TroubleBadge({ kind }: Pick<Trouble, 'kind'>) {
+  const [tone, icon] = LOOKS[kind];
+  return (
+    <Badge tone={tone} icon={icon}>
+      {TROUBLE_LABELS[kind]}
+    </Badge>
+  );
+}
+
 export function Troubles({ troubles, more = 0, namesJobs = true }: TroublesProps) {
   if (troubles.length === 0) return null;
   return (
     <Section title="Needs attention">
       <ul class="troubles">
-        {troubles.map(({ kind, job, run, text }) => {
-          const [label, tone, icon] = KINDS[kind];
-          return (
-            <li key={`${kind} ${job} ${text}`}>
-              <Badge tone={tone} icon={icon}>
-                {label}
-              </Badge>
-              <span>
-                {job && namesJobs && (
-                  <Link to={jobAddress(job)} class="name">
-                    {job}
-                  </Link>
-                )}
-                <span class="detail">{capitalised(text)}</span>
-              </span>
-              {run && <Link to={runAddress(run)}>See the run</Link>}
-            </li>
-          );
-        })}
+        {troubles.map(({ kind, job, run, text }) => (
+          <li key={`${kind} ${job} ${text}`}>
+            <TroubleBadge kind={kind} />
+            <span>
+              {job && namesJobs && (
+                <Link to={jobAddress(job)} class="name">
+                  {job}
+                </Link>
+              )}
+              <Verbatim text={capitalised(text)} hasLines />
+            </span>
+            {run && <Link to={runAddress(run)}>See the run</Link>}
+          </li>
+        ))}
       </ul>
-      {more > 0 && <p class="foot">And {more.toLocaleString()} more.</p>}
+      {more > 0 && (
+        <p class="foot">
+          <Link to={changedAddress({ troubles: `${troubles.length + MORE_AT_ONCE}` })}>
+            {more > MORE_AT_ONCE
+              ? `Show ${MORE_AT_ONCE} of ${more.toLocaleString()} more`
+              : `Show ${more} more`}
+          </Link>
+        </p>
+      )}
     </Section>
   );
 }

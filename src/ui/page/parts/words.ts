@@ -13,6 +13,18 @@ const DATE = new Intl.DateTimeFormat(undefined, {
   hourCycle: 'h23',
 });
 
+const SHORT_DATE = new Intl.DateTimeFormat(undefined, {
+  month: 'short',
+  day: 'numeric',
+  hour: '2-digit',
+  minute: '2-digit',
+  hourCycle: 'h23',
+});
+
+export function formatShortDate(time: number): string {
+  return SHORT_DATE.format(time);
+}
+
 export function formatDate(time: number): string {
   return DATE.format(time);
 }

@@ -1,12 +1,20 @@
+import { useContext } from 'preact/hooks';
 import type { FleetDaemon } from '../../../daemon/index.js';
 import { describeClockOffset } from '../../../engine/redis/fleet-status.js';
 import type { DaemonsData } from '../../api.js';
 import { Link, runAddress, useTitle } from '../data/address.js';
+import { LiveContext, useIsStale } from '../data/live.js';
 import { useData } from '../data/use-data.js';
 import { Badge, LoadError, Section, Table, When } from '../parts/basics.js';
 import { Troubles } from '../parts/troubles.js';
 
 const MAX_RUNS_SHOWN = 8;
+const LOOKS = {
+  Alive: ['good', 'tick'],
+  Stopping: ['warn', 'stop'],
+  Silent: ['bad', 'alert'],
+  Unknown: ['quiet', 'clock'],
+} as const;
 
 export function DaemonsView() {
   const { data, error } = useData<DaemonsData>('/daemons', {});
@@ -23,7 +31,11 @@ export function DaemonsView() {
           {data.daemons.length > 0 ? (
             <Table name="daemons" columns={['Host', 'State', 'Version', 'Config', 'Running']}>
               {data.daemons.map((daemon) => (
-                <DaemonRow key={`${daemon.host} ${daemon.pid}`} {...daemon} />
+                <DaemonRow
+                  key={`${daemon.host} ${daemon.pid}`}
+                  {...daemon}
+                  isRedisAway={data.isRedisAway}
+                />
               ))}
             </Table>
           ) : (
@@ -47,7 +59,13 @@ function DaemonRow({
   heardAt,
   silent,
   clockOffset,
-}: FleetDaemon) {
+  isRedisAway,
+}: FleetDaemon & { isRedisAway: boolean }) {
+  const { isStopping } = useContext(LiveContext);
+  const isUnknown = useIsStale() || (isRedisAway && !self);
+  const ownState = isStopping ? 'Stopping' : 'Alive';
+  const state = isUnknown ? 'Unknown' : self ? ownState : silent ? 'Silent' : 'Alive';
+  const [tone, icon] = LOOKS[state];
   return (
     <tr>
       <th scope="row">
@@ -58,10 +76,10 @@ function DaemonRow({
         </small>
       </th>
       <td data-label="State">
-        <Badge tone={silent ? 'bad' : 'good'} icon={silent ? 'alert' : 'tick'}>
-          {silent ? 'Silent' : 'Alive'}
+        <Badge tone={tone} icon={icon}>
+          {state}
         </Badge>
-        {silent && (
+        {state === 'Silent' && (
           <small>
             last heard <When time={heardAt} />
           </small>
@@ -81,6 +99,7 @@ function DaemonRow({
         )}
       </td>
       <td data-label="Running">
+        {running.length > 0 && (isUnknown || state === 'Silent') && <small>when last heard</small>}
         {running.slice(0, MAX_RUNS_SHOWN).map(({ job, run }) => (
           <Link key={run} to={runAddress(run)} class="related">
             {job}

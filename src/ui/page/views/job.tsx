@@ -1,13 +1,17 @@
+import { useContext } from 'preact/hooks';
 import type { JobData } from '../../api.js';
 import { useTitle } from '../data/address.js';
+import { LiveContext } from '../data/live.js';
 import type { Query } from '../data/request.js';
 import { useData } from '../data/use-data.js';
 import { ActionNote, useActions } from '../parts/actions.js';
 import { Facts, LoadError, Section, Text, When } from '../parts/basics.js';
 import { configText } from '../parts/config-text.js';
 import { DurationPlot } from '../parts/duration-plot.js';
+import { Disabled, JobPurpose, Load, NextTime } from '../parts/job-status.js';
 import { Troubles } from '../parts/troubles.js';
-import { formatDuration, queueInWords, whyWaiting } from '../parts/words.js';
+import { Verbatim } from '../parts/verbatim.js';
+import { formatDuration } from '../parts/words.js';
 import { JobButtons } from './job-buttons.js';
 import { JobRuns } from './job-runs.js';
 import { KeySearch } from './key.js';
@@ -22,7 +26,8 @@ export function JobView({ query }: { query: Query }) {
       <div class="heading">
         <div>
           <h1>{name}</h1>
-          {data && <p>{data.triggers.join(' · ') || 'When it is posted'}</p>}
+          {data?.status.enabled === false && <Disabled />}
+          {data && <JobPurpose {...data} />}
         </div>
         {data && !data.status.removed && <JobButtons status={data.status} actions={actions} />}
       </div>
@@ -41,7 +46,9 @@ export function JobView({ query }: { query: Query }) {
           <JobRuns data={data} query={query} />
           {data.config && (
             <Section title="Resolved config">
-              <Text label="The job's settings">{configText(data.config)}</Text>
+              <Text label="The job's settings">
+                <Verbatim text={configText(data.config)} hasLines />
+              </Text>
             </Section>
           )}
         </>
@@ -50,28 +57,32 @@ export function JobView({ query }: { query: Query }) {
   );
 }
 
-function Summary({ status }: JobData) {
-  const { next, queued, lastSuccessAt, totals, duration, files } = status;
+function Summary({ status, outline }: JobData) {
+  const { next, totals, duration, files } = status;
+  const { hasFleet } = useContext(LiveContext);
+  // In a fleet, the status may know only of this machine's successes.
+  const listed = outline.runs.find(({ state }) => state === 'succeeded');
+  const succeededAt = Math.max(status.lastSuccessAt ?? 0, listed?.at ?? 0);
+  const never = hasFleet ? 'None known' : 'None yet';
   return (
     <div class="card figures">
       <Facts
         facts={{
-          Queue: (
-            <>
-              {queueInWords(status) || 'Empty'}
-              {queued > 0 && <small>{whyWaiting(status)}</small>}
-            </>
-          ),
+          Queue: <Load status={status} otherwise="Empty" />,
           'Files not yet complete': files?.unfinished || undefined,
           'File events held back': files?.held || undefined,
-          Next: next !== undefined && <When time={next} />,
-          'Last success': lastSuccessAt === undefined ? 'None yet' : <When time={lastSuccessAt} />,
-          Succeeded: totals.succeeded.toLocaleString(),
-          Failed: totals.failed.toLocaleString(),
-          Skipped: totals.skipped.toLocaleString(),
+          Next: next !== undefined && <NextTime time={next} />,
+          'Last success': succeededAt ? <When time={succeededAt} /> : never,
+          'Successes ever': totals.succeeded.toLocaleString(),
+          'Failures ever': totals.failed.toLocaleString(),
+          'Skips ever': totals.skipped.toLocaleString(),
           'Mean time': duration && formatDuration(duration.mean),
         }}
       />
+      <p class="foot">
+        The totals {hasFleet && "are this machine's, and "}include runs that have since been retried
+        or have left the history.
+      </p>
     </div>
   );
 }

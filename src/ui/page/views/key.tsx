@@ -4,6 +4,7 @@ import { type Query, withQuery } from '../data/request.js';
 import { useData } from '../data/use-data.js';
 import { LoadError, Section, Text } from '../parts/basics.js';
 import { RunTable } from '../parts/run-table.js';
+import { Verbatim } from '../parts/verbatim.js';
 import { counted } from '../parts/words.js';
 
 export function KeyView({ query: { name = '', key = '' } }: { query: Query }) {
@@ -16,7 +17,9 @@ export function KeyView({ query: { name = '', key = '' } }: { query: Query }) {
           <h1>
             Key of <Link to={jobAddress(name)}>{name}</Link>
           </h1>
-          <p class="id">{key}</p>
+          <p class="id">
+            <Verbatim text={key} />
+          </p>
         </div>
         <KeySearch job={name} />
       </div>

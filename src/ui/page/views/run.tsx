@@ -8,6 +8,7 @@ import { ActionNote, Button, Buttons, useActions } from '../parts/actions.js';
 import { Facts, LoadError, Section, StateBadge, Table, Text, When } from '../parts/basics.js';
 import { Output } from '../parts/output.js';
 import { Troubles } from '../parts/troubles.js';
+import { Verbatim } from '../parts/verbatim.js';
 import {
   capitalised,
   counted,
@@ -122,22 +123,32 @@ function Cause({ run: { id, job, key, event, events }, paths, followed, payloadL
         facts={{
           Event: `${event.type}${events > 1 ? `, the last of ${events}` : ''}`,
           Time: formatDate(event.time),
-          Key: key !== undefined && <Link to={keyAddress(job, key)}>{key}</Link>,
+          Key: key !== undefined && (
+            <Link to={keyAddress(job, key)}>
+              <Verbatim text={key} />
+            </Link>
+          ),
           Method: event.method,
           Delivery:
             event.delivery && [event.delivery.event, event.delivery.id].filter(Boolean).join(', '),
-          Path: paths.length < 2 && event.path && <code>{event.path}</code>,
+          Path: paths.length < 2 && event.path && <Path path={event.path} />,
           Paths: paths.length > 1 && (
             <>
-              <Text label="The batch's files">{paths.join('\n')}</Text>
+              <Text label="The batch's files">
+                {paths.map((path) => (
+                  <div key={path}>
+                    <Verbatim text={path} />
+                  </div>
+                ))}
+              </Text>
               {!paths.includes(event.path ?? '') && event.path && (
                 <small>
-                  And more, up to <code>{event.path}</code>.
+                  And more, up to <Path path={event.path} />.
                 </small>
               )}
             </>
           ),
-          'Moved from': event.from && <code>{event.from}</code>,
+          'Moved from': event.from && <Path path={event.from} />,
           Follows: followed && link(followed),
           [event.method ? 'Arguments' : 'Payload']: event.payload && (
             <>
@@ -195,5 +206,13 @@ function Attempts({ run, hasEnded }: { run: Run; hasEnded: boolean }) {
         ))}
       </Table>
     </Section>
+  );
+}
+
+function Path({ path }: { path: string }) {
+  return (
+    <code>
+      <Verbatim text={path} />
+    </code>
   );
 }
