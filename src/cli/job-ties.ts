@@ -1,6 +1,6 @@
 // What ties a job to other jobs and to a monitor, for `check`. Defaults can make that hard to see.
 
-import { formatDuration } from '../base/text/units.js';
+import { formatExactDuration } from '../base/text/units.js';
 import type { JobConfig } from '../daemon/jobs/job-config.js';
 import { heartbeatUrls } from '../daemon/settings/heartbeat.js';
 import { type Cell, table } from './terminal.js';
@@ -39,7 +39,7 @@ export function tiesTable(
       onRecovery.join(', '),
       limit ? `${limit} (${limits[limit]} at once)` : '',
       heartbeat,
-      expectEvery ? `every ${formatDuration(expectEvery)}` : '',
+      expectEvery ? `every ${formatExactDuration(expectEvery)}` : '',
     ];
     return cells.some(Boolean) ? [[[job.name, 'bold'], ...cells]] : [];
   });

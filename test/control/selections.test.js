@@ -78,7 +78,7 @@ describe.each(['on disk', ...(hasRedis ? ['in Redis'] : [])])('%s', (place) => {
     expect((await status()).failing).toBe(id);
     await client.purge({ exitCode: 2 });
     const { failing, totals } = await status();
-    expect([failing, totals]).toMatchObject([undefined, { failed: 2, succeeded: 1 }]);
+    expect([failing, totals]).toMatchObject([id, { failed: 2, succeeded: 1 }]);
     await expect(client.show(id)).rejects.toMatchObject({ code: 'NOT_FOUND' });
   });
 });

@@ -191,9 +191,12 @@ describe.skipIf(!hasChromium || !hasRedis)('in a fleet', () => {
     const busy = { signal: 'SIGUSR2', once: true, run: 'sleep 60' };
     const fleet = new Fleet({ job, busy }, { maxRunning: 1 });
     fleet.shared.write({ 'loopd.yaml': '' });
-    const [a] = await fleet.start(url, url);
+    const [a, b] = await fleet.start(url, url);
     await a.client.post('busy');
     await a.expectJob('busy', { running: 1 });
+    const daemons = region(await opened(b, '/daemons'), 'The fleet');
+    await expectText(daemons, 'busy (known only there)');
+    expect(await daemons.getByRole('link').count()).toBe(0);
     await a.client.pause('job');
     for (const path of ['/a.csv', '/b.csv']) await a.forward('job', { path });
     const page = await opened(a, '/job?name=job');

@@ -4,6 +4,8 @@ export interface ActiveRun {
   readonly job: string;
   /** Its id. */
   readonly run: string;
+  /** It is not in Redis, and only its own daemon can show it. */
+  readonly isElsewhere?: true;
 }
 
 /** One of the daemons that share a Redis. */

@@ -140,7 +140,9 @@ export class Overview {
         configMatches: record.config === config,
         running: [
           ...(id === this.#roster.ownId && this.#isAway ? own : fromRedis(id)),
-          ...(this.#localRuns.get(id) ?? []),
+          ...(this.#localRuns.get(id) ?? []).map((run) =>
+            id === this.#roster.ownId ? run : { ...run, isElsewhere: true as const },
+          ),
         ],
         heardAt,
         clockOffset: record.clockOffset,

@@ -100,11 +100,17 @@ function DaemonRow({
       </td>
       <td data-label="Running">
         {running.length > 0 && (isUnknown || state === 'Silent') && <small>when last heard</small>}
-        {running.slice(0, MAX_RUNS_SHOWN).map(({ job, run }) => (
-          <Link key={run} to={runAddress(run)} class="related">
-            {job}
-          </Link>
-        ))}
+        {running.slice(0, MAX_RUNS_SHOWN).map(({ job, run, isElsewhere }) =>
+          isElsewhere ? (
+            <span key={run} class="related">
+              {job} (known only there)
+            </span>
+          ) : (
+            <Link key={run} to={runAddress(run)} class="related">
+              {job}
+            </Link>
+          ),
+        )}
         {running.length > MAX_RUNS_SHOWN && `and ${running.length - MAX_RUNS_SHOWN} more`}
       </td>
     </tr>
