@@ -92,7 +92,7 @@ try {
     run: `/run?id=${id}`,
     daemons: '/daemons',
   };
-  if (!target) await take('/', join(import.meta.dirname, '../docs/page.png'), 'light', 1120);
+  if (!target) await take('/', join(import.meta.dirname, '../docs/daemon/page.png'), 'light', 1120);
   for (const [name, address] of target ? Object.entries(views) : []) {
     for (const scheme of ['light', 'dark'])
       for (const width of [1200, 390])

@@ -1,4 +1,4 @@
-// The rules for how the source is laid out. docs/architecture.md gives the reasons.
+// The rules for how the source is laid out. docs/internals/architecture.md gives the reasons.
 import { posix } from 'node:path';
 
 /**

@@ -39,7 +39,7 @@ export interface EngineSettings {
 
 /**
  * Keeps runs, and has them performed. It is given jobs as plain data, each with a performer, and what
- * it promises is the same for a run on this machine and for one in Redis. See docs/runs.md.
+ * it promises is the same for a run on this machine and for one in Redis. See docs/daemon/runs.md.
  */
 export class Engine implements LocalParts {
   readonly database: Database;

@@ -77,6 +77,10 @@ export function findAddon(): Addon | undefined {
   return typeof loaded === 'string' ? undefined : loaded;
 }
 
+export function whyNoAddon(): string | undefined {
+  return findAddon() ? undefined : `${loaded}`;
+}
+
 export function requireAddon(feature: string): Addon {
   const addon = findAddon();
   if (addon) return addon;

@@ -1,4 +1,4 @@
-// Follows the walk-through in docs/architecture.md, in a copy of the source.
+// Follows the walk-through in docs/internals/architecture.md, in a copy of the source.
 import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -14,7 +14,7 @@ test('a trigger or a guard takes a file and an entry in a list', { timeout: 180_
   for (const name of ['src', 'scripts', 'package.json', 'tsconfig.json'])
     cpSync(join(root, name), join(copy, name), { recursive: true });
   symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'));
-  const page = readFileSync(join(root, 'docs/architecture.md'), 'utf8');
+  const page = readFileSync(join(root, 'docs/internals/architecture.md'), 'utf8');
   for (const [, file, code] of page.matchAll(/^```ts title="(.*?)"\n(.*?)^```$/gms))
     writeFiles(copy, { [file]: code });
   const read = (file) => readFileSync(join(copy, file), 'utf8');

@@ -6,7 +6,7 @@ import { project, root, run } from '../support/processes.js';
 import { hasRedis, startRedis } from '../support/redis.js';
 import { CLI, isAlive, Site } from '../support/site.js';
 
-const pages = readdirSync(join(root, 'docs'))
+const pages = readdirSync(join(root, 'docs'), { recursive: true })
   .filter((name) => name.endsWith('.md'))
   .map((name) => `docs/${name}`);
 /** What the examples take from the environment. Nothing is sent to these. */
@@ -65,7 +65,9 @@ test.for(pages.filter((page) => codeBlocks(read(page)).length > 0))(
 );
 
 test('Ctrl-C ends the dev loop of the recipes at once, with a build that will not stop', async () => {
-  const { code } = examplesIn('docs/recipes.md').find(({ code }) => code.includes('rebuild:'));
+  const { code } = examplesIn('docs/daemon/recipes.md').find(({ code }) =>
+    code.includes('rebuild:'),
+  );
   const npm = '#!/bin/sh\ntrap "" TERM\necho $$ >> out\nsleep 100\n';
   const site = new Site(`stateDir: state\n${code}`, { 'bin/npm': npm, 'src/main.js': '' });
   chmodSync(site.at('bin/npm'), 0o755);

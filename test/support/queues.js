@@ -7,7 +7,7 @@ import { PRIMARY, RedisServer, startCluster, startSentinelGroup } from './redis-
 
 /** The arguments of the manual's ACL SETUSER, whose password is `PASSWORD`. */
 export const documentedAcl = /^ACL SETUSER ([^`]+)/m
-  .exec(readFileSync(join(root, 'docs/redis-servers.md'), 'utf8'))[1]
+  .exec(readFileSync(join(root, 'docs/daemon/redis.md'), 'utf8'))[1]
   .trim()
   .split(/\s+/);
 

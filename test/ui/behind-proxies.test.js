@@ -9,7 +9,7 @@ describe.skipIf(!hasChromium || !hasProxies).each(PROXY_NAMES)('behind %s', (nam
   test('the page signs in, starts a run and follows it live', async () => {
     const site = await running({ talk: { run: `echo first; ${HOLD}; echo last` } });
     const port = await freePort();
-    const { origin } = await startTlsProxy(name, 'docs/page.md', port);
+    const { origin } = await startTlsProxy(name, 'docs/daemon/page.md', port);
     const { url } = await startUi(site, ['--port', `${port}`, '--origin', origin]);
     const page = await open(url.replace('/#', '/job?name=talk#'), { ignoreHTTPSErrors: true });
     await press(page, 'Run now');

@@ -1,4 +1,4 @@
-// What one job is told of another, and how it is posted. docs/alerts.md lists the payload's fields.
+// What one job is told of another, and how it is posted. docs/daemon/alerts.md lists the payload's fields.
 
 import { hostname } from 'node:os';
 import { wallNow } from '../../base/clock.js';

@@ -1,4 +1,4 @@
-// The file with the output of one run's attempts. docs/state-format.md gives its layout.
+// The file with the output of one run's attempts. docs/internals/state-format.md gives its layout.
 
 import {
   closeSync,

@@ -4,7 +4,7 @@ import type { Table, Transaction } from './transaction.js';
 
 const PAGE = 1000;
 
-/** What a job's triggers and guards remember, by kind and subject. See docs/state-format.md. */
+/** What a job's triggers and guards remember, by kind and subject. See docs/internals/state-format.md. */
 export class JobState {
   readonly #table: Table<
     [subject: string, value: unknown],

@@ -1,4 +1,4 @@
-// The rules of docs/runs.md, of keys and policies, and of durable handlers. Each queue is held to all.
+// The rules of docs/daemon/runs.md, of keys and policies, and of durable handlers. Each queue is held to all.
 import { describe } from 'vitest';
 import { useQueue } from '../../support/queues.js';
 import { durableContract } from './durable.js';

@@ -1,4 +1,4 @@
-// What docs/toolchains.md says of a handler under a test runner.
+// What docs/library/toolchains.md says of a handler under a test runner.
 import { runInNewContext } from 'node:vm';
 import { EventHandler } from 'loopd';
 import { expect, onTestFinished, test, vi } from 'vitest';

@@ -1,4 +1,4 @@
-// Uses the packed package from each tool that docs/toolchains.md lists. These tests need the npm
+// Uses the packed package from each tool that docs/library/toolchains.md lists. These tests need the npm
 // registry, so they are not part of `npm test`: CI runs them with `npm run test:consumers`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -7,11 +7,11 @@ import { codeBlocks, promisedOutput } from '../../support/printed.js';
 import { root } from '../../support/processes.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
-const page = read('docs/toolchains.md');
+const page = read('docs/library/toolchains.md');
 
 /** Returns the text, provided that the page has it. */
 export function documented(text) {
-  if (!page.includes(text)) throw new Error(`docs/toolchains.md does not say: ${text}`);
+  if (!page.includes(text)) throw new Error(`docs/library/toolchains.md does not say: ${text}`);
   return text;
 }
 

@@ -1,4 +1,4 @@
-// What docs/handlers.md says of a subclass that defines a member which loopd has too.
+// What docs/library/handlers.md says of a subclass that defines a member which loopd has too.
 import { type CloseOptions, EventHandler } from 'loopd';
 
 class Fitting extends EventHandler {

@@ -1,4 +1,4 @@
-// The names under which tools keep a file until all of it has come. docs/watching.md lists them.
+// The names under which tools keep a file until all of it has come. docs/daemon/watching.md lists them.
 
 import { join } from 'node:path';
 import { lookAt } from '../../../base/files/file-facts.js';

@@ -1,4 +1,4 @@
-// What desktops, editors and file servers keep beside a user's files. docs/watching.md lists them.
+// What desktops, editors and file servers keep beside a user's files. docs/daemon/watching.md lists them.
 
 /** Each matches the part of a name that gives it away, which is never a document's extension. */
 const TOOL_FILES = [

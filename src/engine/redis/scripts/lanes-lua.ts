@@ -1,5 +1,5 @@
 // A run that has a key or rules is a laned run. It has the same hash as any other, but waits in sets of
-// its own, where an earlier loopd does not look. docs/state-format.md describes them.
+// its own, where an earlier loopd does not look. docs/internals/state-format.md describes them.
 //
 // A laned run is handled as a table of its hash's fields. Its `lane` is its key, or empty if it has none.
 // A key's head is in no lane, and is the only run of the key that can be ready or active.

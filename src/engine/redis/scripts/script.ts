@@ -1,5 +1,5 @@
 // Every change in Redis is one Lua script, so that no daemon sees half of it, and each is safe to
-// send again when its answer was lost. docs/state-format.md describes the keys.
+// send again when its answer was lost. docs/internals/state-format.md describes the keys.
 
 /** What it is given goes as JSON. Runs go beside that, from `ARGV[2]` on, as Lua would alter them. */
 export interface Script<Given, Reply> {

@@ -1,4 +1,4 @@
-// The recipes of docs/actions.md, against stand-ins that keep each service's limits.
+// The recipes of docs/daemon/actions.md, against stand-ins that keep each service's limits.
 import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -55,7 +55,7 @@ async function startService({ atOnce, refillMs, saysWhen, textOf, fits }, clock)
 
 /** Starts a daemon with the service's job from the docs, and with the jobs that are given. */
 async function startRecipe(name, jobs) {
-  const page = readFileSync(join(root, 'docs/actions.md'), 'utf8');
+  const page = readFileSync(join(root, 'docs/daemon/actions.md'), 'utf8');
   const recipe = parse(/## Requests\n.*?```yaml\n(.*?)```/s.exec(page)[1]).jobs[name];
   const clock = virtualClock({ date: Date.UTC(2030, 0, 1) });
   const { taken, url } = await startService(SERVICES[name], clock);

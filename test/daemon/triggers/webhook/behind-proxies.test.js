@@ -16,7 +16,7 @@ describe.skipIf(!hasProxies).each(PROXY_NAMES)('behind %s', (name) => {
       deploy: { webhook: GITHUB, ...count },
       moved: { webhook: { ...GITHUB, path: '/elsewhere' }, ...count },
     });
-    const { port, ca } = await startTlsProxy(name, 'docs/webhooks.md', site.port);
+    const { port, ca } = await startTlsProxy(name, 'docs/daemon/webhooks.md', site.port);
     const target = { host: '127.0.0.1', servername: 'localhost', port, ca, agent: false };
     async function send(path, size, id, secret = SECRET) {
       const body = 'x'.repeat(size);

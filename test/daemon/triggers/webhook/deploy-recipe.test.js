@@ -10,7 +10,7 @@ import { CLI } from '../../../support/site.js';
 import { HookSite, SECRET } from '../../../support/webhooks.js';
 
 const ZEROS = '0'.repeat(40);
-const page = readFileSync(`${root}/docs/webhooks.md`, 'utf8');
+const page = readFileSync(`${root}/docs/daemon/webhooks.md`, 'utf8');
 const { deploy, retire } = Object.assign(
   {},
   ...codeBlocks(page)

@@ -30,7 +30,7 @@ const basic = (text) => ({ Authorization: `Basic ${Buffer.from(text).toString('b
 /** The sender's row in the table of the docs. */
 function documented(sender) {
   const row = new RegExp(`^\\| ${sender} \\| \`(.*?)\``, 'm');
-  const [, keys] = row.exec(readFileSync(`${root}/docs/webhooks.md`, 'utf8'));
+  const [, keys] = row.exec(readFileSync(`${root}/docs/daemon/webhooks.md`, 'utf8'));
   return { ...parse(`{ ${keys} }`), secret: SECRET };
 }
 
