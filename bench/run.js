@@ -6,7 +6,8 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { CASES } from './cases/index.js';
-import { publish, summarise, toTable } from './support/report.js';
+import { publish } from './support/publish.js';
+import { summarise, toTable } from './support/report.js';
 import { launch } from './support/scratch.js';
 
 const { values, positionals } = parseArgs({

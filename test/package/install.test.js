@@ -44,6 +44,7 @@ async function followReadme(install, env = {}) {
   await sh(cwd, install, own);
   const blocks = codeBlocks(readFileSync(join(root, 'README.md'), 'utf8'));
   const programs = blocks.filter(({ language }) => language === 'ts');
+  writeFiles(cwd, { 'loopd.yaml': blocks.find(({ language }) => language === 'yaml').code });
   // The portable backend takes a second to call a file complete.
   const waitForRun = 'until npx loopd history | grep -q succeeded; do sleep 0.1; done\n$&';
   const printed = await sh(
@@ -52,6 +53,7 @@ async function followReadme(install, env = {}) {
     own,
   );
   expect(printed).toMatch(/count-words \w+ \| 3 .*note.txt/);
+  await sh(cwd, 'mkdir starter && cd starter && npx loopd init && npx loopd check', own);
 
   await sh(cwd, 'npx loopd start', own);
   const ui = launch(join(cwd, 'node_modules/.bin/loopd'), ['ui'], { cwd, env: own });
