@@ -58,6 +58,7 @@ export interface OverviewData extends JobPage<OutlinedJob> {
   readonly isStopping: boolean;
   readonly troubles: readonly Trouble[];
   readonly moreTroubles: number;
+  readonly isRedisAway: boolean;
   readonly startedAt: number;
 }
 

@@ -80,8 +80,10 @@ describe.skipIf(!hasChromium)('the page', () => {
     'tells of a dead daemon and of Redis, and calls none alive unless it knows',
     async () => {
       const redis = await startRedis();
-      const fleet = new Fleet({ job: { run: 'true' } }, { queue: { stalledAfter: '1s' } });
+      const fleet = new Fleet({ job: { run: 'false' } }, { queue: { stalledAfter: '1s' } });
       const [first, second] = await fleet.start(redis.url, redis.url);
+      const { id } = await first.runOnce('job');
+      await first.expectJob('job', { failing: id });
       const page = await open((await startUi(first)).url);
       await second.end('SIGKILL');
       await expectText(
@@ -90,6 +92,7 @@ describe.skipIf(!hasChromium)('the page', () => {
       );
 
       await redis.kill();
+      await expectText(region(page, 'Needs attention'), /cannot be listed.*Failing/s);
       await follow(page, 'Timeline');
       await expectText(
         page.locator('main'),
@@ -101,6 +104,8 @@ describe.skipIf(!hasChromium)('the page', () => {
       await expect.poll(states).toEqual(['Alive', 'Unknown']);
       await first.end('SIGKILL');
       await expect.poll(states).toEqual(['Unknown', 'Unknown']);
+      await follow(page, 'Overview');
+      await expectText(page.locator('main'), 'will load once the daemon can be reached');
     },
   );
 

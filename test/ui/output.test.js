@@ -93,6 +93,21 @@ describe.skipIf(!hasChromium)("a run's output", () => {
     expect(`${await downloaded(page)}`).toBe(kept);
   });
 
+  test('goes straight to the end of a long output', async () => {
+    const site = await running({ job: { run: 'cat printed', maxOutput: '10MB' } });
+    site.write({ printed: `${`${'x'.repeat(9999)}\n`.repeat(1000)}FATAL\n` });
+    const page = await openedRun(site, await site.runOnce('job'));
+    await expect
+      .poll(async () => (await terminal(page).textContent()).slice(-8))
+      .toBe('x\nFATAL\n');
+    const asked = await page.evaluate(
+      () =>
+        performance.getEntriesByType('resource').filter(({ name }) => name.includes('output-page'))
+          .length,
+    );
+    expect(asked).toBeLessThan(20);
+  });
+
   test('shows a bar as one line, and every colour so that it can be read', async () => {
     const bar = Array.from({ length: 400 }, (_, i) => `\r${'#'.repeat(100)} ${i + 1}`).join('');
     const styles = [

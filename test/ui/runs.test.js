@@ -124,6 +124,9 @@ describe.skipIf(!hasChromium)('the list of runs', () => {
     await expect.poll(() => site.client.count({ state: 'failed' })).toBe(29);
     const page = await opened(site, '/job?name=job', { timezoneId: 'Asia/Tokyo' });
     const inTokyo = (ms) => new Date(Date.now() + 9 * 3_600_000 + ms).toISOString().slice(0, 16);
+    await page.getByLabel('Since').pressSequentially('12');
+    await press(page, 'Retry all');
+    expect(await page.locator(':focus').getAttribute('name')).toBe('since');
     await page.getByLabel('Since').fill(inTokyo(600_000));
     await expectText(region(page, 'Runs'), /There are no +runs that match/);
     await page.getByLabel('Since').fill(inTokyo(-600_000));
@@ -138,6 +141,7 @@ describe.skipIf(!hasChromium)('the list of runs', () => {
     ]) {
       await press(page, `${verb} all`);
       await expectText(page.getByRole('dialog'), counted);
+      if (verb === 'Cancel') await posting('ann', 1, { delay: 1e6 });
       await press(page, `${verb} them`);
       await expectText(region(page, 'Runs'), done);
     }

@@ -81,9 +81,13 @@ export function apiRoutes(daemon: DaemonLink, isReadOnly: boolean): Hono {
   post('/retry', (client, { run }) => client.retry(run).then(() => {}));
   post('/cancel', (client, { run }) => client.cancel(run).then(() => {}));
   for (const verb of ['retry', 'cancel'] as const)
-    post(`/${verb}-selected`, (client, { job, filter, dryRun }) =>
-      client[verb]({ ...selectorOf(job, filter), dryRun }),
-    );
+    post(`/${verb}-selected`, async (client, { job, filter, dryRun }) => {
+      // The page sends this back, so that it changes no run that came after the count.
+      const selector = selectorOf(job, filter);
+      const now = Math.max(Date.now(), Number(filter?.since) || 0) + 1;
+      const until = Math.min(Number(filter?.until) || now, now);
+      return { ...(await client[verb]({ ...selector, until, dryRun })), until };
+    });
 
   const health = new DaemonHealth(daemon);
   let streams = 0;

@@ -42,6 +42,7 @@ export async function overview(
     config: status.config || status.stateDir,
     isEmbedded: status.isEmbedded ?? false,
     isStopping: status.stopping,
+    isRedisAway: status.redis === 'away',
     startedAt: status.startedAt,
   };
   return masked(data, status.jobs);

@@ -160,7 +160,11 @@ describe.runIf(hasRedis)('status', () => {
       [
         entry(a, { self: false, configMatches: true, running: [{ job: 'job', run: id }] }),
         entry(b, { self: true, configMatches: true, running: [] }),
-        entry(c, { self: false, configMatches: false, running: [{ job: 'own', run: own.id }] }),
+        entry(c, {
+          self: false,
+          configMatches: false,
+          running: [{ job: 'own', run: own.id, isElsewhere: true }],
+        }),
       ].sort((x, y) => x.pid - y.pid),
     );
     const { stdout } = await b.loopd('status');

@@ -44,20 +44,24 @@ export class Overview {
     // These two are compared with the times of this machine's own runs.
     const { offBy } = this.#redis.clock;
     return jobs.map((job) => {
-      const queue = this.#isAway ? undefined : this.#queues.get(job);
-      if (!queue) {
+      const queue = this.#queues.get(job);
+      const [failure, succeededAt] = [queue?.[6], queue?.[7]];
+      // A job that was failing when Redis went away has not been seen to recover.
+      const health = {
+        lastFailure: failure ? { id: failure[0], at: failure[1] + offBy } : undefined,
+        succeededAt: succeededAt ? succeededAt + offBy : undefined,
+      };
+      if (!queue || this.#isAway) {
         const own = this.#claims.executing.filter((claim) => claim.queue === queueOf(job));
-        return { counts: { running: own.length }, last: this.#lastRuns.get(job)?.run };
+        return { ...health, counts: { running: own.length }, last: this.#lastRuns.get(job)?.run };
       }
-      const [queued, delayed, active, isPaused, nextDue, last, failure, succeededAt, parked] =
-        queue;
+      const [queued, delayed, active, isPaused, nextDue, last, , , parked] = queue;
       return {
         counts: { queued, delayed, running: active.length },
         parked,
         isPaused: isPaused === 1,
         next: nextDue ?? undefined,
-        lastFailure: failure ? { id: failure[0], at: failure[1] + offBy } : undefined,
-        succeededAt: succeededAt ? succeededAt + offBy : undefined,
+        ...health,
         last: last ? this.#lastRuns.get(job)?.run : undefined,
       };
     });

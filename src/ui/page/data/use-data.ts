@@ -11,13 +11,14 @@ export interface Loaded<T> {
 }
 
 const LEAST_REST_MS = 200;
+const NOT_LOADED = 'This view will load once the daemon can be reached.';
 
 /**
  * Loads a view's data, and again after each change. It rests for twice as long as a load took, so a
  * page takes no more than a third of a busy daemon's time.
  */
 export function useData<T>(path: string, query: Query): Loaded<T> {
-  const { changes } = useContext(LiveContext);
+  const { changes, staleSince } = useContext(LiveContext);
   const [loaded, setLoaded] = useState<Loaded<T>>({});
   const reload = useRef(() => {});
   const url = withQuery(path, query);
@@ -52,7 +53,7 @@ export function useData<T>(path: string, query: Query): Loaded<T> {
     reload.current();
     return () => ended.abort();
   }, [url]);
-  return loaded;
+  return staleSince !== undefined && !loaded.data ? { error: NOT_LOADED } : loaded;
 }
 
 /** The daemon's time, renewed each second. It stands still while the page is stale. */

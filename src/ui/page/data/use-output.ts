@@ -30,7 +30,8 @@ export function useOutput(run: string, attempt: number): ShownOutput {
     const ended = new AbortController();
     const { signal } = ended;
     const read = async () => {
-      const [cursor, text] = [new OutputCursor(), new OutputText()];
+      const cursor = new OutputCursor();
+      let [text, shownAt] = [new OutputText(), 0];
       while (!cursor.isDone && !signal.aborted) {
         const query = { id: run, attempt: `${attempt}`, from: `${cursor.from}` };
         // The page has a banner for a daemon that is away, and the output goes on when it is back.
@@ -39,18 +40,18 @@ export function useOutput(run: string, attempt: number): ShownOutput {
         })
           .then((response) => response.json())
           .catch(() => undefined);
-        if (page && !signal.aborted) {
-          for (const part of cursor.take(page)) text.add(part);
+        for (const part of page ? cursor.take(page) : []) text.add(part);
+        const unread = (page?.size ?? 0) - cursor.from;
+        const hasMore = page?.pieces.length && (page.isOver || unread > 0);
+        if (text.isShortened && unread > MOST_SHOWN) {
+          cursor.from += unread - MOST_SHOWN;
+          text = new OutputText(true);
+        } else if (page && !signal.aborted && (!hasMore || Date.now() - shownAt > 4 * POLL_MS)) {
           const { stretches, isShortened } = text;
-          setShown({
-            attempt,
-            stretches,
-            isShortened,
-            isStored: !!page.stored,
-            problem: page.problem,
-          });
+          const { stored, problem } = page;
+          setShown({ attempt, stretches, isShortened, isStored: !!stored, problem });
+          shownAt = Date.now();
         }
-        const hasMore = page?.pieces.length && (page.isOver || cursor.from < (page.size ?? 0));
         if (!hasMore) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
       }
     };
@@ -63,11 +64,17 @@ export function useOutput(run: string, attempt: number): ShownOutput {
 /** The last of an attempt's output, as text. */
 class OutputText {
   stretches: readonly Stretch[] = [];
-  isShortened = false;
+  isShortened: boolean;
   /** A character can come in two pieces, with the other stream's in between. */
   #decoders = { stdout: new TextDecoder(), stderr: new TextDecoder() };
 
+  constructor(isShortened = false) {
+    this.isShortened = isShortened;
+  }
+
   add(part: OutputPart): void {
+    // Some of that cut may have been passed over, so its size is not known.
+    if (part.kind === 'cut' && this.isShortened && this.stretches.length === 0) return;
     if (part.kind === 'stored') this.#append(false, part.text);
     else if (part.kind === 'cut') {
       const isMidLine = this.stretches.at(-1)?.text.endsWith('\n') === false;

@@ -4,7 +4,7 @@ import { Link, runAddress } from '../data/address.js';
 import { StateBadge, Table, When } from './basics.js';
 import { durationOf } from './run-marks.js';
 import { Verbatim } from './verbatim.js';
-import { explanation, formatDuration } from './words.js';
+import { explanation, formatDate, formatDuration } from './words.js';
 
 const LONGEST_DETAIL = 200;
 
@@ -45,9 +45,9 @@ function RunRow({ run }: { run: ListedOnPage }) {
   );
 }
 
-function eventInWords({ event: { type, path, delivery, method }, events, key }: Run): string {
+function eventInWords({ event: { type, time, path, delivery, method }, events, key }: Run): string {
   return [
-    type,
+    type === 'cron' ? `cron for ${formatDate(time)}` : type,
     path?.split('/').at(-1) ?? delivery?.event ?? method,
     events > 1 && `and ${events - 1} more`,
     key !== undefined && key !== path && `for ${key.slice(0, LONGEST_DETAIL)}`,

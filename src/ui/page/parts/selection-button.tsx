@@ -10,8 +10,12 @@ interface Props {
   readonly verb: 'retry' | 'cancel';
   readonly job: string;
   readonly filter: RunFilter;
+  /** Whether the filter is whole. If not, it tells the reader. */
+  checkFilter?(): boolean;
   onDone(message: string): void;
 }
+
+type Count = BulkResult & { readonly until: number };
 
 const WHY_LEFT: Record<keyof BulkResult['left'], string> = {
   notEnded: 'not ended',
@@ -26,15 +30,18 @@ export function SelectionButton(props: Props) {
   const [isOpen, setOpen] = useState(false);
   return (
     <>
-      <Button onClick={() => setOpen(true)}>{props.label}</Button>
+      <Button onClick={() => setOpen(props.checkFilter?.() ?? true)}>{props.label}</Button>
       {isOpen && <Confirmation {...props} onClose={() => setOpen(false)} />}
     </>
   );
 }
 
 function Confirmation({ verb, job, filter, onDone, onClose }: Props & { onClose(): void }) {
-  const [count, setCount] = useState<BulkResult | Error>();
-  const ask = (dryRun: boolean) => send<BulkResult>(`/${verb}-selected`, { job, filter, dryRun });
+  const [count, setCount] = useState<Count | Error>();
+  const isCounted = count !== undefined && !(count instanceof Error);
+  const countedFilter = isCounted ? { ...filter, until: `${count.until}` } : filter;
+  const ask = (dryRun: boolean) =>
+    send<Count>(`/${verb}-selected`, { job, filter: countedFilter, dryRun });
   useEffect(() => void ask(true).then(setCount, setCount), []);
   const isRetry = verb === 'retry';
   const change = async () => {
@@ -44,7 +51,6 @@ function Confirmation({ verb, job, filter, onDone, onClose }: Props & { onClose(
   };
   const noun = `${filter.state || (isRetry ? 'failed' : 'waiting or running')} run`;
   const fate = isRetry ? 'queued again' : 'cancelled';
-  const isCounted = count !== undefined && !(count instanceof Error);
   return (
     <Dialog
       title={`${isRetry ? 'Retry' : 'Cancel'} runs of ${job}`}

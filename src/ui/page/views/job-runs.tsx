@@ -43,7 +43,9 @@ export function JobRuns({ data, query }: { data: JobData; query: Query }) {
       ))}
     </nav>
   );
-  const selection = { job: status.name, filter, onDone: actions.tell };
+  // A date with no time has no value, and would select every run.
+  const checkFilter = () => list.current?.querySelector('form')?.reportValidity() ?? true;
+  const selection = { job: status.name, filter, checkFilter, onDone: actions.tell };
   return (
     <div ref={list} tabIndex={-1} class="run-list">
       <Section title="Runs" tools={states}>
@@ -68,7 +70,8 @@ export function JobRuns({ data, query }: { data: JobData; query: Query }) {
           <RunTable runs={runs} />
         ) : (
           <p class="foot">
-            There are no {state} runs{key || since || until ? ' that match' : ''}.
+            There are no {state} runs{key || since || until ? ' that match' : ''}
+            {data.redis === 'away' && ' outside Redis'}.
           </p>
         )}
         <Pages data={data} query={query} />

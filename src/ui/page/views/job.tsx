@@ -37,7 +37,10 @@ export function JobView({ query }: { query: Query }) {
         <>
           <Troubles troubles={data.troubles} namesJobs={false} />
           <Summary {...data} />
-          <DurationPlot runs={data.outline.runs} />
+          {/* A class that keeps no successes would seem only to fail. */}
+          {(!data.status.methods || data.outline.runs.some((run) => run.state === 'succeeded')) && (
+            <DurationPlot runs={data.outline.runs} />
+          )}
           {data.status.methods && (
             <Section title="Instances" tools={<KeySearch job={name} />}>
               <p class="foot">Find a key to see its state and the events that wait for it.</p>
@@ -57,7 +60,7 @@ export function JobView({ query }: { query: Query }) {
   );
 }
 
-function Summary({ status, outline }: JobData) {
+function Summary({ status, outline, redis }: JobData) {
   const { next, totals, duration, files } = status;
   const { hasFleet } = useContext(LiveContext);
   // In a fleet, the status may know only of this machine's successes.
@@ -68,7 +71,7 @@ function Summary({ status, outline }: JobData) {
     <div class="card figures">
       <Facts
         facts={{
-          Queue: <Load status={status} otherwise="Empty" />,
+          Queue: <Load status={status} otherwise={redis === 'away' ? 'Unknown' : 'Empty'} />,
           'Files not yet complete': files?.unfinished || undefined,
           'File events held back': files?.held || undefined,
           Next: next !== undefined && <NextTime time={next} />,

@@ -51,7 +51,11 @@ export function OverviewView({ query: { q, page, troubles } }: { query: Query })
         </Section>
       )}
       {data && data.totalClasses > 0 && (
-        <Classes classes={data.classes} search={data.total === 0 && search} />
+        <Classes
+          classes={data.classes}
+          isRedisAway={data.isRedisAway}
+          search={data.total === 0 && search}
+        />
       )}
     </>
   );
@@ -85,7 +89,11 @@ function NameCell(job: JobSummary) {
   );
 }
 
-function Classes(props: { classes: readonly JobSummary[]; search: ComponentChildren }) {
+function Classes(props: {
+  classes: readonly JobSummary[];
+  isRedisAway: boolean;
+  search: ComponentChildren;
+}) {
   const where = useContext(LiveContext).hasFleet ? ' here' : '';
   const [handled, failures] = [`Handled${where}`, `Failures${where}`];
   return (
@@ -97,7 +105,7 @@ function Classes(props: { classes: readonly JobSummary[]; search: ComponentChild
             <tr key={name}>
               <NameCell {...job} />
               <td data-label="Load">
-                <Load status={job.status} otherwise="Idle" />
+                <Load status={job.status} otherwise={props.isRedisAway ? 'Unknown' : 'Idle'} />
               </td>
               <td data-label="Next">{next !== undefined && <NextTime time={next} />}</td>
               <td data-label="Handled">

@@ -1,3 +1,4 @@
+import { MASK } from '../../../base/text/masking.js';
 import type { Run } from '../../../control/protocol/trigger-event.js';
 import type { EarlierAttempt } from '../../../daemon/index.js';
 import type { RunData } from '../../api.js';
@@ -123,11 +124,7 @@ function Cause({ run: { id, job, key, event, events }, paths, followed, payloadL
         facts={{
           Event: `${event.type}${events > 1 ? `, the last of ${events}` : ''}`,
           Time: formatDate(event.time),
-          Key: key !== undefined && (
-            <Link to={keyAddress(job, key)}>
-              <Verbatim text={key} />
-            </Link>
-          ),
+          Key: key !== undefined && <Key job={job} name={key} />,
           Method: event.method,
           Delivery:
             event.delivery && [event.delivery.event, event.delivery.id].filter(Boolean).join(', '),
@@ -207,6 +204,12 @@ function Attempts({ run, hasEnded }: { run: Run; hasEnded: boolean }) {
       </Table>
     </Section>
   );
+}
+
+/** A key in which a secret is masked would lead to another key. */
+function Key({ job, name }: { job: string; name: string }) {
+  const text = <Verbatim text={name} />;
+  return name.includes(MASK) ? text : <Link to={keyAddress(job, name)}>{text}</Link>;
 }
 
 function Path({ path }: { path: string }) {

@@ -29,8 +29,10 @@ interface Terms {
 
 /** Its terms are for when no watch covers the file any more. */
 interface Hold extends Offer, Terms {
-  /** Its run has been recorded. It is kept so that a late companion is not taken for the next version's. */
+  /** The wait is over. It stays stored, so that a late companion is not taken for the next version's. */
   readonly hasFailed?: true;
+  /** A companion that was written before this time is that of the version which failed. */
+  readonly freshFrom?: number | undefined;
 }
 
 const MARK = 'awaiting';
@@ -44,7 +46,6 @@ export class CompanionWaits {
   readonly #held = new Map<string, { hold: Hold; timer?: PendingTimer; notBefore: number }>();
   /** For each companion, the files that wait for it. */
   readonly #waiters = new Map<string, Set<string>>();
-  readonly #failed = new Set<string>();
   #hasStopped = false;
 
   constructor(job: TriggerJob, parts: CompanionWaitParts) {
@@ -53,12 +54,12 @@ export class CompanionWaits {
   }
 
   get size(): number {
-    return this.#held.size - this.#failed.size;
+    return this.#held.size;
   }
 
   /** From the store, which in a write is ahead of what is in memory. */
   holds(path: string): boolean {
-    const hold = this.#job.state.get<Hold>(MARK, path);
+    const hold = this.#stored(path);
     return hold !== undefined && !hold.hasFailed;
   }
 
@@ -71,7 +72,7 @@ export class CompanionWaits {
 
   resume(): void {
     for (const page of this.#job.state.entries<Hold>(MARK))
-      for (const [path, hold] of page) this.#keep(path, hold);
+      for (const [path, hold] of page) if (!hold.hasFailed) this.#keep(path, hold);
   }
 
   /** Call it when the job's watches have changed. */
@@ -89,11 +90,21 @@ export class CompanionWaits {
     const { path } = offer.event;
     const terms = this.#termsFor(path) ?? this.#held.get(path)?.hold;
     const { companions = [], maxWait = 0 } = terms ?? {};
-    if (companions.every((each) => this.#isReady(each, path))) {
-      if (companions.length > 0 || this.#held.has(path)) this.#release(tx, path, companions);
+    if (companions.length === 0 && !this.#held.has(path)) return false;
+    const { hasFailed, freshFrom } = this.#stored(path) ?? {};
+    const writtenAt = hasFailed && this.#changedAt(path);
+    const hold = {
+      ...offer,
+      companions,
+      maxWait,
+      freshFrom: writtenAt ? writtenAt - maxWait : freshFrom,
+    };
+    if (companions.every((each) => this.#isReady(each, hold))) {
+      this.#release(tx, path, companions);
       return false;
     }
-    this.#store(tx, { ...offer, companions, maxWait });
+    this.#job.state.set(tx, MARK, path, hold);
+    tx.afterCommit(() => this.#keep(path, hold));
     return true;
   }
 
@@ -108,7 +119,15 @@ export class CompanionWaits {
 
   /** For a file that has gone. */
   drop(tx: Transaction, path: string): void {
-    if (this.#job.state.get(MARK, path)) this.#release(tx, path, []);
+    if (this.#stored(path)) this.#release(tx, path, []);
+  }
+
+  #stored(path: string): Hold | undefined {
+    return this.#job.state.get<Hold>(MARK, path);
+  }
+
+  #changedAt(path: string): number {
+    return Number(this.#parts.ledger.look(path)?.ctimeMs ?? 0);
   }
 
   #termsFor(path: string): Terms | undefined {
@@ -125,16 +144,10 @@ export class CompanionWaits {
     return { companions: [...companions], maxWait: Math.max(...waits) };
   }
 
-  #store(tx: Transaction, hold: Hold): void {
-    this.#job.state.set(tx, MARK, hold.event.path, hold);
-    tx.afterCommit(() => this.#keep(hold.event.path, hold));
-  }
-
   #keep(path: string, given: Hold): void {
     const hold = { ...given, ...this.#termsFor(path) };
     this.#forget(path);
     this.#held.set(path, { hold, notBefore: 0 });
-    if (hold.hasFailed) this.#failed.add(path);
     for (const each of hold.companions)
       this.#waiters.set(each, (this.#waiters.get(each) ?? new Set<string>()).add(path));
     this.#lookSoon(path);
@@ -144,7 +157,6 @@ export class CompanionWaits {
     const { hold, timer } = this.#held.get(path) ?? {};
     timer?.cancel();
     this.#held.delete(path);
-    this.#failed.delete(path);
     for (const each of hold?.companions ?? []) {
       this.#waiters.get(each)?.delete(path);
       if (this.#waiters.get(each)?.size === 0) this.#waiters.delete(each);
@@ -160,8 +172,7 @@ export class CompanionWaits {
   #lookSoon(path: string, at?: number): void {
     const entry = this.#held.get(path);
     if (!entry || this.#hasStopped) return;
-    const look = () =>
-      entry.hold.hasFailed ? this.#claimLateCompanions(entry.hold) : this.#look(path);
+    const look = () => this.#look(path);
     entry.timer?.cancel();
     entry.timer = at === undefined ? runAfter(0, look) : runAt(at, look);
   }
@@ -173,7 +184,7 @@ export class CompanionWaits {
     const { ledger, watches } = this.#parts;
     for (const each of [path, ...companions])
       entry.notBefore = Math.max(entry.notBefore, this.#settleIfUnnoted(each, path));
-    const missing = companions.filter((each) => !this.#isReady(each, path));
+    const missing = companions.filter((each) => !this.#isReady(each, entry.hold));
     const deadline = Math.max(event.time + maxWait, entry.notBefore);
     const isGone = !ledger.look(path);
     const isOver = this.#isAsNoted(path) && (missing.length === 0 || wallNow() >= deadline);
@@ -185,34 +196,12 @@ export class CompanionWaits {
     const offer = { event: fail ? { ...event, missing } : event, origin, fail };
     void this.#parts.offer(offer, (tx) => {
       // A later version of the file, or a companion, may have been on its way to the disk.
-      const isOutdated = !this.holds(path) || !this.#isStored(entry.hold);
-      if (isOutdated || missing.some((each) => this.#isReady(each, path))) return false;
-      if (fail && !isGone) this.#store(tx, { ...entry.hold, hasFailed: true });
-      else this.#release(tx, path, isGone ? [] : companions);
+      const isSame = this.holds(path) && this.#stored(path)?.event.time === event.time;
+      if (!isSame || missing.some((each) => this.#isReady(each, entry.hold))) return false;
+      this.#release(tx, path, isGone || fail ? [] : companions);
+      if (fail && !isGone) this.#job.state.set(tx, MARK, path, { ...entry.hold, hasFailed: true });
       return !isGone;
     });
-  }
-
-  /** They are left for `maxWait` to the file's next version, in case its sender sends companions first. */
-  #claimLateCompanions(hold: Hold): void {
-    const { event, origin, companions, maxWait } = hold;
-    const { ledger, offer } = this.#parts;
-    const isGone = !ledger.look(event.path);
-    const isWhole = () =>
-      this.#isAsNoted(event.path) && companions.every((each) => this.#isReady(each, event.path));
-    if (!isGone && !isWhole()) return;
-    const times = companions.map((each) => Number(ledger.look(each)?.ctimeMs ?? 0));
-    const claimAt = Math.max(...times) + maxWait;
-    if (!isGone && wallNow() < claimAt) this.#lookSoon(event.path, claimAt);
-    else
-      void offer({ event, origin }, (tx) => {
-        if (this.#isStored(hold)) this.#release(tx, event.path, isWhole() ? companions : []);
-        return false;
-      });
-  }
-
-  #isStored({ event }: Hold): boolean {
-    return this.#job.state.get<Hold>(MARK, event.path)?.event.time === event.time;
   }
 
   /** It came while nothing was watching, or its event is yet to be read. Returns by when it should count. */
@@ -236,8 +225,9 @@ export class CompanionWaits {
   }
 
   /** Yesterday's checksum says nothing of today's file. */
-  #isReady(companion: string, path: string): boolean {
+  #isReady(companion: string, { event: { path }, freshFrom }: Hold): boolean {
     const { usedBy = [] } = this.#parts.ledger.entry(companion) ?? {};
+    if (freshFrom !== undefined && this.#changedAt(companion) < freshFrom) return false;
     return !usedBy.includes(basename(path)) && this.#isAsNoted(companion);
   }
 
