@@ -5,9 +5,12 @@ import { chmodSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
+import { buildAddonHere } from './addon/build-here.js';
+import { hashSources } from './addon/compile.js';
 import { buildCommonJs } from './build-commonjs.js';
 import { adaptDeclarations } from './build-declarations.js';
 import { buildPage } from './build-page.js';
+import { compileAllAddons } from './release/addons.js';
 
 process.chdir(join(import.meta.dirname, '..'));
 const require = createRequire(import.meta.url);
@@ -30,7 +33,10 @@ const entries = {
   ...Object.fromEntries(modules.map((name) => [name, `${name}/index.js`])),
 };
 
-const define = { LOOPD_VERSION: JSON.stringify(require('../package.json').version) };
+const define = {
+  LOOPD_VERSION: JSON.stringify(require('../package.json').version),
+  LOOPD_ADDON_SOURCES: JSON.stringify(hashSources()),
+};
 
 // All of dist/ is one folder, so code finds these by name beside its own import.meta.url.
 await build({
@@ -58,4 +64,16 @@ await buildPage();
 await buildCommonJs(entries, define);
 adaptDeclarations(entries);
 chmodSync('dist/cli.js', 0o755);
-await import('./build-addon.js');
+
+if (process.env.LOOPD_RELEASE_ZIG) {
+  compileAllAddons(process.env.LOOPD_RELEASE_ZIG, join(process.cwd(), 'dist'));
+} else if (process.platform === 'linux') {
+  try {
+    buildAddonHere();
+  } catch (error) {
+    // loopd works without it, and an install from a git URL runs this where there may be no compiler.
+    console.error(`The Linux addon was not built: ${error.message}.`);
+    if (process.env.LOOPD_STRICT_BUILD === '1') process.exit(1);
+    console.error('The portable code will serve.');
+  }
+}

@@ -99,7 +99,15 @@ export const LONG = [
 
 export const needsRegistry = (path) => REGISTRY.some((start) => path.includes(start));
 
-export function allSuites() {
+/** These boot or emulate other machines. Only `npm run test:platforms` runs them. */
+export const platformSuites = () => testFiles().filter(isPlatformSuite);
+
+/** All but the suites of platforms. */
+export const allSuites = () => testFiles().filter((file) => !isPlatformSuite(file));
+
+const isPlatformSuite = (file) => file.startsWith('test/platforms/');
+
+function testFiles() {
   return readdirSync(join(import.meta.dirname, '../test'), { recursive: true })
     .filter((name) => name.endsWith('.test.js'))
     .map((name) => `test/${name}`);

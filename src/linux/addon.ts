@@ -1,6 +1,13 @@
 import { createRequire } from 'node:module';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf, UnsupportedError } from '../base/errors.js';
+import {
+  adviseBuilding,
+  findAddonFiles,
+  findPackage,
+  libcOfNode,
+  wasBuiltByHand,
+} from './addon-files.js';
 
 /** What the C in native/ exports. A negative result is an errno. A `path` ends with a NUL. */
 export interface Addon {
@@ -62,14 +69,34 @@ function load(): Addon | string {
   if (!['', '0'].includes(process.env.LOOPD_NO_NATIVE ?? ''))
     return 'LOOPD_NO_NATIVE is set. Unset it';
   try {
-    // Not a direct call, which webpack would warn of and replace.
-    return Reflect.apply(createRequire, undefined, [import.meta.url])(
-      `./addon-${process.arch}.node`,
-    );
+    const root = findPackage();
+    return root ? loadFrom(root) : 'a bundle does not contain it. Mark loopd as external';
   } catch (error) {
-    const fix = 'Install a C compiler and run "npm explore loopd -- npm run build:addon"';
-    return `it did not load (${messageOf(error).split('\n')[0]}). ${fix}`;
+    return `it could not be looked for (${firstLineOf(error)})`;
   }
+}
+
+function loadFrom(root: string): Addon | string {
+  const libc = libcOfNode();
+  let failure: string | undefined;
+  for (const file of findAddonFiles(root, libc)) {
+    try {
+      // Not a direct call, which webpack would warn of and replace.
+      return Reflect.apply(createRequire, undefined, [import.meta.url])(file);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'ERR_DLOPEN_DISABLED')
+        return 'Node was started with addons off. Drop --no-addons, or add --allow-addons';
+      failure ??= `it did not load (${firstLineOf(error)})`;
+    }
+  }
+  failure ??= wasBuiltByHand(root)
+    ? 'the one that was built here is for another version of loopd, or another machine'
+    : `this package has none for ${process.arch} with ${libc}`;
+  return `${failure}. ${adviseBuilding(root)}`;
+}
+
+function firstLineOf(error: unknown): string | undefined {
+  return messageOf(error).split('\n')[0];
 }
 
 export function findAddon(): Addon | undefined {
@@ -77,6 +104,7 @@ export function findAddon(): Addon | undefined {
   return typeof loaded === 'string' ? undefined : loaded;
 }
 
+/** A clause that gives the cause, then any advice as a sentence with no full stop. */
 export function whyNoAddon(): string | undefined {
   return findAddon() ? undefined : `${loaded}`;
 }

@@ -6,6 +6,10 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+// Weak, since glibc has it only from 2.29, and Node runs on 2.28.
+extern int posix_spawn_file_actions_addchdir_np(posix_spawn_file_actions_t *, const char *)
+    __attribute__((weak));
+
 // A real pipe. Node gives a child a socket instead, which cannot be opened as /dev/stderr.
 napi_value open_pipe(napi_env env, napi_callback_info info) {
   Arguments args = arguments(env, info);
@@ -31,6 +35,7 @@ static char **strings_at(const Arguments *args, int index) {
 
 // Returns an errno, or 0.
 static int start(pid_t *pid, const Command *command) {
+  if (!posix_spawn_file_actions_addchdir_np) return ENOSYS;
   posix_spawn_file_actions_t actions;
   posix_spawnattr_t attributes;
   sigset_t none, all;
