@@ -74,6 +74,7 @@ export const LONG = [
   'engine/simulated-faults',
   'engine/store/slow-disk',
   'linux/addon',
+  'linux/addon-by-hand',
   'looper/runtime/liveness',
   'looper/threads/import-typescript',
   'looper/threads/loading',
