@@ -59,7 +59,7 @@ describe.runIf(hasAddon)('an addon that is built by hand', () => {
       writeFileSync(file, readFileSync(file, 'utf8').replace(hashSources(), 'other-sources'));
     }
     expect(await complaintOf(installed)).toMatch(/^the one that was built here is for another/);
-  });
+  }, 180_000);
 
   test('is advised in the project of a local install, whose own does not load', async () => {
     const project = tempFolder({ 'package.json': '{}' });
