@@ -1,7 +1,7 @@
 // Compiles src/ into build/, a module for each file, and joins those into the few files of dist/.
 // Node takes a millisecond or more to load each file, and every worker and command pays that.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
@@ -9,6 +9,7 @@ import { buildAddonHere } from './addon/build-here.js';
 import { hashSources } from './addon/compile.js';
 import { buildCommonJs } from './build-commonjs.js';
 import { adaptDeclarations } from './build-declarations.js';
+import { buildIdOf } from './build-id.js';
 import { buildPage } from './build-page.js';
 import { compileAllAddons } from './release/addons.js';
 
@@ -33,8 +34,11 @@ const entries = {
   ...Object.fromEntries(modules.map((name) => [name, `${name}/index.js`])),
 };
 
+const { version } = require('../package.json');
+const buildId = buildIdOf(version, 'build');
 const define = {
-  LOOPD_VERSION: JSON.stringify(require('../package.json').version),
+  LOOPD_VERSION: JSON.stringify(version),
+  LOOPD_BUILD: JSON.stringify(buildId),
   LOOPD_ADDON_SOURCES: JSON.stringify(hashSources()),
 };
 
@@ -46,7 +50,6 @@ await build({
     'loopd-worker': 'build/looper/worker-entry.js',
     'config-reader': 'build/daemon/config/config-reader.js',
     'inspect-store': 'build/engine/store/inspect-store.js',
-    'run-as-user': 'build/daemon/actions/command/run-as-user.js',
   },
   outdir: 'dist',
   bundle: true,
@@ -60,6 +63,8 @@ await build({
   sourcesContent: false,
   logLevel: 'warning',
 });
+// By this a running process knows that its files have been replaced.
+writeFileSync('dist/build-id', `${version} ${buildId}\n`);
 await buildPage();
 await buildCommonJs(entries, define);
 adaptDeclarations(entries);

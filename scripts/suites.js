@@ -8,6 +8,7 @@ export const REGISTRY = ['test/package/install', 'test/package/consumers'];
 /** These start many processes, or wait on real programs or real time. */
 export const LONG = [
   'cli/history-on-disk',
+  'cli/odd-machines',
   'cli/selectors',
   'cli/try',
   'cli/what-happened',
@@ -54,6 +55,7 @@ export const LONG = [
   'daemon/triggers/webhook/bodies',
   'daemon/triggers/webhook/listener',
   'daemon/triggers/webhook/senders',
+  'daemon/upgrade',
   'engine/redis/addresses',
   'engine/redis/contract',
   'engine/redis/durable-machines',

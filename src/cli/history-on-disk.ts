@@ -15,7 +15,7 @@ import type { RunSelector } from '../control/protocol/selector-types.js';
 import type { ListedRun, Run } from '../control/protocol/trigger-event.js';
 import type { Whereabouts } from '../daemon/client/find-daemon.js';
 import { peekPaths } from '../daemon/config/peek.js';
-import { followRunningLink } from '../daemon/state/state-folder.js';
+import { followRunningLink, hintOfOtherUser } from '../daemon/state/state-folder.js';
 import { decodeValue } from '../durable/values/stored-values.js';
 import { checkKey } from '../engine/runs/key-checks.js';
 import { MAX_LISTED } from '../engine/runs/listing.js';
@@ -143,7 +143,7 @@ async function readFolder(
   if (!existsSync(store))
     throw new LoopdError(
       'NOT_RUNNING',
-      `No daemon is running${configFile ? ` for ${configFile}` : ''}, and none has stored a run in ${stateDir}`,
+      `No daemon is running${configFile ? ` for ${configFile}` : ''}, and none has stored a run in ${stateDir}${configFile ? hintOfOtherUser(configFile, stateDir) : ''}`,
     );
   const cli = fileURLToPath(new URL('cli.js', import.meta.url));
   const read = (view: string) =>

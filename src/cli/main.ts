@@ -1,5 +1,7 @@
 #!/usr/bin/env node
 import { codeOf, messageOf } from '../base/errors.js';
+import { explainDenial } from '../base/files/denied-access.js';
+import { explainLostCode } from '../base/installation.js';
 import { createProgram } from './program.js';
 import { printError } from './terminal.js';
 
@@ -14,6 +16,14 @@ const EXIT_CODES: Record<string, number> = {
 process.stdout.on('error', () => {});
 process.stderr.on('error', () => {});
 
+/** Node's own words for these name neither the cause nor the way out. */
+function describe(error: unknown): string {
+  const { code, path, syscall } = Object(error) as NodeJS.ErrnoException;
+  if (code !== 'EACCES' || !path || syscall?.startsWith('spawn'))
+    return messageOf(explainLostCode(error));
+  return explainDenial(path);
+}
+
 try {
   await createProgram().parseAsync();
 } catch (error) {
@@ -22,7 +32,7 @@ try {
   if (code.startsWith('commander.')) {
     process.exitCode = (error as { exitCode: number }).exitCode === 0 ? 0 : 2;
   } else {
-    printError(messageOf(error), code === 'BAD_CONFIG' || code === 'START_FAILED');
+    printError(describe(error), code === 'BAD_CONFIG' || code === 'START_FAILED');
     process.exitCode = EXIT_CODES[code] ?? 1;
   }
 }

@@ -3,6 +3,7 @@
 import { basename, isAbsolute } from 'node:path';
 import { checkCount, checkDate, invalid } from '../base/argument-checks.js';
 import { InvalidArgumentError } from '../base/errors.js';
+import { loadOnce } from '../base/installation.js';
 import { didYouMean } from '../base/text/did-you-mean.js';
 // Without this the build would part it from the checks, and every thread would load one more file.
 import '../base/unknown-options.js';
@@ -71,11 +72,13 @@ function checkStates(given: RunState | readonly RunState[]): RunState[] {
   );
 }
 
+const loadPicomatch = loadOnce(() => import('picomatch'));
+
 async function globMatcher(given: string): Promise<(path: string) => boolean> {
   const isText = typeof given === 'string' && given !== '' && given.length <= LONGEST_GLOB;
   if (!isText || (given.includes('/') && !isAbsolute(given)))
     throw invalid('the path', "a glob for a file's name, or for its absolute path", given);
-  const { default: picomatch } = await import('picomatch');
+  const { default: picomatch } = await loadPicomatch();
   const glob = given.normalize();
   // picomatch would read a name such as "scan (2).pdf" as a regular expression.
   const plain = glob.replace(/\\.|[()|]/gs, (found) => (found.length > 1 ? found : `\\${found}`));

@@ -2,6 +2,7 @@ import { isAbsolute, resolve as resolvePath } from 'node:path';
 import { checkCount, checkDate, checkDelay, invalid } from '../base/argument-checks.js';
 import { wallNow } from '../base/clock.js';
 import { InvalidArgumentError, LoopdError, messageOf } from '../base/errors.js';
+import { loadOnce } from '../base/installation.js';
 import { checkDue, checkId, checkKey } from '../engine/runs/key-checks.js';
 import { checkPayloadSize } from '../engine/runs/large-payloads.js';
 import { hasEnded } from '../engine/runs/run.js';
@@ -73,9 +74,8 @@ export function answerRequests(controlled: Controlled): Answerer {
     return run.host ? ended : unlessRefused(run.id, ended);
   };
 
-  let loadedSelections: Promise<Selections> | undefined;
-  const selections = () =>
-    (loadedSelections ??= import('./selections.js').then(
+  const selections = loadOnce<Selections>(() =>
+    import('./selections.js').then(
       ({ Selections }) =>
         new Selections({
           engine,
@@ -84,7 +84,8 @@ export function answerRequests(controlled: Controlled): Answerer {
           jobsNamed: (job) => jobsNamed(controlled, job),
           onPurged: (job) => subscribers.tellOfJob(job),
         }),
-    ));
+    ),
+  );
   const interruptions = new WeakMap<Caller, AbortController>();
   const interruptionOf = (caller: Caller) => {
     const controller = interruptions.get(caller) ?? new AbortController();

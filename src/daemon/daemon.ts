@@ -1,18 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
 import { wallNow } from '../base/clock.js';
 import { ClosedError, codeOf, InvalidArgumentError, messageOf } from '../base/errors.js';
+import { explainLostCode, isLostToInstaller } from '../base/installation.js';
 import { Serial } from '../base/serial.js';
 import { warnOfUnknownOptions } from '../base/unknown-options.js';
+import { BUILD, VERSION } from '../base/version.js';
 import { serveControlSocket } from '../control/control-socket.js';
+import { describeMissingAddon } from '../control/protocol/addon-words.js';
 import type { Changes, DaemonStatus } from '../control/protocol/protocol.js';
 import { SWEEP_MS } from '../engine/runs/history.js';
 import { runAtDeadline, runEvery } from '../engine/time/timers.js';
 import type { Config } from './config/config.js';
 import { locateError, readConfig } from './config/read-config.js';
 import { ownSupervisor, restartCommand } from './os/supervisor.js';
+import { refuseIfReplaced, whyRestartNeeded } from './os/upgrade-notice.js';
 import { findConfig } from './settings/find-config.js';
 import { describeProblem, KeyError } from './settings/problems.js';
 import { withoutSecrets } from './status/masked-config.js';
+import { missingAddon } from './status/missing-addon.js';
 import { type DaemonParts, wireDaemon } from './wiring.js';
 
 export interface DaemonOptions {
@@ -50,6 +55,7 @@ export class Daemon implements AsyncDisposable {
   #beginStopping = () => {};
   #stopping = false;
   #reloadError: string | undefined;
+  #restartNeeded: string | undefined;
 
   private constructor(config: Config) {
     this.#config = config;
@@ -80,13 +86,16 @@ export class Daemon implements AsyncDisposable {
     return this.#steps.run(async () => {
       if (this.#stopping) throw new ClosedError('The daemon is stopping');
       try {
-        const changes = await this.#reconfigure(await readConfig(this.#config.file));
+        refuseIfReplaced();
+        // The files can be replaced while it is read, too.
+        const next = await readConfig(this.#config.file).finally(refuseIfReplaced);
+        const changes = await this.#reconfigure(next);
         this.#reloadError = undefined;
         this.#logWarnings();
         this.#parts.log.logger.info(changes, `reloaded ${this.#config.file}`);
         return changes;
       } catch (cause) {
-        const error = await locateError(this.#config.file, cause);
+        const error = await this.#explainRefusal(cause);
         this.#reloadError = withoutSecrets(messageOf(error), this.#config.variables);
         this.#parts.log.logger.error(
           `the reload was refused, and the old config keeps running: ${messageOf(error)}`,
@@ -127,8 +136,9 @@ export class Daemon implements AsyncDisposable {
     atStop(() => sweeper.cancel());
     void this.#sweep();
     this.#logWarnings();
+    this.#logMissingAddon();
     log.logger.info(
-      { pid: process.pid },
+      { pid: process.pid, version: VERSION },
       `started with ${jobs.length} ${jobs.length === 1 ? 'job' : 'jobs'} from ${file}`,
     );
   }
@@ -184,6 +194,30 @@ export class Daemon implements AsyncDisposable {
       this.#parts.log.logger.warn(describeProblem(warning));
   }
 
+  #logMissingAddon(): void {
+    const missing = missingAddon(this.#config);
+    if (!missing) return;
+    // Whoever has switched it off, or is not on Linux, has nothing to mend.
+    const isExpected = process.platform !== 'linux' || Number(process.env.LOOPD_NO_NATIVE) > 0;
+    const level = isExpected || missing.costs.length === 0 ? 'info' : 'warn';
+    const lines = describeMissingAddon(missing).map((line) => line.trim());
+    this.#parts.log.logger[level](lines.join('. '));
+  }
+
+  async #explainRefusal(cause: unknown): Promise<unknown> {
+    const inner = cause instanceof KeyError ? cause.cause : cause;
+    if (isLostToInstaller(inner)) return explainLostCode(inner);
+    return locateError(this.#config.file, cause);
+  }
+
+  /** The log hears of it once. No timer looks for it, since that would wake an idle daemon. */
+  #noticeUpgrade(): string | undefined {
+    const why = whyRestartNeeded();
+    if (why && why !== this.#restartNeeded) this.#parts.log.logger.warn(why);
+    this.#restartNeeded = why;
+    return why;
+  }
+
   async #shutDown(): Promise<void> {
     if (this.#parts) {
       const { engine, log } = this.#parts;
@@ -205,6 +239,10 @@ export class Daemon implements AsyncDisposable {
     const jobs = await this.#parts.reports.jobStatuses();
     return {
       pid: process.pid,
+      version: VERSION,
+      build: BUILD,
+      restartNeeded: this.#noticeUpgrade(),
+      missingAddon: missingAddon(this.#config),
       config: file,
       stateDir,
       logFile: log.file,
@@ -222,6 +260,7 @@ export class Daemon implements AsyncDisposable {
     const facts = [
       this.#config.digest,
       this.#reloadError,
+      this.#noticeUpgrade(),
       this.#stopping,
       this.#parts.engine.redis?.status(),
     ];
@@ -229,6 +268,7 @@ export class Daemon implements AsyncDisposable {
   }
 
   async #sweep(): Promise<void> {
+    this.#noticeUpgrade();
     try {
       const { engine, jobs, reports } = this.#parts;
       await engine.sweep();

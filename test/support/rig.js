@@ -15,9 +15,6 @@ import { onTimerError } from '../../build/engine/time/timers.js';
 import { VirtualClock } from '../../build/testing/index.js';
 import { SimulatedDisk } from './simulated-disk.js';
 
-// The bundler puts this in, and these modules are not bundled.
-globalThis.LOOPD_VERSION = '0.0.0';
-
 export const START = Date.UTC(2030, 0, 1);
 const STOPPED = { state: 'interrupted', reason: 'stopped' };
 

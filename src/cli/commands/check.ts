@@ -1,16 +1,20 @@
+import { messageOf } from '../../base/errors.js';
+import { describeMissingAddon } from '../../control/protocol/addon-words.js';
 import { describeAction } from '../../daemon/actions/action-kinds.js';
 import type { Config } from '../../daemon/config/config.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
 import { isEnabled, type JobConfig } from '../../daemon/jobs/job-config.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
 import { ConfigError } from '../../daemon/settings/problems.js';
+import { missingAddon } from '../../daemon/status/missing-addon.js';
 import type { TriggerConfig } from '../../daemon/triggers/trigger-kind.js';
 import { describeTrigger, triggerKindOf } from '../../daemon/triggers/trigger-kinds.js';
+import { loadLmdb } from '../../engine/store/load-lmdb.js';
 import type { CommonOptions } from '../common-options.js';
 import { printWarnings } from '../config-warnings.js';
 import { tiesOf, tiesTable } from '../job-ties.js';
 import { descriptionCell, nearConfig, shorten } from '../run-text.js';
-import { type Cell, print, printJson, printLines, table } from '../terminal.js';
+import { type Cell, paint, print, printJson, printLines, table } from '../terminal.js';
 
 const TIMES_SHOWN = 3;
 
@@ -39,6 +43,16 @@ function describeSettings({ file, included, http, metrics, handlers }: Config): 
   ];
 }
 
+/** A valid config is of no use on a machine where the daemon cannot start. */
+function tryStore(): unknown {
+  try {
+    loadLmdb();
+    return undefined;
+  } catch (error) {
+    return error;
+  }
+}
+
 export default async function check({ config, json }: CommonOptions): Promise<void> {
   const file = findConfig(config);
   const now = Date.now();
@@ -51,6 +65,8 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
     else if (error instanceof ConfigError) printWarnings(error.warnings);
     throw error;
   }
+  const addon = missingAddon(loaded);
+  const storeError = tryStore();
   if (json) {
     const jobs = loaded.jobs.map((job) => ({
       name: job.name,
@@ -83,7 +99,10 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
       handlers,
       jobs,
       warnings,
+      missingAddon: addon,
+      storeProblem: storeError && messageOf(storeError),
     });
+    if (storeError) throw storeError;
     return;
   }
   const rows = loaded.jobs.flatMap((job) => {
@@ -112,4 +131,7 @@ export default async function check({ config, json }: CommonOptions): Promise<vo
     printLines(['', ...table(['JOB', 'TRIGGER', 'ACTION', 'NEXT', 'DESCRIPTION'], rows)]);
   const ties = tiesTable(loaded.jobs, loaded.limits);
   if (ties.length > 0) printLines(['', ...ties]);
+  if (addon)
+    printLines(['', ...describeMissingAddon(addon).map((line) => paint([line, 'yellow']))]);
+  if (storeError) throw storeError;
 }

@@ -1,9 +1,11 @@
 import { codeOf, LoopdError, UnsupportedError } from '../../base/errors.js';
 import { printable } from '../../base/text/printable.js';
 import { whereaboutsOf } from '../../daemon/client/find-daemon.js';
+import { loadPeek } from '../../daemon/client/late-code.js';
 import { readLog } from '../../daemon/log/read-log.js';
 import { readableLines } from '../../daemon/log/readable-line.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
+import { hintOfOtherUser } from '../../daemon/state/state-folder.js';
 import { statePaths } from '../../engine/store/state-paths.js';
 import type { CommonOptions } from '../common-options.js';
 import { countOption } from '../count-option.js';
@@ -45,10 +47,13 @@ export default async function logs(flags: LogsFlags, job: string | undefined): P
   const since = flags.since === undefined ? undefined : await timeOption('--since', flags.since);
   const usualLines = since === undefined ? 100 : Infinity;
   const last = flags.lines === undefined ? usualLines : countOption('--lines', flags.lines);
+  let hint = '';
   const { logFile } = await withClient(flags, (client) => client.status()).catch(async () => {
     const where = whereaboutsOf(flags);
     if ('stateDir' in where) return { logFile: statePaths(where.stateDir).log };
-    return (await import('../../daemon/config/peek.js')).peekPaths(where.config);
+    const paths = (await loadPeek()).peekPaths(where.config);
+    hint = hintOfOtherUser(where.config, paths.stateDir);
+    return paths;
   });
   if (!logFile)
     throw new UnsupportedError('A DurableLooper keeps no log. Its program has what it prints');
@@ -75,5 +80,5 @@ export default async function logs(flags: LogsFlags, job: string | undefined): P
   }
   const about = wanted.map(([field, value]) => `about the ${field} "${value}" `).join('and ');
   const when = since === undefined ? '' : `since ${new Date(since).toISOString()} `;
-  if (printed === 0 && last > 0) printError(`There is nothing ${about}${when}in ${logFile}`);
+  if (printed === 0 && last > 0) printError(`There is nothing ${about}${when}in ${logFile}${hint}`);
 }

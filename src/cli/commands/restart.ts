@@ -3,6 +3,7 @@ import type { Client } from '../../daemon/client/client.js';
 import { loadConfig } from '../../daemon/config/load-config.js';
 import { findSupervisor } from '../../daemon/os/supervisor.js';
 import { findConfig } from '../../daemon/settings/find-config.js';
+import { loadLmdb } from '../../engine/store/load-lmdb.js';
 import type { CommonOptions } from '../common-options.js';
 import { withClient } from '../with-client.js';
 import start from './start.js';
@@ -22,6 +23,7 @@ async function refuseIfSupervised(client: Client): Promise<void> {
 
 export default async function restart(options: CommonOptions): Promise<void> {
   loadConfig(findConfig(options.config)); // A bad config must not cost the daemon that is running.
+  loadLmdb(); // Nor must a store that the new installation cannot open.
   try {
     await withClient(options, refuseIfSupervised);
     await stop(options);

@@ -1,4 +1,6 @@
 import { formatDuration } from '../../base/text/units.js';
+import { BUILD, VERSION } from '../../base/version.js';
+import { describeMissingAddon } from '../../control/protocol/addon-words.js';
 import type { DaemonStatus } from '../../control/protocol/protocol.js';
 import type { JobStatus } from '../../control/protocol/report-types.js';
 import type { FleetDaemon } from '../../engine/redis/fleet-status.js';
@@ -14,6 +16,7 @@ import {
   stateCell,
 } from '../run-text.js';
 import { type Cell, paint, printJson, printLines, table } from '../terminal.js';
+import { describeVersionGap, isOtherBuild } from '../version-gap.js';
 import { withClient } from '../with-client.js';
 
 const HEADER = [
@@ -31,6 +34,7 @@ const HEADER = [
   'DESCRIPTION',
 ];
 const FLEET_HEADER = ['DAEMON', 'PID', 'VERSION', 'CONFIG', 'HEARD', 'RUNNING'];
+const COMMAND = { commandVersion: VERSION, commandBuild: BUILD };
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
 function nameCell({ name, enabled, removed, paused, overdue }: JobStatus): Cell {
@@ -152,15 +156,20 @@ function render(status: DaemonStatus): string[] {
     troubles.push(['Redis is away. Runs for it wait here, and those in it are not counted', 'red']);
   if (redisProblem) troubles.push([redisProblem, 'red']);
   troubles.push(...fleet.flatMap(clockTroubleOf));
-  if (reloadError)
+  for (const line of [describeVersionGap(status), status.restartNeeded])
+    if (line) troubles.push([line, 'yellow']);
+  if (reloadError && reloadError !== status.restartNeeded)
     troubles.push(
       ...`The last reload was refused:\n${reloadError}`
         .split('\n')
         .map((line): Cell => [line, 'red']),
     );
+  if (status.missingAddon)
+    troubles.push(...describeMissingAddon(status.missingAddon).map((line): Cell => [line, 'dim']));
+  const version = status.version === undefined ? '' : ` (loopd ${status.version})`;
   return [
     paint(
-      `${status.stopping ? 'Stopping' : 'Running'} as process ${pid} for ${formatDuration(Date.now() - startedAt)}, with ${config || status.stateDir}`,
+      `${status.stopping ? 'Stopping' : 'Running'} as process ${pid} for ${formatDuration(Date.now() - startedAt)}, with ${config || status.stateDir}${version}`,
     ),
     ...(jobs.length > 0
       ? [
@@ -184,7 +193,7 @@ export default function status(options: CommonOptions & { watch?: boolean }): Pr
     for await (const now of statuses) {
       if (options.watch && !options.json)
         process.stdout.write(process.stdout.isTTY ? CLEAR_SCREEN : '\n');
-      if (options.json) printJson(now);
+      if (options.json) printJson(isOtherBuild(now) ? { ...now, ...COMMAND } : now);
       else printLines(render(now));
       if (process.stdout.errored) return;
     }

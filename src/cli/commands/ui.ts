@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { codeOf, InvalidArgumentError } from '../../base/errors.js';
 import { Client, type ClientOptions } from '../../daemon/client/client.js';
 import { whereaboutsOf } from '../../daemon/client/find-daemon.js';
+import { loadLateCode } from '../../daemon/client/late-code.js';
 import { isLoopback, randomSecret } from '../../ui/server/access.js';
 import { servePage } from '../../ui/server/page-server.js';
 import type { CommonOptions } from '../common-options.js';
@@ -25,6 +26,7 @@ export default async function ui(flags: UiFlags): Promise<void> {
   const token = fixedToken ?? randomSecret();
   const where = whereaboutsOf(flags);
   await checkReachable(where);
+  await loadLateCode();
   const server = await servePage({
     where,
     host,

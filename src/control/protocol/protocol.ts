@@ -34,8 +34,21 @@ export interface JobDetails {
   readonly config?: Readonly<Record<string, unknown>> | undefined;
 }
 
+/** Why a daemon has no Linux addon, and what that means for the jobs that it has. */
+export interface MissingAddon {
+  readonly why: string;
+  readonly costs: readonly string[];
+}
+
 export interface DaemonStatus extends Partial<FleetStatus> {
   readonly pid: number;
+  /** That of the loopd that it runs. One before 0.8 does not give this, or `build`. */
+  readonly version?: string | undefined;
+  /** A digest of that loopd's code. */
+  readonly build?: string | undefined;
+  /** Says what to do, while the loopd on disk is not the one that it runs. */
+  readonly restartNeeded?: string | undefined;
+  readonly missingAddon?: MissingAddon | undefined;
   /** It is a `DurableLooper` in a program. That has no `config` and no `logFile`, so both are empty. */
   readonly isEmbedded?: true | undefined;
   /** What such a looper does with which Redis, in words. */

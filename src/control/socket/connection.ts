@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError } from '../../base/errors.js';
+import { asOwnerOf } from '../../base/files/denied-access.js';
 import { connectTo } from '../../base/files/unix-socket.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { LineSplitter } from '../../base/text/line-splitter.js';
@@ -80,8 +81,12 @@ export async function reach(stateDir: string): Promise<Socket | undefined> {
     return await connectTo(statePaths(stateDir).socket);
   } catch (cause) {
     if (codeOf(cause) !== 'EACCES') throw cause;
-    throw new LoopdError('FORBIDDEN', `Only the user who owns ${stateDir} can use its daemon`, {
-      cause,
-    });
+    const command = asOwnerOf(stateDir);
+    const fix = command ? `. Run the command as that user, as in "${command}"` : '';
+    throw new LoopdError(
+      'FORBIDDEN',
+      `Only the user who owns ${stateDir} can use its daemon${fix}`,
+      { cause },
+    );
   }
 }

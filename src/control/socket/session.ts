@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { codeOf, LoopdError, messageOf } from '../../base/errors.js';
+import { explainLostCode } from '../../base/installation.js';
 import { Serial } from '../../base/serial.js';
 import { shareThread } from '../../engine/time/share-thread.js';
 import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
@@ -158,7 +159,8 @@ export class Session implements Caller {
     return true;
   }
 
-  #sendError(id: unknown, thrown: unknown): void {
+  #sendError(id: unknown, cause: unknown): void {
+    const thrown = explainLostCode(cause);
     const error = { code: codeOf(thrown) ?? 'FAILED', message: messageOf(thrown) };
     try {
       this.#outbox.send({ id, error });

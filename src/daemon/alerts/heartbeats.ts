@@ -2,11 +2,12 @@ import { createHash } from 'node:crypto';
 import type { Run } from '../../control/protocol/trigger-event.js';
 import type { Executor } from '../../engine/runs/executor.js';
 import type { History } from '../../engine/runs/history.js';
+import { loadSenders } from '../actions/request/load-senders.js';
 import type { JobConfig } from '../jobs/job-config.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import { heartbeatUrls } from '../settings/heartbeat.js';
 import type { ProxyConfig } from '../settings/proxy.js';
-import { loadSenders, Monitor, type Ping } from './monitor.js';
+import { Monitor, type Ping } from './monitor.js';
 
 export interface HeartbeatParts {
   readonly executor: Executor;
@@ -41,7 +42,7 @@ export class Heartbeats {
     this.#proxy = proxy;
     this.#jobs = new Map(jobs.flatMap((job) => (job.heartbeat ? [[job.name, job]] : [])));
     // By the first ping, an upgrade may have replaced the file. That ping reports a failure to load.
-    if (this.#jobs.size > 0) loadSenders().catch(() => {});
+    if (this.#jobs.size > 0) loadSenders(proxy).catch(() => {});
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { now } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
 import { delay, waitAtMost } from '../../engine/time/timers.js';
+import { loadSenders } from '../actions/request/load-senders.js';
 import type { DaemonLog } from '../log/daemon-log.js';
 import type { ProxyConfig } from '../settings/proxy.js';
 
@@ -15,8 +16,6 @@ const RETRY_WAITS_MS = [1000, 5000];
 const MAX_WAITING = 100;
 /** A monitor that takes longer than this over a ping is not waited for at a stop. */
 const PROMPT_MS = 1000;
-
-export const loadSenders = () => import('../actions/request/senders.js');
 
 /** Sends the pings for one heartbeat one at a time, since a monitor goes by the order in which they come. */
 export class Monitor {

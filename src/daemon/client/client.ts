@@ -30,6 +30,7 @@ import type { RunState } from '../../engine/runs/run.js';
 import { positionOf } from '../../engine/runs/run-order.js';
 import type { BulkVerb } from '../../engine/runs/run-selection.js';
 import { connectToDaemon, type Whereabouts, whereaboutsOf } from './find-daemon.js';
+import { loadStoredValues } from './late-code.js';
 import {
   type BulkOptions,
   changeSelected,
@@ -185,7 +186,7 @@ export class Client implements Disposable {
   ): Promise<KeyReport<unknown>> {
     warnOfUnknownOptions('Client.inspect', options, { limit: true });
     const report = await this.#ask('inspect', { job, key, limit: options.limit });
-    const { decodeValue } = await import('../../durable/values/stored-values.js');
+    const { decodeValue } = await loadStoredValues();
     return { ...report, state: report.state && decodeValue(report.state) };
   }
 

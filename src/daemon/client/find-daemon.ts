@@ -2,7 +2,8 @@ import type { Socket } from 'node:net';
 import { InvalidArgumentError, LoopdError } from '../../base/errors.js';
 import { reach } from '../../control/socket/connection.js';
 import { findConfig, resolvePath } from '../settings/find-config.js';
-import { followRunningLink } from '../state/state-folder.js';
+import { followRunningLink, hintOfOtherUser } from '../state/state-folder.js';
+import { loadPeek } from './late-code.js';
 
 /** Absolute paths. */
 export type Whereabouts = { readonly config: string } | { readonly stateDir: string };
@@ -21,14 +22,13 @@ export function whereaboutsOf(given: {
 
 export async function connectToDaemon(where: Whereabouts): Promise<Socket> {
   const marked = 'config' in where ? followRunningLink(where.config) : where.stateDir;
-  const socket =
-    (marked && (await reach(marked))) ||
-    ('config' in where &&
-      (await reach((await import('../config/peek.js')).peekPaths(where.config).stateDir)));
+  const linked = marked && (await reach(marked));
+  if (linked) return linked;
+  if (!('config' in where))
+    throw new LoopdError('NOT_RUNNING', `Nothing is running on ${where.stateDir}`);
+  const { stateDir } = (await loadPeek()).peekPaths(where.config);
+  const socket = await reach(stateDir);
   if (socket) return socket;
-  const what =
-    'config' in where
-      ? `No daemon is running for ${where.config}`
-      : `Nothing is running on ${where.stateDir}`;
-  throw new LoopdError('NOT_RUNNING', what);
+  const hint = hintOfOtherUser(where.config, stateDir);
+  throw new LoopdError('NOT_RUNNING', `No daemon is running for ${where.config}${hint}`);
 }

@@ -1,9 +1,9 @@
 // The client's side of the requests that have a selector.
 
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { checkDate, checkFunction } from '../../base/argument-checks.js';
 import { codeOf, LoopdError, messageOf } from '../../base/errors.js';
+import { homeFor } from '../../base/files/home-folder.js';
 import type {
   BulkProgress,
   BulkResult,
@@ -101,7 +101,9 @@ function withProgress(
 
 /** The name of the current folder is no glob, whatever characters it has. */
 function absoluteGlob(glob: string): string {
-  const [folder, rest] = glob.startsWith('~/') ? [homedir(), glob.slice(2)] : [process.cwd(), glob];
+  const [folder, rest] = glob.startsWith('~/')
+    ? [homeFor(glob), glob.slice(2)]
+    : [process.cwd(), glob];
   const start = glob.startsWith('/') ? '/' : folder.replace(/[\\*?[\]{}()!+@|]/g, '\\$&');
   return join(start, glob.endsWith('/') ? `${rest}**` : rest);
 }

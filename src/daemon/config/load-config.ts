@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
+import { warningOfRemote } from '../../engine/store/remote-folder.js';
 import { statePaths } from '../../engine/store/state-paths.js';
 import { DEFAULT_MAX_OUTPUT } from '../output/output-store.js';
 import { resolvePath } from '../settings/find-config.js';
@@ -67,11 +68,13 @@ export function loadConfig(file: string): Config {
     resolveQueue(data.queue, folder, (message, ...path) =>
       document.report(['queue', ...path], message),
     );
+  const remote = data && warningOfRemote(stateDirOf(file, data));
+  if (remote) document.warn(['stateDir'], remote);
   const warnings = document.conclude();
 
   const { log, metrics, history, maxRunning, maxQueued, shutdownTimeout, ...given } =
     data as ParsedConfig;
-  const stateDir = given.stateDir ? resolvePath(folder, given.stateDir) : defaultStateDir(file);
+  const stateDir = stateDirOf(file, given);
   return {
     file,
     included: document.included,
@@ -93,6 +96,10 @@ export function loadConfig(file: string): Config {
     maxOutput: history.output ?? DEFAULT_MAX_OUTPUT,
     history: { keep: history.keep, keepFailed: history.keepFailed, maxAge: history.retention },
   };
+}
+
+function stateDirOf(file: string, { stateDir }: Pick<ParsedConfig, 'stateDir'>): string {
+  return stateDir ? resolvePath(dirname(file), stateDir) : defaultStateDir(file);
 }
 
 /** A job with its faulty keys left out, so that the checks across keys can still be made. */

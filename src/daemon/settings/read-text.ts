@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { codeOf, messageOf } from '../../base/errors.js';
+import { explainDenial } from '../../base/files/denied-access.js';
 import { ConfigError } from './problems.js';
 
 const MAX_BYTES = 2 ** 20;
@@ -19,6 +20,7 @@ export function readText(file: string, { source = file, lenient }: ReadOptions =
   try {
     bytes = readStart(source, MAX_BYTES + 1);
   } catch (error) {
+    if (codeOf(error) === 'EACCES') throw refuse(explainDenial(file));
     const known = { ENOENT: 'There is no such file', EISDIR: 'This is a folder, not a file' };
     throw refuse(known[codeOf(error) as 'ENOENT'] ?? messageOf(error));
   }

@@ -25,6 +25,7 @@ export async function claimStateFolder(stateDir: string, configFile: string): Pr
   });
   const unlock = await lockStateFolder(stateDir);
   const runningLink = runningLinkOf(configFile);
+  if (runningLink === undefined) return unlock;
   try {
     makeFolders(dirname(runningLink), 0o700);
     rmSync(runningLink, { force: true });

@@ -16,9 +16,9 @@ function timesInWords(expression: string): string {
   // As in cron, either of day and weekday may match, unless one of them starts with a star.
   const logicalAndDayFields = [fields.at(-3), fields.at(-1)].some((day) => day?.startsWith('*'));
   const listed = fields.map((field, i) => withUnevenStepsListed(field, fieldAt(i, fields)));
-  // Loaded only for a daemon that has a schedule, and is asked about it.
-  const translator: typeof cronstrue = createRequire(import.meta.url)('cronstrue');
   try {
+    // Loaded only for a daemon that has a schedule, and is asked about it. An upgrade may have it away.
+    const translator: typeof cronstrue = createRequire(import.meta.url)('cronstrue');
     return translator.toString(listed.join(' '), {
       use24HourTimeFormat: true,
       logicalAndDayFields,

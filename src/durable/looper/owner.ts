@@ -1,6 +1,7 @@
 import { threadClock, wallNow } from '../../base/clock.js';
 import { codeOf, messageOf, UnsupportedError } from '../../base/errors.js';
 import { printError } from '../../base/print-error.js';
+import { BUILD, VERSION } from '../../base/version.js';
 import { serveControlSocket } from '../../control/control-socket.js';
 import { Reports } from '../../control/reports/reports.js';
 import { servedClass } from '../../control/reports/served-jobs.js';
@@ -8,6 +9,7 @@ import { Engine } from '../../engine/engine.js';
 import { describeFleet, type RedisConfig } from '../../engine/redis/redis-config.js';
 import { DEFAULT_RETENTION, SWEEP_MS } from '../../engine/runs/history.js';
 import { digest } from '../../engine/store/digest.js';
+import { warningOfRemote } from '../../engine/store/remote-folder.js';
 import { lockStateFolder } from '../../engine/store/state-lock.js';
 import { checkStateFolder, closeStore, openStore } from '../../engine/store/stored-format.js';
 import { runEvery } from '../../engine/time/timers.js';
@@ -79,6 +81,8 @@ export class Owner {
     const database = await openStore(stateDir);
     atClose(() => closeStore(stateDir, database));
     const log = consoleLog(stateDir);
+    const warning = warningOfRemote(stateDir);
+    if (warning) process.emitWarning(warning, { type: 'LoopdWarning', code: 'LOOPD_REMOTE_STATE' });
     const engine = new Engine(database, log, DEFAULT_RETENTION);
     const jobs = classes.map(({ settings }) => settings);
     this.#engine = engine;
@@ -146,6 +150,8 @@ export class Owner {
       status: async () =>
         ({
           ...{ pid: process.pid, isEmbedded: true, role, config: '', stateDir, logFile: '' },
+          version: VERSION,
+          build: BUILD,
           startedAt: this.#startedAt,
           stopping: this.#isClosing,
           heapUsed: process.memoryUsage().heapUsed,

@@ -1,5 +1,6 @@
 import { SystemClock, threadClock } from '../../base/clock.js';
 import { codeOf, LoopdError, messageOf, TimeoutError } from '../../base/errors.js';
+import { wasReinstalled } from '../../base/installation.js';
 import { cutResult } from '../../base/text/result-text.js';
 import { EarlyEnd } from '../../engine/runs/early-end.js';
 import type { JobSettings } from '../../engine/runs/job-settings.js';
@@ -7,7 +8,7 @@ import type { Effects, KeyView } from '../../engine/runs/key-changes.js';
 import type { Attempt, Performer } from '../../engine/runs/performer.js';
 import type { Outcome, Run } from '../../engine/runs/run.js';
 import { MAX_DEATHS } from '../../engine/runs/run-steps.js';
-import { type PendingTimer, runAtDeadline } from '../../engine/time/timers.js';
+import { delay, type PendingTimer, runAtDeadline } from '../../engine/time/timers.js';
 import type { ClassFacts } from '../handler/class-facts.js';
 import type { DirectoryEntry } from '../handler/directory.js';
 import type { Failure, Success, Task } from '../handler/instance-host.js';
@@ -27,6 +28,10 @@ type Limits = Pick<Attempt, 'earlyEnd' | 'startTimeout'>;
 
 /** How long an event waits for code that did load, and now does not. */
 const UNLOADABLE_MS = 5000;
+const UPGRADED =
+  "loopd's files have been replaced, and the class did not load. If this lasts, restart the process. ";
+/** `onError` cannot be put off, so it waits for an installer in place, a second at a time. */
+const INSTALLER_WAITS = 30;
 
 function failureOf(error: Error): Failure {
   return {
@@ -202,8 +207,9 @@ export class ClassPerformer implements Performer {
       return { state: 'interrupted', reason, died: wasAlone ? 'alone' : 'with others' };
     }
     if (ending.kind === 'unloadable') {
-      if (isCall) return this.#fail(attempt, failureOf(ending.error as Error));
-      const reason = this.#shown(messageOf(ending.error));
+      const isUpgrade = wasReinstalled();
+      if (isCall && !isUpgrade) return this.#fail(attempt, failureOf(ending.error as Error));
+      const reason = this.#shown(`${isUpgrade ? UPGRADED : ''}${messageOf(ending.error)}`);
       return { state: 'interrupted', reason, retryAfter: UNLOADABLE_MS };
     }
     if (ending.kind === 'withdrawn') return undefined;
@@ -257,11 +263,15 @@ export class ClassPerformer implements Performer {
     attempt.earlyEnd.onAsked = () => earlyEnd.ask(attempt.earlyEnd.outcome as Outcome);
     const task = this.#taskOf(run, view, false, error);
     let ending: Ending;
+    let waits = 0;
+    let isToWait: boolean;
     do {
       const place = given && !given.isRetired ? given : this.#places.leastBusy();
       ending = await this.#runAt(place, task, { earlyEnd, startTimeout });
       place.drop(this.#hosted, [key]);
-    } while (ending.kind === 'withdrawn' && !earlyEnd.outcome);
+      isToWait = ending.kind === 'unloadable' && wasReinstalled() && waits++ < INSTALLER_WAITS;
+      if (isToWait) await delay(1000);
+    } while ((ending.kind === 'withdrawn' || isToWait) && !earlyEnd.outcome);
     limit?.cancel();
     const report = ending.kind === 'reported' && !earlyEnd.outcome ? ending.report : undefined;
     if (report && !('error' in report))

@@ -1,10 +1,12 @@
 import { LoadError } from '../../base/errors.js';
+import { installationStamp, isLostToInstaller } from '../../base/installation.js';
 import { PassingSet } from '../../base/passing-set.js';
 import { runAtDeadline } from '../../engine/time/timers.js';
 import { type HandlerRef, WorkerLooper, type WorkerLooperOptions } from '../../index.js';
 import type { ClassFacts } from '../handler/class-facts.js';
 import type { Directory } from '../handler/directory.js';
 import type { InstanceHost, Report, Task } from '../handler/instance-host.js';
+import { decodeError } from '../values/stored-errors.js';
 import type { Ending, Errand, HostedClass, Listener, Place } from './place.js';
 
 type Supervised = ReturnType<typeof WorkerLooper.supervise>;
@@ -36,6 +38,7 @@ export class HostThread implements Place {
   isRetired = false;
   readonly #looper: WorkerLooper;
   readonly #onLoaded: ThreadOptions['onLoaded'];
+  readonly #installation = installationStamp();
   readonly #loading = new Map<HostedClass, Promise<Host>>();
   readonly #hosts = new Map<HostedClass, Host>();
   readonly #pending = new PassingSet<Pending>();
@@ -156,10 +159,19 @@ export class HostThread implements Place {
     }
     pending.call = host.supervised.call('run', task, pending.onStart);
     pending.call.result.then(
-      (report) => this.#end(pending, { kind: 'reported', report: report as Report }),
+      (report) => this.#end(pending, this.#endingOf(report as Report)),
       // A death or a close has dealt with it already.
       (error) => this.#end(pending, { kind: 'died', error, wasAlone: false }),
     );
+  }
+
+  /** A method that misses a module which an upgrade has taken away gets a thread with the new files. */
+  #endingOf(report: Report): Ending {
+    const error = 'error' in report ? decodeError(report.error, []) : undefined;
+    if (!error || !isLostToInstaller(error, this.#installation))
+      return { kind: 'reported', report };
+    void this.retire();
+    return { kind: 'unloadable', error };
   }
 
   /** For a thread that is gone. Returns the tasks that had started. */

@@ -1,9 +1,9 @@
-import { createRequire } from 'node:module';
 import type * as lmdb from 'lmdb';
 import { LoopdError, messageOf } from '../../base/errors.js';
 import { Signal } from '../../index.js';
 import { type PendingTimer, runAfter } from '../time/timers.js';
 import { Committer, type Failure } from './committer.js';
+import { loadLmdb } from './load-lmdb.js';
 import { keepFromCommands } from './private-descriptors.js';
 import { type Table, Transaction } from './transaction.js';
 
@@ -40,11 +40,6 @@ export interface DatabaseOptions {
   readonly readOnly?: boolean;
   /** For a simulation of a disk. */
   newCommitter?(root: lmdb.RootDatabase): Pick<Committer, 'commit'>;
-}
-
-export function loadLmdb(): typeof lmdb {
-  // The CommonJS build is one file, and loads in half the time.
-  return createRequire(import.meta.url)('lmdb');
 }
 
 export function openLmdb(path: string, readOnly = false): lmdb.RootDatabase {

@@ -4,8 +4,9 @@
 import { statSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { codeOf, messageOf } from '../../base/errors.js';
-import { loadLmdb, openLmdb, TABLES } from './database.js';
+import { openLmdb, TABLES } from './database.js';
 import type { InspectionReport } from './inspection.js';
+import { loadLmdb } from './load-lmdb.js';
 
 function report(line: InspectionReport): void {
   writeSync(1, `${JSON.stringify(line)}\n`);

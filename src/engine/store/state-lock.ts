@@ -49,6 +49,10 @@ function makePrivate(stateDir: string): void {
   try {
     makeFolders(stateDir, 0o700);
   } catch (cause) {
+    if (codeOf(cause) === 'EACCES') {
+      const message = `This user may not make the state folder ${stateDir}. Make it and give it to this user, or set stateDir to another`;
+      throw new LoopdError('EACCES', message, { cause });
+    }
     if (codeOf(cause) !== 'EEXIST') throw cause;
     const { path } = cause as NodeJS.ErrnoException;
     throw new LoopdError('BAD_STATE', `${path} is not a folder, so stateDir cannot be ${stateDir}`);

@@ -3,6 +3,7 @@ import { LoopdError } from '../../base/errors.js';
 import { syncFolder, syncFoldersAbove } from '../../base/files/sync-folder.js';
 import { Database } from './database.js';
 import { inspectStore } from './inspection.js';
+import { loadLmdb } from './load-lmdb.js';
 import { statePaths } from './state-paths.js';
 
 const FORMAT = 2;
@@ -62,6 +63,7 @@ export async function checkStateFolder(stateDir: string): Promise<void> {
   }
   const wasSealed = existsSync(seal);
   if (wasSealed && readFileSync(seal, 'utf8') === sealOf(store)) return;
+  loadLmdb(); // If it cannot load, its error says more than the reader's would.
   const finding = await inspectStore(
     store,
     wasSealed ? Infinity : ENTRIES_READ_AFTER_CRASH,
@@ -76,6 +78,7 @@ export async function checkStateFolder(stateDir: string): Promise<void> {
 /** Opens the store of a folder that has been checked and locked. */
 export async function openStore(stateDir: string): Promise<Database> {
   const { format, store, seal } = statePaths(stateDir);
+  loadLmdb(); // Before anything is written.
   if (!existsSync(store)) {
     // In an order that leaves, wherever it is cut off, a folder that the next start accepts. A disk
     // may keep any of the changes since the last flush, so there is one between each two steps.

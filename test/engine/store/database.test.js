@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Database, loadLmdb } from '../../../build/engine/store/database.js';
+import { Database } from '../../../build/engine/store/database.js';
+import { loadLmdb } from '../../../build/engine/store/load-lmdb.js';
 import { closing, tempFolder } from '../../support/scoped.js';
 
 const open = () => closing(new Database(join(tempFolder(), 'runs.mdb')));

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { closeSync, fchownSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { devNull } from 'node:os';
-import { fileURLToPath } from 'node:url';
 import { signalNumber } from '../../../base/signal-names.js';
 import type { StreamName } from '../../../control/protocol/output-types.js';
 import { type Stdio, withCoveredDescriptors } from '../../../engine/store/private-descriptors.js';
@@ -14,7 +13,7 @@ import {
   findAddon,
   quickSpawn,
 } from '../../../linux/index.js';
-import type { Report } from './run-as-user.js';
+import { type Report, RUN_AS_USER } from './run-as-user.js';
 
 export interface Launch extends Command {
   readonly stdinFile: string | undefined;
@@ -75,9 +74,9 @@ function forkAndExec(launch: Launch, stdio: Stdio): StartedProcess {
 
 /** Node's spawn can give a user no group but the primary one, so a program goes between. */
 function startWithGroups(launch: Launch, stdio: Stdio): StartedProcess {
-  const program = fileURLToPath(new URL('run-as-user.js', import.meta.url));
+  const args = ['--eval', RUN_AS_USER];
   const child = withCoveredDescriptors([...stdio, 'ipc'], (covered) =>
-    spawn(process.execPath, [program], { cwd: '/', env: {}, stdio: covered, detached: true }),
+    spawn(process.execPath, args, { cwd: '/', env: {}, stdio: covered, detached: true }),
   );
   let report: Report | undefined;
   child.once('message', (message: Report) => {

@@ -1,9 +1,11 @@
 import type { Logger } from 'pino';
+import { now } from '../../../base/clock.js';
 import { codeOf, messageOf } from '../../../base/errors.js';
 import { asText, cutResult } from '../../../base/text/result-text.js';
 import type { JobSettings } from '../../../engine/runs/job-settings.js';
 import type { Outcome } from '../../../engine/runs/run.js';
 import { DEFAULT_GRACE_MS } from '../../os/process-group.js';
+import { restartCommand } from '../../os/supervisor.js';
 import type { Action, Attempt } from '../../runs/action.js';
 import { type Secrets, secretsOf } from '../secret-mask.js';
 import { HandlerLog } from './handler-log.js';
@@ -23,6 +25,8 @@ export interface HandlerConfig {
 
 /** The codes of a signal's reasons, and of the error in which Node wraps one. */
 const ABORT_CODES: readonly unknown[] = ['TIMEOUT', 'CANCELLED', 'ABORT_ERR'];
+/** How long a run waits for an installer to put loopd's files back. */
+const RELOAD_MS = 2000;
 
 /**
  * Calls a method of one instance on a worker thread. When that thread has crashed, or has been
@@ -39,6 +43,8 @@ export class HandlerAction implements Action {
   /** Resolves when the threads before the present one are gone. */
   #formerThreads: Promise<unknown> = Promise.resolve();
   #class: Pick<LoadedHandler, 'className' | 'concurrency'> | undefined;
+  /** So that a backlog does not start a thread for each of its runs. */
+  #outage: { readonly outcome: Outcome; readonly until: number } | undefined;
 
   private constructor(config: HandlerConfig, log: Logger) {
     this.#config = config;
@@ -68,6 +74,7 @@ export class HandlerAction implements Action {
   async perform(attempt: Attempt): Promise<Outcome> {
     this.#log.renew();
     for (;;) {
+      if (this.#outage && now() < this.#outage.until) return this.#outage.outcome;
       const ending = await this.#current().perform(attempt);
       const early = attempt.earlyEnd.outcome;
       if (ending.kind === 'threw' && !(early && ABORT_CODES.includes(codeOf(ending.error))))
@@ -104,6 +111,8 @@ export class HandlerAction implements Action {
         const isPermanent = codeOf(ending.error) === 'PERMANENT';
         return { state: 'failed', reason, output: stack && this.#forHistory(stack), isPermanent };
       }
+      case 'lacks code':
+        return this.#waitForCode(ending);
       case 'cut short':
         return { state: 'interrupted', reason: 'its thread was ended for the sake of another run' };
       case 'stuck':
@@ -111,6 +120,17 @@ export class HandlerAction implements Action {
       case 'withdrawn':
         return undefined;
     }
+  }
+
+  /** The run waits, and no failure is counted. `onInterrupt` has its say if the method had started. */
+  #waitForCode({ error, hasStarted }: Extract<Ending, { kind: 'lacks code' }>): Outcome {
+    const reason = this.#forHistory(
+      `loopd's files have been replaced, and the handler did not load. If this lasts, run "${restartCommand()}". ${messageOf(error)}`,
+    );
+    if (hasStarted) return { state: 'interrupted', reason };
+    const outcome = { state: 'interrupted', reason, retryAfter: RELOAD_MS } as const;
+    this.#outage = { outcome, until: now() + RELOAD_MS / 2 };
+    return outcome;
   }
 
   #forHistory(text: string): string {

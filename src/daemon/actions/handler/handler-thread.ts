@@ -1,5 +1,10 @@
 import { now } from '../../../base/clock.js';
 import { CancelledError, codeOf, LoadError, TimeoutError } from '../../../base/errors.js';
+import {
+  installationStamp,
+  isLostToInstaller,
+  wasReinstalled,
+} from '../../../base/installation.js';
 import { PassingSet } from '../../../base/passing-set.js';
 import { formatDuration } from '../../../base/text/units.js';
 import type { StreamName } from '../../../control/protocol/output-types.js';
@@ -17,6 +22,8 @@ export type LoadedCode = Awaited<ReturnType<LoadedHandler['loadedCode']>>;
 export type Ending = { readonly printed?: number | undefined } & (
   | { readonly kind: 'returned'; readonly value: unknown }
   | { readonly kind: 'threw'; readonly error: unknown }
+  /** The class did not load, or the method missed a module, and loopd has been installed anew. */
+  | { readonly kind: 'lacks code'; readonly error: unknown; readonly hasStarted: boolean }
   /** The thread was ended on purpose while the method ran. */
   | { readonly kind: 'cut short' }
   /** The method has not started and never will here, so another thread can have the attempt. */
@@ -53,6 +60,7 @@ export class HandlerThread {
   readonly #graceMs: number;
   readonly #log: HandlerLog;
   readonly #looper: WorkerLooper;
+  readonly #installation = installationStamp();
   readonly #turns = new PassingSet<Turn>();
   #handler: LoadedHandler | undefined;
   #timedMethods: readonly string[] = [];
@@ -86,7 +94,13 @@ export class HandlerThread {
       if (this.#handler) return this.#send(turn, this.#handler);
       this.loaded.then(
         (handler) => this.#turns.has(turn) && this.#send(turn, handler),
-        (error) => this.#finish(turn, { kind: 'threw', error }),
+        (error) =>
+          this.#finish(
+            turn,
+            wasReinstalled()
+              ? { kind: 'lacks code', error, hasStarted: false }
+              : { kind: 'threw', error },
+          ),
       );
     });
   }
@@ -138,7 +152,10 @@ export class HandlerThread {
       (value) => answer({ kind: 'returned', value }),
       (error) => {
         const isCutShort = this.#wasEnded && codeOf(error) === 'CLOSED';
-        answer(isCutShort ? { kind: 'cut short' } : { kind: 'threw', error });
+        if (isCutShort) return answer({ kind: 'cut short' });
+        if (!isLostToInstaller(error, this.#installation)) return answer({ kind: 'threw', error });
+        answer({ kind: 'lacks code', error, hasStarted: true });
+        void this.close(); // The next thread has the new files.
       },
     );
   }

@@ -1,4 +1,5 @@
 import { defineAction } from '../action-kind.js';
+import { loadSenders } from './load-senders.js';
 import { requestSchema, resolveRequest } from './request-config.js';
 import { fileInPathOf } from './template.js';
 
@@ -20,5 +21,5 @@ export const request = defineAction({
     const advice = () => `Move {${name}} to the URL's query, or send {summary} in the body`;
     return name ? [{ at: ['request', 'url'], advice }] : [];
   },
-  load: async (config) => new (await import('./senders.js')).RequestAction(config),
+  load: async (config) => new (await loadSenders(config.proxy)).RequestAction(config),
 });

@@ -2,3 +2,4 @@
 
 export { RequestAction } from './request-action.js';
 export { sendPing } from './send-ping.js';
+export { loadProxyAgent } from './through-proxy.js';

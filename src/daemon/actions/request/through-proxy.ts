@@ -1,11 +1,14 @@
 import { request as http, STATUS_CODES } from 'node:http';
 import { request as https } from 'node:https';
 import { isIP } from 'node:net';
+import { loadOnce } from '../../../base/installation.js';
 import type { ProxyConfig, ProxyServer } from '../../settings/proxy.js';
 import { isExempt, withoutBrackets } from './no-proxy.js';
 import { ProxyRefusal, type Route } from './route.js';
 
 const LOGIN_REQUIRED = 407;
+
+export const loadProxyAgent = loadOnce(() => import('https-proxy-agent'));
 
 /** Resolves with nothing if the URL is to be reached directly. */
 export async function routeThroughProxy(url: URL, config: ProxyConfig): Promise<Route | undefined> {
@@ -36,7 +39,7 @@ function forward(url: URL, proxy: ProxyServer): Route {
 }
 
 async function tunnel(url: URL, proxy: ProxyServer): Promise<Route> {
-  const { HttpsProxyAgent } = await import('https-proxy-agent');
+  const { HttpsProxyAgent } = await loadProxyAgent();
   const { host } = new URL(proxy.origin);
   let isOpen = false;
   return {

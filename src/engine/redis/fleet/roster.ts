@@ -1,14 +1,12 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { wallNow } from '../../../base/clock.js';
+import { VERSION } from '../../../base/version.js';
 import { Signal } from '../../../index.js';
 import type { Database } from '../../store/database.js';
 import { digest } from '../../store/digest.js';
 import { JobState } from '../../store/job-state.js';
 import type { RosterReply } from '../scripts/reading.js';
-
-/** The build puts the package's version here. */
-declare const LOOPD_VERSION: string;
 
 /** How a daemon's config has a job, and since when. */
 export interface Definition {
@@ -87,7 +85,7 @@ export class Roster {
       format: 1,
       host: hostname(),
       pid,
-      version: LOOPD_VERSION,
+      version: VERSION,
       ...own,
     };
     this.#ownText = JSON.stringify(record);

@@ -1,0 +1,149 @@
+// Machines and users that differ from a developer's: no addon, an old glibc, no home, another user.
+import { chmodSync, chownSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { available, hasAddon } from '../support/platform.js';
+import { run } from '../support/processes.js';
+import { note, Site } from '../support/site.js';
+
+const JOBS = { hello: { run: note('hello') } };
+const OPEN = `import { DurableLooper } from 'loopd/durable';
+  await (await DurableLooper.open({ stateDir: 'state', handlers: [] })).close();`;
+
+describe('without the addon', () => {
+  const env = { LOOPD_NO_NATIVE: '1' };
+
+  test('check, status and the log say why, and only what it costs these jobs', async () => {
+    const site = new Site({ jobs: JOBS });
+    const checked = await site.launch(['check'], { env }).ended;
+    await site.start({ env });
+    await site.client.reload();
+    expect(checked.code).toBe(0);
+    for (const text of [checked.stdout, (await site.loopd('status')).stdout, site.daemon.stdout]) {
+      expect(text.match(/addon is not in use: LOOPD_NO_NATIVE/g)).toHaveLength(1);
+      expect(text).toMatch('hello: a command cannot open /dev/stdout');
+      expect(text).not.toMatch(/settle|each second|descriptor/);
+    }
+  });
+
+  test('check names the jobs that pay each cost', async () => {
+    const request = 'http://127.0.0.1:1/';
+    const site = new Site({
+      jobs: {
+        files: { watch: 'inbox', request },
+        modes: { watch: { path: 'inbox', events: 'attrib' }, request },
+        daily: { cron: '@daily', request },
+        off: { cron: '@daily', request, enabled: false },
+      },
+    });
+    const { code, stdout } = await site.launch(['check', '--json'], { env }).ended;
+    expect([code, ...JSON.parse(stdout).missingAddon.costs]).toEqual([
+      0,
+      ...[/^modes: .*refuse/, /^files: .*settle/, /^files: .*merged/, /^daily: .*clock/].map(
+        (cost) => expect.stringMatching(cost),
+      ),
+    ]);
+  });
+
+  test.runIf(hasAddon)('nothing is said where it loads', async () => {
+    expect((await new Site({ jobs: JOBS }).loopd('check')).stdout).not.toMatch('addon');
+  });
+});
+
+const hasGlibc = process.report.getReport().header.glibcVersionRuntime !== undefined;
+
+test.runIf(hasGlibc)('a glibc that is too old for lmdb is named, with the way out', async () => {
+  // The real linker refuses a copy of lmdb's binary that asks for a glibc yet to come.
+  const site = new Site({ jobs: JOBS });
+  const prebuilt = createRequire(import.meta.url).resolve(
+    `@lmdb/lmdb-linux-${process.arch}/package.json`,
+  );
+  const binary = readFileSync(join(dirname(prebuilt), 'node.napi.glibc.node'), 'latin1');
+  mkdirSync(site.at('lmdb/build/Release'), { recursive: true });
+  writeFileSync(
+    site.at('lmdb/build/Release/lmdb.node'),
+    binary.replaceAll('GLIBC_2.34', 'GLIBC_9.34'),
+    'latin1',
+  );
+  const env = { LMDB_PREBUILD: site.at('lmdb') };
+  const ends = await Promise.all([
+    ...['check', 'start', 'restart'].map((command) => site.launch([command], { env }).ended),
+  ]);
+  ends.push(await site.launch(['run'], { env }).ended);
+  ends.push(
+    await run(process.execPath, ['--input-type=module', '-e', OPEN], { cwd: site.folder, env }),
+  );
+  for (const { code, stderr } of ends) {
+    expect(stderr).toMatch(/too old for the prebuilt lmdb|already running/);
+    expect(code).toBe(1);
+  }
+});
+
+const canSwitch = available('root and setpriv', 'setpriv', '--reuid=54321', 'true');
+
+describe.runIf(canSwitch)('a user with no home and no name', () => {
+  const as = (uid) => ({
+    via: ['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'],
+    env: { HOME: undefined, XDG_STATE_HOME: undefined, XDG_CONFIG_HOME: undefined },
+  });
+
+  function siteOf(config) {
+    const site = new Site(config);
+    chownSync(site.folder, 54321, 54321);
+    chmodSync(site.folder, 0o755);
+    site.as = (uid, ...args) => site.launch(args, as(uid)).ended;
+    return site;
+  }
+
+  test('can use every command, given a stateDir', async () => {
+    const site = siteOf({ jobs: JOBS });
+    onTestFinished(() => site.as(54321, 'stop'));
+    const commands = [
+      ...['check', 'try hello', 'init -c new/loopd.yaml', 'start', 'post hello --wait', 'status'],
+      ...[
+        'reload',
+        'pause hello',
+        'resume hello',
+        'history',
+        'logs',
+        'retry --all',
+        'cancel --all',
+      ],
+      ...['purge --all', 'restart', 'stop', 'history', 'logs'],
+    ];
+    for (const command of commands)
+      expect([command, await site.as(54321, ...command.split(' '))]).toMatchObject([
+        command,
+        { code: 0 },
+      ]);
+    expect(site.lines()).toEqual(['hello', 'hello']);
+  }, 90_000);
+
+  test.each([
+    ['jobs: {}', /stateDir: This is required here.*HOME is not set/],
+    ['stateDir: ~/state\njobs: {}', /no home folder for ~\/state/],
+  ])('is told what to change in %j', async (config, message) => {
+    for (const command of ['check', 'run', 'status'])
+      expect(await siteOf(config).as(54321, command)).toMatchObject({
+        code: 2,
+        stderr: expect.stringMatching(message),
+      });
+  });
+
+  test("is told whose daemon it is, if it is another's", async () => {
+    const site = siteOf({ jobs: JOBS });
+    await site.start(as(54321));
+    const expectRefusal = async (command) =>
+      expect((await site.as(54322, ...command.split(' '))).stderr).toMatch(
+        `sudo -u '#54321' loopd`,
+      );
+    for (const command of ['logs', 'logs hello', 'status', 'history', 'post hello', 'restart'])
+      await expectRefusal(command);
+    await site.end('SIGTERM');
+    for (const command of ['logs', 'history']) await expectRefusal(command);
+    chownSync(site.at('loopd.yaml'), 54321, 54321);
+    chmodSync(site.at('loopd.yaml'), 0o600);
+    await expectRefusal('check');
+  });
+});
