@@ -1,5 +1,6 @@
 // Machines and users that differ from a developer's: no addon, an old glibc, no home, another user.
-import { chmodSync, chownSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync, chownSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -8,8 +9,9 @@ import { run } from '../support/processes.js';
 import { note, Site } from '../support/site.js';
 
 const JOBS = { hello: { run: note('hello') } };
-const OPEN = `import { DurableLooper } from 'loopd/durable';
-  await (await DurableLooper.open({ stateDir: 'state', handlers: [] })).close();`;
+const OPEN = `import { DurableHandler, DurableLooper } from 'loopd/durable';
+  class Idle extends DurableHandler { rest() {} }
+  await (await DurableLooper.open({ stateDir: 'state', handlers: { Idle }, threads: 0 })).close();`;
 
 describe('without the addon', () => {
   const env = { LOOPD_NO_NATIVE: '1' };
@@ -67,17 +69,32 @@ test.runIf(hasGlibc)('a glibc that is too old for lmdb is named, with the way ou
     'latin1',
   );
   const env = { LMDB_PREBUILD: site.at('lmdb') };
-  const ends = await Promise.all([
-    ...['check', 'start', 'restart'].map((command) => site.launch([command], { env }).ended),
-  ]);
-  ends.push(await site.launch(['run'], { env }).ended);
+  const ends = [];
+  for (const command of ['check', 'start', 'restart', 'run'])
+    ends.push(await site.launch([command], { env }).ended);
   ends.push(
     await run(process.execPath, ['--input-type=module', '-e', OPEN], { cwd: site.folder, env }),
   );
   for (const { code, stderr } of ends) {
-    expect(stderr).toMatch(/too old for the prebuilt lmdb|already running/);
+    expect(stderr).toMatch(/too old for the prebuilt lmdb.*npm run install/);
     expect(code).toBe(1);
   }
+});
+
+const hasFuse = existsSync('/dev/fuse') && spawnSync('bindfs', ['--version']).status === 0;
+
+test.runIf(hasFuse)('a state folder on a remote file system gets a warning', async () => {
+  const site = new Site({ jobs: JOBS }, { 'disk/.keep': '', 'state/.keep': '' });
+  execFileSync('bindfs', [site.at('disk'), site.at('state')]);
+  onTestFinished(() => void execFileSync('fusermount', ['-uz', site.at('state')]));
+  const opened = await run(process.execPath, ['--input-type=module', '-e', OPEN], {
+    cwd: site.folder,
+  });
+  const checked = await site.loopd('check');
+  await site.start();
+  expect([opened.code, checked.code]).toEqual([0, 0]);
+  for (const text of [opened.stderr, checked.stderr, site.daemon.stdout])
+    expect(text).toMatch(`${site.at('state')} is on a remote or FUSE file system`);
 });
 
 const canSwitch = available('root and setpriv', 'setpriv', '--reuid=54321', 'true');

@@ -150,7 +150,7 @@ describe('a daemon whose package is replaced', () => {
       { handlers: { Work: module, Watcher: module }, jobs: {} },
       { 'work.js': handlerOf('DurableHandler', 'loopd/durable') },
     ).start();
-    const looper = await DurableLooper.connect({ stateDir: site.at('state') });
+    const looper = await DurableLooper.connect({ config: site.at('loopd.yaml') });
     onTestFinished(() => looper.close({ timeout: 0 }));
     await expect(looper.get('Work', 'a').call('work', { payload: 'exit' })).rejects.toThrow(
       'thread died',
