@@ -84,7 +84,8 @@ test.runIf(hasGlibc)('a glibc that is too old for lmdb is named, with the way ou
 const hasFuse = existsSync('/dev/fuse') && spawnSync('bindfs', ['--version']).status === 0;
 
 test.runIf(hasFuse)('a state folder on a remote file system gets a warning', async () => {
-  const site = new Site({ jobs: JOBS }, { 'disk/.keep': '', 'state/.keep': '' });
+  const site = new Site({ jobs: JOBS });
+  for (const name of ['disk', 'state']) mkdirSync(site.at(name));
   execFileSync('bindfs', [site.at('disk'), site.at('state')]);
   onTestFinished(() => void execFileSync('fusermount', ['-uz', site.at('state')]));
   const opened = await run(process.execPath, ['--input-type=module', '-e', OPEN], {
