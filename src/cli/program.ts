@@ -6,7 +6,7 @@ const require = createRequire(import.meta.url);
 const { Command, Option, Argument, InvalidArgumentError } =
   require('commander') as typeof commander;
 
-const NEED_A_CONFIG = ['init', 'check', 'try', 'run', 'start', 'restart', 'import'];
+const NEED_A_CONFIG = ['init', 'check', 'try', 'run', 'start', 'restart', 'service', 'import'];
 
 /** commander would keep only the last, and the runs of the others would be left out in silence. */
 function once(value: string, earlier: string | undefined): string {
@@ -86,6 +86,11 @@ export function createProgram(): commander.Command {
   add('start', 'start the daemon in the background', quiet);
   add('stop', 'stop the daemon, once its running jobs have ended', quiet);
   add('restart', 'stop the daemon if it is running, and start it', quiet);
+  add(
+    'service',
+    'print a systemd unit that runs this config, as you and with this Node',
+    quiet,
+  ).option('--user', 'for your own systemd, as in systemctl --user');
   add('reload', 'apply changes to the config');
   add('status', 'show every job').option('-w, --watch', 'keep it up to date');
   add('ui', 'serve a web page that shows and controls the daemon, and print its URL', quiet)

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { styleText } from 'node:util';
 import { printable } from '../base/text/printable.js';
+import { isJournal, journalEntries, PRIORITIES } from '../daemon/os/journal.js';
 
 export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 export type Cell = string | readonly [text: string, style: Style | undefined];
@@ -34,9 +35,12 @@ export function printJson(value: unknown): void {
 
 /** @param isList Its lines are loopd's own, one for each problem. */
 export function printError(message: string, isList = false): void {
-  process.stderr.write(
-    `${isList ? message.split('\n').map(printable).join('\n') : printable(message)}\n`,
-  );
+  const lines = (isList ? message.split('\n') : [message]).map(printable);
+  const priority = message.startsWith('warning: ') ? PRIORITIES.warn : PRIORITIES.error;
+  const format = isJournal(2)
+    ? (line: string) => journalEntries(priority, '', line)
+    : (line: string) => `${line}\n`;
+  process.stderr.write(lines.map(format).join(''));
 }
 
 function widthOf(cell: Cell): number {

@@ -1,10 +1,12 @@
 import { codeOf, messageOf } from '../../base/errors.js';
 import { GatheredText } from '../../base/text/gathered-text.js';
 import { Daemon } from '../../daemon/daemon.js';
-import { feedWatchdog, notifySystemd } from '../../daemon/os/systemd.js';
+import { journalLine } from '../../daemon/log/journal-line.js';
+import { isJournal } from '../../daemon/os/journal.js';
+import { SystemdNotifier } from '../../daemon/os/systemd.js';
 import { blockSignals, ignoreSignal, setSignalHandler, unblockSignals } from '../../posix/index.js';
 import type { CommonOptions } from '../common-options.js';
-import { hasColour } from '../terminal.js';
+import { hasColour, printError } from '../terminal.js';
 
 /** What the daemon tells `loopd start`, which is waiting to hear. */
 export type StartReport =
@@ -21,9 +23,7 @@ export default async function run({ config }: CommonOptions): Promise<void> {
   // With no job on them, one would open Node's inspector and the other end the process.
   for (const signal of ['SIGUSR1', 'SIGUSR2']) ignoreSignal(signal);
   const { stdout } = process;
-  const format = stdout.isTTY
-    ? (await import('../../daemon/log/readable-line.js')).readableLines(hasColour())
-    : String;
+  const format = await chooseFormat();
   const lines = new GatheredText(
     (text) => stdout.writableLength < MAX_UNREAD_BYTES && stdout.write(text),
     queueMicrotask,
@@ -34,18 +34,19 @@ export default async function run({ config }: CommonOptions): Promise<void> {
     await tellStarter({ code: String(codeOf(error)), message: messageOf(error) });
     throw error;
   });
+  const systemd = new SystemdNotifier((message) => printError(`warning: ${message}`));
   let stopRequests = 0;
   stop = () => {
-    notifySystemd('STOPPING=1');
+    systemd.notify('STOPPING=1');
     return daemon.stop({ now: ++stopRequests > 1 });
   };
   setSignalHandler('SIGHUP', async () => {
-    notifySystemd('RELOADING=1', `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
+    systemd.notify('RELOADING=1', `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
     await daemon.reload().catch(() => {}); // It has been logged.
-    notifySystemd('READY=1');
+    systemd.notify('READY=1');
   });
-  notifySystemd('READY=1');
-  const watchdog = feedWatchdog();
+  systemd.notify('READY=1');
+  const watchdog = systemd.feedWatchdog();
   await tellStarter({ ready: true });
   unblockSignals('SIGHUP');
 
@@ -53,6 +54,12 @@ export default async function run({ config }: CommonOptions): Promise<void> {
   watchdog?.cancel();
   // What a handler or a lost Redis still holds open must not keep a stopped daemon around.
   setTimeout(() => process.exit(), 500).unref();
+}
+
+async function chooseFormat(): Promise<(line: string) => string> {
+  if (isJournal(1)) return journalLine;
+  if (!process.stdout.isTTY) return String;
+  return (await import('../../daemon/log/readable-line.js')).readableLines(hasColour());
 }
 
 async function tellStarter(report: StartReport): Promise<void> {

@@ -47,6 +47,10 @@ export interface ActionKind<
   load(config: Config, log: Logger, engine: Engine | undefined): Promise<Action>;
   /** That of a job which gives none, if it is not 1. */
   concurrency?(config: Config): number | undefined;
+  /** The files and folders that it uses. A service waits for their mounts. */
+  paths?(config: Config): readonly string[];
+  /** How long an attempt may take to end once it has been asked to. */
+  killTimeout?(config: Config): number;
   /** For one that starts processes: how to end those that a dead daemon left. */
   leftovers?(config: Config): LeftoverRule;
 }

@@ -12,6 +12,8 @@ export interface Config {
   readonly file: string;
   /** The files that `include` has brought in. */
   readonly included: readonly string[];
+  /** The files that its own `envFile` names. */
+  readonly envFiles: readonly string[];
   /** Those of its own `envFile`, which may be secrets. */
   readonly variables: Variables;
   readonly stateDir: string;

@@ -78,6 +78,7 @@ export function loadConfig(file: string): Config {
   return {
     file,
     included: document.included,
+    envFiles: [given.envFile ?? []].flat().map((path) => resolvePath(folder, path)),
     variables: document.variables,
     stateDir,
     maxRunning,

@@ -45,6 +45,8 @@ export interface TriggerKind<
   variedFields?(config: Config): string[];
   /** For one whose events have paths: the only path that it can report, if there are no others. */
   onlyPath?(config: Config): string | undefined;
+  /** The files and folders that it uses. A service waits for their mounts. */
+  paths?(config: Config): readonly string[];
   /** Forgets what must not count any more once a job has `enabled: false`. */
   switchOff?(tx: Transaction, state: JobState): void;
   /** Makes what this kind keeps for a job through reloads. Every job has one. */

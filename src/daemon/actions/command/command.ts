@@ -1,3 +1,4 @@
+import { isAbsolute, normalize } from 'node:path';
 import { readEnvFile } from '../../settings/env-file.js';
 import { hideUrls } from '../../settings/hide-urls.js';
 import { defineAction } from '../action-kind.js';
@@ -43,6 +44,13 @@ export const command = defineAction({
   fileNeeds: (config) => fileNeedsOf(config),
   preview: (config, event) => new CommandAction(config).preview(event),
   load: async (config) => new CommandAction(config),
+  paths: ({ run, cwd, cwdFallbacks, envFiles = [] }) => [
+    // A folder with fallbacks is one that may be missing.
+    cwdFallbacks.at(-1) ?? cwd,
+    ...envFiles,
+    ...(typeof run === 'string' ? [] : run.slice(0, 1).filter(isAbsolute).map(normalize)),
+  ],
+  killTimeout: ({ killTimeout }) => killTimeout,
   leftovers: ({ killTimeout, detach }) => ({ graceMs: killTimeout, leaderOnly: detach }),
 });
 

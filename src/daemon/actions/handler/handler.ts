@@ -65,6 +65,9 @@ export const handler = defineAction({
   },
   describe: (config) =>
     `${isInstanceConfig(config) ? config.name : config.module} ${config.method}`,
+  paths: (config) => (isInstanceConfig(config) ? [] : [config.module]),
+  killTimeout: (config) =>
+    isInstanceConfig(config) ? 0 : (config.killTimeout ?? DEFAULT_GRACE_MS),
   // Its runs only wait, and their class has a concurrency of its own.
   concurrency: (config) => (isInstanceConfig(config) ? 64 : undefined),
   load: (config, log, engine) =>

@@ -22,6 +22,7 @@ export const socket = defineTrigger({
   prepare: async (config, context) =>
     (await import('./socket-trigger.js')).SocketTrigger.prepare(config, context),
   address: addressOf,
+  paths: ({ address }) => ('path' in address ? [address.path] : []),
 });
 
 function addressOf({ address }: SocketConfig): string {

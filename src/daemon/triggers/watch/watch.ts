@@ -23,4 +23,5 @@ export const watch = defineTrigger({
   prepare: async (config, context) =>
     (await import('./watch-trigger.js')).WatchTrigger.prepare(config, context),
   onlyPath: onlyFile,
+  paths: ({ path }) => [path],
 });
