@@ -1,10 +1,11 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, ConfigError, Daemon } from 'loopd/daemon';
 import { connect } from 'loopd/net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { listenAsSystemd } from '../support/notify-socket.js';
 import { available, DROP_ROOT } from '../support/platform.js';
-import { launch, root, run, runScript } from '../support/processes.js';
+import { root, run, runScript } from '../support/processes.js';
 import { closing } from '../support/scoped.js';
 import { freePort, HOLD, isAlive, note, running, SETTLE, Site } from '../support/site.js';
 
@@ -134,14 +135,13 @@ describe.runIf(available('systemd', 'systemd-analyze', '--version'))('systemd', 
     });
   });
 
-  test.runIf(available('socat', 'socat', '-V'))(
+  test.runIf(available('Python', 'python3', '--version'))(
     'hears of readiness, reloads, liveness and the stop',
     async () => {
       const site = new Site({
         jobs: { job: { watch: { path: 'in', settle: SETTLE }, run: note('armed') } },
       });
-      const manager = launch('socat', ['-u', `UNIX-RECV:${site.at('notify')}`, 'STDOUT']);
-      await expect.poll(() => existsSync(site.at('notify'))).toBe(true);
+      const manager = await listenAsSystemd(site.at('notify'));
       const daemon = site.launch(['run'], {
         env: { NOTIFY_SOCKET: site.at('notify'), WATCHDOG_USEC: '300000' },
       });

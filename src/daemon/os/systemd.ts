@@ -5,8 +5,11 @@ import { Serial } from '../../base/serial.js';
 import { type PendingTimer, runEvery } from '../../engine/time/timers.js';
 import { findAddon } from '../../linux/index.js';
 
-/** systemd-notify gives up on a busy systemd after 5 seconds, and its message may then be lost. */
-const ATTEMPTS = 3;
+/**
+ * systemd-notify gives up on a busy systemd after 5 seconds, and its message may then be lost. Only
+ * readiness is sent again, since systemd ends a service that never reports it.
+ */
+const READY_ATTEMPTS = 3;
 const HUNG_MS = 10_000;
 
 /** Tells systemd of changes of state, as sd_notify(3) does. Outside a unit it does nothing. */
@@ -48,7 +51,7 @@ export class SystemdNotifier {
    */
   async #sendWithProgram(lines: string[]): Promise<void> {
     let failure: unknown;
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    for (let left = lines.includes('READY=1') ? READY_ATTEMPTS : 1; left > 0; left--) {
       try {
         await promisify(execFile)('systemd-notify', lines, { timeout: HUNG_MS });
         return;
