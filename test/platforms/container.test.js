@@ -1,10 +1,19 @@
 // Builds the Dockerfile and runs the image, with the commands of docs/daemon/deployment.md. buildah
 // stands in for Docker, and Debian with this Node for the images that the Dockerfile starts from.
-import { chmodSync, cpSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { launch } from '../support/processes.js';
-import { tempFolder } from '../support/scoped.js';
 import { copyCheckout } from './support/builds.js';
 import {
   debian,
@@ -45,7 +54,8 @@ test('the image builds, runs a job, reloads and keeps its state', {
   timeout: 30 * MINUTES,
 }, async () => {
   await requireRootAnd({ debootstrap: 'debootstrap', buildah: 'buildah' });
-  const folder = tempFolder();
+  const folder = mkdtempSync(join(tmpdir(), 'loopd-image-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }), 10 * MINUTES);
   const clone = join(folder, 'clone');
   const storage = ['--root', join(folder, 'storage'), '--runroot', join(folder, 'run')];
   const settings = ['BUILDAH_ISOLATION=chroot', 'BUILDAH_FORMAT=docker'];
@@ -82,12 +92,17 @@ test('the image builds, runs a job, reloads and keeps its state', {
 
   async function start() {
     const container = await buildah('from', '--pull-never', name);
+    // buildah may otherwise mount a volume of its own there, in place of the one that it is given.
+    for (const path of Object.keys(image.Volumes))
+      await buildah('config', '--volume', `${path}-`, container);
     const exec = (...args) => buildah('run', ...mounts, container, '--', ...args);
     const main = [...command, 'run', ...mounts, container, '--', ...image.Entrypoint, ...image.Cmd];
     const [program, ...args] = withOwnProcesses(...main);
     const daemon = launch(program, args);
     onTestFinished(() => daemon.child.kill('SIGKILL') && daemon.ended);
-    await daemon.prints('"msg":"started with');
+    await expect
+      .poll(() => daemon.stdout + daemon.stderr, { timeout: 2 * MINUTES })
+      .toContain('"msg":"started with');
     return { daemon, exec };
   }
 

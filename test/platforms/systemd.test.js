@@ -32,9 +32,10 @@ const POSTER = `
   for (let n = 0; !existsSync(folder + '/enough'); n++) {
     try {
       client ??= await Client.connect({ config });
-      await client.post(n % 2 ? 'command' : 'handler', { payload: n });
+      await client.post(n % 2 ? 'command' : 'handler', { payload: String(n) });
       appendFileSync(folder + '/accepted', n + '\\n');
-    } catch {
+    } catch (error) {
+      if (error.code === 'INVALID_ARGUMENT') throw error;
       client?.close();
       client = undefined;
     }
