@@ -127,28 +127,31 @@ async function upgradeUnderLoad(machine, { shell, adapt, config, prefix }) {
     const { length } = linesOf(machine, 'accepted');
     return eventually(() => linesOf(machine, 'accepted').length).toBeGreaterThan(length + 20);
   };
-  const pid = async () => JSON.parse(await run('sudo loopd status --json')).pid;
+  const status = async () => JSON.parse(await run('sudo loopd status --json'));
   await morePosts();
-  const firstPid = await pid();
+  const { pid } = await status();
   await run('sudo npm install --global /opt/next.tgz');
   expect(await run('loopd --version')).toBe(builds.second.version);
   await morePosts();
 
-  // These need code that the daemon has not loaded yet.
+  // A first watch needs code that the daemon has not loaded, and that has gone with its build.
   changeConfig(machine, config, ({ jobs }) => {
     jobs.watch = { watch: '/srv/work/inbox', run: 'echo "$LOOPD_JOB" >> /srv/work/done' };
-    jobs.handler.maxOutput = '2MB';
   });
   await shell('mkdir /srv/work/inbox');
-  await run(reload);
+  await expect(run(reload)).rejects.toThrow('Job for loopd.service failed');
+  const restart = 'sudo systemctl restart loopd';
+  await eventually(() => run('sudo journalctl -t loopd -p warning')).toContain(
+    adapt(restart).replace('sudo ', ''),
+  );
+  await morePosts();
+  expect(await status()).toMatchObject({ pid, version: builds.first.version });
+
+  await run(restart);
+  await morePosts();
+  expect(await status()).toMatchObject({ version: builds.second.version });
   await shell('echo text > /srv/work/inbox/file');
   await eventually(() => linesOf(machine, 'done')).toContain('watch');
-  await morePosts();
-  expect(await pid()).toBe(firstPid);
-
-  await run('sudo systemctl restart loopd');
-  await morePosts();
-  expect(await pid()).not.toBe(firstPid);
   writeFileSync(machine.at('/srv/work/enough'), '');
   await poster;
   const accepted = linesOf(machine, 'accepted');
@@ -189,7 +192,8 @@ async function explained(machine, steps) {
   try {
     await steps();
   } catch (error) {
-    const journal = 'journalctl --no-pager --lines 25 --priority notice | cut -c 1-300';
+    const journal =
+      'journalctl -t loopd -t systemd | grep -v succeeded | tail -n 30 | cut -c 1-300';
     console.error(await machine.asRoot(journal).catch(String));
     throw error;
   }

@@ -89,7 +89,7 @@ export class Machine {
   as(user, script) {
     const session = ['--quiet', '--pipe', '--wait', '--collect', '--property=PAMName=login'];
     const shell = ['bash', '--login', '-ec', `cd\n${script}`.replaceAll('$', () => '$$')];
-    return this.#enter('systemd-run', ...session, `--uid=${user}`, ...shell);
+    return this.#enter('systemd-run', ...session, '--description=login', `--uid=${user}`, ...shell);
   }
 
   #enter(...command) {
