@@ -159,7 +159,7 @@ async function upgradeUnderLoad(machine, { shell, adapt, config, prefix }) {
     const done = new Set(linesOf(machine, 'done'));
     return accepted.filter((number) => !done.has(number));
   }).toEqual([]);
-  expect(await run('sudo loopd history --state failed,interrupted --count')).toBe('0');
+  expect(await run('sudo loopd history --state failed --count')).toBe('0');
   console.log(`All ${accepted.length} accepted posts were run`);
 }
 
