@@ -289,19 +289,16 @@ test(
     const machine = await machineWithNode('/usr/local');
     await explained(machine, async () => {
       await machine.as(USER, blocksUnder('Installing')[0]);
-      const inbox = `/srv/disk %n "'\\/inbox`;
+      const inbox = `/srv/disk %n "'\\x/inbox`;
       const jobs = { job: { watch: inbox, run: ['node', '-p', 'process.execPath'] } };
       writeFiles(machine.at(odd), { 'loopd.json': JSON.stringify({ stateDir: 'state', jobs }) });
-      await output([
-        'mv',
-        machine.at('/usr/local/bin'),
-        machine.at('/usr/local/lib'),
-        machine.at(odd),
-      ]);
+      await output(['mv', machine.at('/usr/local/bin'), machine.at(odd)]);
+      // lmdb cannot load from a path that has a %.
+      await output(['mv', machine.at('/usr/local/lib'), machine.at(odd.replace('%', ''))]);
       // Nothing but the service asks for this mount.
       const fstab = `tmpfs ${join(inbox, '..').replace(/[ \\]/g, (c) => (c === ' ' ? '\\040' : '\\134'))} tmpfs noauto`;
       writeFiles(machine.root, { 'etc/fstab': `${fstab}\n`, odd });
-      const loopd = 'cd "$(cat /odd)"; bin/node bin/loopd';
+      const loopd = 'cd "$(cat /odd)"; bin/node "$(tr -d % < /odd)/node_modules/loopd/dist/cli.js"';
       await machine.asRoot(`
       ${loopd} service > /etc/systemd/system/loopd.service
       systemctl daemon-reload
