@@ -10,6 +10,7 @@ export const LONG = [
   'cli/history-on-disk',
   'cli/odd-machines',
   'cli/selectors',
+  'cli/service',
   'cli/try',
   'cli/what-happened',
   'daemon/actions/command/causes',

@@ -95,7 +95,13 @@ test('the TypeScript examples compile against the published types', async () => 
 });
 
 test('every link leads somewhere', () => {
-  const broken = ['README.md', 'CONTRIBUTING.md', 'samples/README.md', ...pages].flatMap((page) =>
+  const broken = [
+    'README.md',
+    'CONTRIBUTING.md',
+    'bench/README.md',
+    'samples/README.md',
+    ...pages,
+  ].flatMap((page) =>
     [...read(page).matchAll(/\]\(([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, path, anchor]) => {
       const target = path ? join(dirname(page), path) : page;
       const hasAnchor = () =>

@@ -69,6 +69,7 @@ test('a silence raises one alarm, through restarts, reloads and pruning, until a
     reason,
     attempts: 0,
     event: 'overdue',
+    firstTime: '2030-01-02T03:00:00.000Z',
     summary: `job is overdue on ${hostname()}: ${reason}`,
     output: '',
   });

@@ -31,8 +31,15 @@ export class FleetClock {
   }
 
   now(): number {
-    const [wall, estimate] = [wallNow(), now() + this.#origin];
-    return this.virtualTime ?? (Math.abs(wall - estimate) < SAME_MS ? wall : Math.floor(estimate));
+    return this.read().fleet;
+  }
+
+  /** Both clocks at one moment. Two readings would differ by whatever time had passed between them. */
+  read(): { wall: number; fleet: number } {
+    const [earliest, wall, latest] = [this.realNow(), wallNow(), this.realNow()];
+    const isSame =
+      this.virtualTime !== undefined || (wall > earliest - SAME_MS && wall < latest + SAME_MS);
+    return { wall, fleet: isSame ? wall : Math.floor(latest) };
   }
 
   /** What the clock of Redis reads, even under a virtual one. */

@@ -178,8 +178,8 @@ export class Forwarder {
 
   /** A date is the same on any clock. Other times are as far from now as they are here. */
   #byFleetClock(runs: readonly Run[]): readonly Run[] {
-    const here = wallNow();
-    const ahead = here - this.#redis.clock.now();
+    const { wall: here, fleet } = this.#redis.clock.read();
+    const ahead = here - fleet;
     return runs.map((run): Run => {
       if (run.waitsFor === 'date') return run;
       // An earlier loopd did not say what a run waits for.
