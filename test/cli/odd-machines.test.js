@@ -1,11 +1,21 @@
 // Machines and users that differ from a developer's: no addon, an old glibc, no home, another user.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, chownSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { available, hasAddon } from '../support/platform.js';
-import { run } from '../support/processes.js';
+import { root, run } from '../support/processes.js';
+import { tempFolder } from '../support/scoped.js';
 import { note, Site } from '../support/site.js';
 
 const JOBS = { hello: { run: note('hello') } };
@@ -79,6 +89,23 @@ test.runIf(hasGlibc)('a glibc that is too old for lmdb is named, with the way ou
     expect(stderr).toMatch(/too old for the prebuilt lmdb.*npm run install/);
     expect(code).toBe(1);
   }
+});
+
+test('an installation under a path with a % says that it must move', async () => {
+  const [site, top] = [new Site({ jobs: JOBS }), tempFolder()];
+  symlinkSync(join(root, 'node_modules'), join(top, 'node_modules'));
+  for (const part of [
+    'package.json',
+    'dist',
+    'node_modules/lmdb/package.json',
+    'node_modules/lmdb/dist',
+  ])
+    cpSync(join(root, part), join(top, '5%', part), { recursive: true });
+  const ended = await run(process.execPath, [join(top, '5%/dist/cli.js'), 'check'], {
+    cwd: site.folder,
+    env: site.env,
+  });
+  expect(ended).toMatchObject({ code: 1, stderr: expect.stringContaining('a path that has a %') });
 });
 
 const hasFuse = existsSync('/dev/fuse') && spawnSync('bindfs', ['--version']).status === 0;
