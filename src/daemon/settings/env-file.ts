@@ -100,7 +100,8 @@ class EnvParser {
   #bare(): string {
     const value = (this.#take(REST_OF_LINE)?.[1] ?? '').replace(/\s#.*/s, '').trim();
     if (/^["'`]/.test(value)) this.#refuse('The quote that opens this value is never closed');
-    if (/^[“”„‘’].*[“”‘’]$/.test(value)) this.#refuse(`Curly quotes do not quote. Use " or '`);
+    if (/^[\u2018\u2019\u201c-\u201e].*[\u2018\u2019\u201c\u201d]$/.test(value))
+      this.#refuse(`Curly quotes do not quote. Use " or '`);
     return this.#expand(value);
   }
 

@@ -7,29 +7,29 @@ export const PROTOCOL_VERSION = 1;
 
 /** Each kind, with what the frame's `a`, `b` and value hold. */
 export const Frame = {
-  /** route, –, payload */
+  /** route, _, payload */
   POST: BULK,
   /** route (negated if the caller may cancel), request, payload */
   CALL: 2,
   /** route, request, payload. Comes after a TIMING, and is answered when the event has ended. */
   SCHEDULE: 3,
-  /** –, –, [first, dated, times, period, when it was posted] */
+  /** _, _, [first, dated, times, period, when it was posted] */
   TIMING: 4,
-  /** –, –, when the next event was posted. Sent while delayed events are out, to order them. */
+  /** _, _, when the next event was posted. Sent while delayed events are out, to order them. */
   STAMP: 5,
   /** whether the value is wrapped in a list, request, result */
   RESULT: 6,
   /** as RESULT, with what was thrown */
   FAILURE: 7,
-  /** –, request or 0, [name, ...arguments] of one of the `Commands` */
+  /** _, request or 0, [name, ...arguments] of one of the `Commands` */
   COMMAND: 8,
-  /** whether the sender is busy, how many frames it has read, – */
+  /** whether the sender is busy, how many frames it has read, _ */
   STATUS: 9,
   /** route, request, payload. A post that is answered when it is over. */
   DELIVER: 10,
-  /** –, –, [name, ...arguments] of one of the `Notices`. A copy that lacks it ignores it. */
+  /** _, _, [name, ...arguments] of one of the `Notices`. A copy that lacks it ignores it. */
   NOTICE: 11,
-  /** –, request, –. The call returned a generator, whose items follow under the same request. */
+  /** _, request, _. The call returned a generator, whose items follow under the same request. */
   STREAM: 12,
   /** as RESULT, with what a generator yielded */
   ITEM: 13,
