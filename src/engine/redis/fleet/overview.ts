@@ -6,7 +6,6 @@ import type { RedisConnection } from '../connection/redis-connection.js';
 import type { ActiveRun, FleetDaemon, FleetStatus } from '../fleet-status.js';
 import type { Claims } from '../runs/claims.js';
 import type { RunReader } from '../runs/run-reader.js';
-import { readLastFailures } from '../scripts/failures.js';
 import { type QueueOverview, readOverview } from '../scripts/reading.js';
 import { queueOf } from '../scripts/script.js';
 import type { Roster } from './roster.js';
@@ -92,17 +91,11 @@ export class Overview {
     const jobs = [...new Set([...own, ...theirs])];
     const given = { queues: jobs.map(queueOf), knownHashes: this.#roster.knownHashes };
     this.#askedAt = now();
-    const [failures, [queues, daemons, localRuns]] = await Promise.all([
-      this.#redis.ask('control', readLastFailures, { queues: given.queues }),
-      this.#redis.ask('control', readOverview, given),
-    ]).finally(() => {
-      this.#askedAt = undefined;
-    });
-    // An earlier loopd notes no failure, and then only the list of failed runs knows.
-    for (const [i, queue] of queues.entries()) {
-      const noted = failures[i];
-      if (noted && noted[1] > (queue[6]?.[1] ?? 0)) queue[6] = noted;
-    }
+    const [queues, daemons, localRuns] = await this.#redis
+      .ask('control', readOverview, given)
+      .finally(() => {
+        this.#askedAt = undefined;
+      });
     this.#roster.update(daemons);
     this.#localRuns = new Map(localRuns.map(([id, json]) => [id, JSON.parse(json)]));
     this.#queues = new Map(jobs.map((job, i) => [job, queues[i] as QueueOverview]));

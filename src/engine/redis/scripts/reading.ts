@@ -194,7 +194,10 @@ for i, queue in ipairs(given.queues) do
   local completed, failed = latestIn(q .. 'completed'), latestIn(q .. 'failed')
   local last = failed and (not completed or failed[2] > completed[2]) and failed or completed
   -- The successes of a durable job need not be kept.
-  local paused, succeededAt = unpack(call('HMGET', q .. 'meta', 'paused', 'succeededAt'))
+  local paused, succeededAt, failedRun, failedAt =
+    unpack(call('HMGET', q .. 'meta', 'paused', 'succeededAt', 'failedRun', 'failedAt'))
+  -- The last failure may have been retried or removed. An earlier loopd notes none, and then only the list knows.
+  if failedRun and tonumber(failedAt) > (failed and failed[2] or 0) then failed = { failedRun, tonumber(failedAt) } end
   succeededAt = math.max(tonumber(succeededAt) or 0, (latestIn(q .. '@succeeded') or {})[2] or 0)
   local queued = call('LLEN', q .. 'wait') + call('ZCARD', q .. '@queued') + call('ZCARD', q .. '@gathering')
   queues[i] = { queued, delayed, active, paused ~= false, soonest(q), last, failed,
