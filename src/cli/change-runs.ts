@@ -5,6 +5,7 @@ import type { BulkProgress, BulkResult } from '../control/protocol/selector-type
 import { type BulkOptions, PAST_TENSE } from '../daemon/client/selecting.js';
 import type { BulkVerb } from '../engine/runs/run-selection.js';
 import type { CommonOptions } from './common-options.js';
+import { counted } from './counted.js';
 import { type SelectorFlags, selectorOf } from './selector-flags.js';
 import { print, printError, printJson } from './terminal.js';
 import { printRunState, withClient } from './with-client.js';
@@ -69,21 +70,19 @@ async function withProgress(
   if (!stderr.isTTY || process.env.TERM === 'dumb') return change(options);
   const onProgress = ({ changed, total }: BulkProgress) => {
     const done = `${capitalised(PAST_TENSE[verb])} ${changed} of`;
-    stderr.write(`${CLEAR_LINE}${changed === 0 || options.dryRun ? 'Found' : done} ${runs(total)}`);
+    stderr.write(
+      `${CLEAR_LINE}${changed === 0 || options.dryRun ? 'Found' : done} ${counted(total, 'run')}`,
+    );
   };
   return change({ ...options, onProgress }).finally(() => stderr.write(CLEAR_LINE));
 }
 
 function printResult(done: string, { changed, left }: BulkResult, isDryRun = false): void {
-  print(`${done} ${runs(changed)}`);
+  print(`${done} ${counted(changed, 'run')}`);
   for (const [why, count] of Object.entries(left)) {
     const words = WHY_LEFT[why as keyof typeof left] ?? why;
-    print(`${isDryRun ? 'Would leave' : 'Left'} ${runs(count)}: ${words}`);
+    print(`${isDryRun ? 'Would leave' : 'Left'} ${counted(count, 'run')}: ${words}`);
   }
-}
-
-function runs(count: number): string {
-  return count === 1 ? '1 run' : `${count} runs`;
 }
 
 function capitalised(word: string): string {

@@ -7,6 +7,7 @@ import { sharingOf } from '../../daemon/jobs/sharing.js';
 import { moveToRedis } from '../../engine/move-to-redis.js';
 import { DEFAULT_RETENTION } from '../../engine/runs/history.js';
 import type { CommonOptions } from '../common-options.js';
+import { counted } from '../counted.js';
 import { print, printJson } from '../terminal.js';
 
 interface Flags extends CommonOptions {
@@ -37,10 +38,6 @@ function moveDaemon(file: string, { redis, prefix }: Flags) {
   if (!config.queue)
     throw new InvalidArgumentError(`${file} does not say where Redis is. Add queue.redis`);
   return moveToRedis(config.stateDir, config.queue, config, sharingOf(config.jobs));
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export default async function move(flags: Flags): Promise<void> {
